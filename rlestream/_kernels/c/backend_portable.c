@@ -1,0 +1,3 @@
+#include "backend.h"
+
+const backend portable_backend = BACKEND("portable");

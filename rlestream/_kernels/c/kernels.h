@@ -1,0 +1,114 @@
+/* The kernels: stateless functions over byte spans.
+ *
+ * A kernel reads only `src` and touches only `dst`, whatever they hold and even if another
+ * thread changes `src` meanwhile. It may leave scratch anywhere in `dst` past its result.
+ * The spans must not overlap. The Python twins in ../twins say what each one computes.
+ */
+#ifndef RLESTREAM_KERNELS_H
+#define RLESTREAM_KERNELS_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct {
+    const uint8_t *data;
+    size_t size;
+} source;
+
+typedef struct {
+    uint8_t *data;
+    size_t size;
+} target;
+
+typedef struct {
+    size_t read, written;
+} progress;
+
+/* NULL, or what is wrong with the input. */
+typedef const char *fault;
+
+/* A byte from `threshold` up is a marker: the next byte stands (marker - bias) times. */
+typedef struct {
+    size_t threshold, bias, longest;
+} marker_dialect;
+
+/* A header below 0x80 is followed by (header + literal_bias) items. Any other is followed by one
+ * item, which stands ((header ^ run_flip) - 0x80 + run_bias) times, unless `at_80` overrules. */
+enum { AT_80_RUN, AT_80_SKIP, AT_80_END };
+typedef struct {
+    size_t item_size, longest, literal_bias, run_flip, run_bias, at_80;
+} packet_dialect;
+
+/* Rows are `length` bytes, and the first has `left` to go; both are whole items, and not zero.
+ * Unless `flush` is set, a token that more input could change is left unread. */
+typedef struct {
+    size_t length, left;
+    bool flush;
+} row_layout;
+
+/* Which repeats become runs: all that pay, those of whole items, or long ones of whole items. */
+typedef enum { ANY_RUNS, WHOLE_RUNS, LONG_RUNS } run_choice;
+
+enum {
+    LARGEST_BLOCK = 1 << 20,
+    LONGEST_CODEWORD_BYTES = 32,
+};
+
+/* The least `dst.size` that an encoder of tokens, or of a block, needs for `size` bytes. */
+static inline size_t token_workspace(size_t size) { return 2 * size + 256; }
+static inline size_t block_workspace(size_t size) { return 3 * size + 256; }
+
+static inline bool is_item_size(size_t size) { return (size >= 1 && size <= 4) || size == 8; }
+
+typedef struct {
+    const char *name;
+
+    progress (*encode_markers)(source src, target dst, marker_dialect, row_layout);
+    progress (*encode_packets)(source src, target dst, packet_dialect, row_layout);
+    /* These stop before a token that is incomplete, does not fit, or is the end mark.
+     * If `dst.data` is NULL they only measure. */
+    progress (*decode_markers)(source src, target dst, marker_dialect);
+    progress (*decode_packets)(source src, target dst, packet_dialect);
+
+    /* These take 1 to LARGEST_BLOCK bytes, and return a smaller size, or 0 if they cannot.
+     * An `item_size` of 0 is found from a sample. */
+    size_t (*encode_runs)(source src, target dst, size_t item_size, run_choice);
+    size_t (*encode_huffman)(source src, target dst);
+    /* These fill all of `dst`, which is at most LARGEST_BLOCK bytes, or fail. */
+    fault (*decode_runs)(source src, target dst);
+    fault (*decode_huffman)(source src, target dst);
+
+    /* These write `src.size` bytes. */
+    void (*split_planes)(source src, target dst, size_t item_size);
+    void (*join_planes)(source src, target dst, size_t item_size);
+    void (*take_differences)(source src, target dst);
+    void (*sum_differences)(source src, target dst);
+
+    /* Takes at most LARGEST_BLOCK bytes. */
+    size_t (*estimate_entropy)(source src, size_t lag);
+} backend;
+
+/* The backends that this CPU can run, best first, then NULL. */
+enum { MOST_BACKENDS = 3 };
+void list_backends(const backend *found[MOST_BACKENDS + 1]);
+
+/* The bit loops of a Codebook, whose codes may be of any length. They need no vectors. */
+typedef struct {
+    uint8_t length, bits[LONGEST_CODEWORD_BYTES];
+} codeword;
+
+/* A branch is the index of an inner node, LEAF plus a byte value, or anything above: no code. */
+enum { LEAF = 256, NO_CODE = 512 };
+typedef struct {
+    uint16_t branches[LEAF][2];
+} code_tree;
+
+void count_bytes(source src, uint64_t counts[256]);
+/* Stops early if `dst` is full. */
+void write_codes(source src, target dst, const codeword codes[256]);
+/* Stops when `dst` is full, or at a code that is cut short or unknown. `read` counts the bits
+ * before that code. */
+progress read_codes(source src, target dst, const code_tree *tree);
+
+#endif

@@ -1,0 +1,69 @@
+"""What the kernels and their callers must agree on. It mirrors c/kernels.h."""
+
+from typing import NamedTuple, TypeAlias
+
+Span: TypeAlias = bytes | bytearray | memoryview
+Room: TypeAlias = bytearray | memoryview
+
+LARGEST_BLOCK = 1 << 20
+ITEM_SIZES = (1, 2, 3, 4, 8)
+RUNS_HEADER = 7
+#: Which repeats become runs: all that pay, those of whole items, or long ones of whole items.
+ANY_RUNS, WHOLE_RUNS, LONG_RUNS = range(3)
+
+LONGEST_CODEWORD_BYTES = 32
+LEAF = 256
+NO_CODE = 512
+
+
+def token_workspace(size: int) -> int:
+    return 2 * size + 256
+
+
+def block_workspace(size: int) -> int:
+    return 3 * size + 256
+
+
+class Token(NamedTuple):
+    """What a token's first byte says: skip `header` bytes, then repeat the next `body` bytes."""
+
+    header: int
+    body: int
+    repeats: int
+    ends_stream: bool = False
+
+
+class Markers(NamedTuple):
+    """A byte from `threshold` up is a marker: the next byte stands (marker - bias) times."""
+
+    threshold: int
+    bias: int
+    longest: int
+
+    @property
+    def item_size(self) -> int:
+        return 1
+
+    def token(self, first: int) -> Token:
+        return Token(0, 1, 1) if first < self.threshold else Token(1, 1, first - self.bias)
+
+
+AT_80_RUN, AT_80_SKIP, AT_80_END = range(3)
+
+
+class Packets(NamedTuple):
+    """A header below 0x80 is followed by literal items, and any other by an item to repeat."""
+
+    item_size: int
+    longest: int
+    literal_bias: int
+    run_flip: int
+    run_bias: int
+    at_80: int
+
+    def token(self, first: int) -> Token:
+        if first < 0x80:
+            return Token(1, (first + self.literal_bias) * self.item_size, 1)
+        if first == 0x80 and self.at_80 != AT_80_RUN:
+            return Token(1, 0, 0, self.at_80 == AT_80_END)
+        return Token(1, self.item_size, (first ^ self.run_flip) - 0x80 + self.run_bias)
