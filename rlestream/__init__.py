@@ -1,0 +1,75 @@
+"""Streaming run-length and Huffman compression."""
+
+from . import _kernels
+
+TYPE_CHECKING = False  # importing typing would double the command line's start-up
+if TYPE_CHECKING:
+    from . import asyncio as asyncio
+    from . import huffman as huffman
+    from ._aiterators import aiterdecode, aiterencode
+    from ._async_files import open_file
+    from ._decoder import Decoder, decode
+    from ._encoder import Encoder, encode
+    from ._errors import CorruptError, DecodeError, LimitError, TruncatedError
+    from ._files import open
+    from ._iterators import iterdecode, iterencode
+    from ._streams import RLEListener, RLEReceiveStream, RLESendStream, RLEStream
+
+__version__ = "1.0.0"
+
+__all__ = [
+    "CorruptError",
+    "DecodeError",
+    "Decoder",
+    "Encoder",
+    "LimitError",
+    "RLEListener",
+    "RLEReceiveStream",
+    "RLESendStream",
+    "RLEStream",
+    "TruncatedError",
+    "aiterdecode",
+    "aiterencode",
+    "backend",
+    "decode",
+    "encode",
+    "iterdecode",
+    "iterencode",
+    "open",
+    "open_file",
+]
+
+#: The kernels in use, such as "avx2", "sse2", "neon", "portable" (plain C) or "python".
+backend: str = _kernels.name
+
+# Each module is imported on first use, so that nobody waits for anyio or asyncio without need.
+_HOMES = {
+    "._aiterators": ("aiterdecode", "aiterencode"),
+    "._async_files": ("open_file",),
+    "._decoder": ("Decoder", "decode"),
+    "._encoder": ("Encoder", "encode"),
+    "._errors": ("CorruptError", "DecodeError", "LimitError", "TruncatedError"),
+    "._files": ("open",),
+    "._iterators": ("iterdecode", "iterencode"),
+    "._streams": ("RLEListener", "RLEReceiveStream", "RLESendStream", "RLEStream"),
+}
+_SUBMODULES = ("asyncio", "huffman")
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        from importlib import import_module
+
+        if name in _SUBMODULES:
+            return import_module(f".{name}", __name__)
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = value = getattr(import_module(home, __name__), name)
+                return value
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, *_SUBMODULES, *(name for name in globals() if name.startswith("__"))]
+
+
+del TYPE_CHECKING

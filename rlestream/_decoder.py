@@ -1,0 +1,135 @@
+import operator
+from collections import deque
+from copy import copy
+from typing import Unpack
+
+from ._buffers import Buffer, as_bytes
+from ._errors import DecodeError
+from ._formats import find_format
+from ._formats.base import UNLIMITED
+from ._options import DecodeOptions, FormatName
+
+_NOTHING = memoryview(b"")
+
+
+class Decoder:
+    """Decodes a stream that arrives in chunks. How it is cut changes neither output nor errors.
+
+    The options are `max_size` for all formats, `multi_frame` for "frame", `decoded_size` for all
+    but "frame", and `item_size` for "tga". A decoder serves one thread at a time.
+    """
+
+    def __init__(self, format: FormatName = "frame", **options: Unpack[DecodeOptions]) -> None:
+        self._format = find_format(format)
+        self._options = self._format.check_decoding(options)
+        self.reset()
+
+    def reset(self) -> None:
+        """Drop all input, output and errors, and start a new stream."""
+        self._reader = self._format.reader(**self._options)
+        self._backlog: deque[memoryview] = deque()
+        self._held = _NOTHING
+        self._unused = bytearray()
+        self._delivered = 0
+        self._interrupted = False
+
+    @property
+    def needs_input(self) -> bool:
+        """False while `feed(b"")` may have output or an error to give, and at `eof`."""
+        reader = self._reader
+        return not (self._held or self._backlog or reader.owed or reader.fault or reader.ended)
+
+    @property
+    def eof(self) -> bool:
+        """True once all output is delivered and the decoder will take no more input."""
+        reader = self._reader
+        return reader.ended and not (self._held or reader.owed or reader.fault)
+
+    @property
+    def unused_data(self) -> bytes:
+        """The input that came after `eof`."""
+        return bytes(self._unused) if self.eof else b""
+
+    def feed(self, chunk: Buffer, max_length: int | None = None) -> bytes:
+        """Take any buffer, and return the output so far, or at most `max_length` bytes of it.
+
+        While `needs_input` and `eof` are both false, call again with `b""`. The good output before
+        a fault comes first; then every call raises a `DecodeError`, until `reset()`.
+        """
+        want = None if max_length is None or max_length < 0 else operator.index(max_length)
+        output = self._decode(chunk, want, final=False)
+        if self._reader.fault and not output and not self._held:
+            raise copy(self._reader.fault)
+        return output
+
+    def flush(self) -> bytes:
+        """Return the remaining output, or raise: `TruncatedError` if the input may not end here."""
+        return self._finish(b"")
+
+    def _finish(self, chunk: Buffer) -> bytes:
+        output = self._decode(chunk, None, final=True)
+        if self._reader.fault:
+            raise copy(self._reader.fault)
+        return output
+
+    def _decode(self, chunk: Buffer, want: int | None, final: bool) -> bytes:
+        """Record faults and do not raise them: a traceback would pin the caller's buffer."""
+        if self._interrupted:
+            raise RuntimeError("an earlier call was interrupted and lost data: reset() the decoder")
+        data = as_bytes(chunk)
+        reader, backlog = self._reader, self._backlog
+        self._interrupted = True
+        if data:
+            backlog.append(data)
+        if want is None and len(backlog) > 1:  # so that limits are judged on all of it at once
+            self._backlog = backlog = deque([memoryview(b"".join(backlog))])
+
+        reader.start_call(self._delivered, bounded=want is not None, final=final)
+        output = self._produce(UNLIMITED if want is None else want)
+        if final and not reader.fault and not reader.ended:
+            try:
+                reader.check_end()
+            except DecodeError as error:
+                reader.fail(error)
+        if reader.abandoned:
+            output, self._held = b"", _NOTHING
+
+        if reader.ended or reader.fault:
+            if not reader.fault:
+                self._unused += b"".join(backlog)
+            backlog.clear()
+        elif data and backlog and type(backlog[-1].obj) is not bytes:
+            backlog[-1] = memoryview(bytes(backlog[-1]))
+        self._delivered += len(output)
+        self._interrupted = False
+        return output
+
+    def _produce(self, want: int) -> bytes:
+        reader, backlog = self._reader, self._backlog
+        pieces: list[bytes | memoryview] = []
+        while want:
+            if self._held:
+                piece: bytes | memoryview = self._held
+            elif not reader.fault and (reader.owed or (backlog and not reader.ended)):
+                data = backlog.popleft() if backlog else _NOTHING
+                piece, used = reader.read(data, want)
+                if used < len(data):
+                    backlog.appendleft(data[used:])
+            else:
+                break
+            self._held = _NOTHING
+            if len(piece) > want:
+                view = memoryview(piece)
+                piece, self._held = view[:want], view[want:]
+            if piece:
+                pieces.append(piece)
+                want -= len(piece)
+        return b"".join(pieces)
+
+
+def decode(data: Buffer, format: FormatName = "frame", **options: Unpack[DecodeOptions]) -> bytes:
+    """Decode all of `data`. The options are those of `Decoder`.
+
+    Without `max_size` or `decoded_size`, more than 2 GiB of output is a `LimitError`.
+    """
+    return Decoder(format, **options)._finish(data)

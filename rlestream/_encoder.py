@@ -1,0 +1,38 @@
+from typing import Unpack
+
+from ._buffers import Buffer, as_bytes
+from ._formats import find_format
+from ._formats.base import FINISH, FLUSH, HOLD
+from ._options import EncodeOptions, FormatName
+
+
+class Encoder:
+    """Encodes a stream that arrives in chunks. How it is cut does not change the output.
+
+    The options are `method` and `item_size` for "frame", `item_size` for "tga", and `row_bytes`
+    for all formats but "frame" and "text". An encoder serves one thread at a time.
+    """
+
+    def __init__(self, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> None:
+        self._format = find_format(format)
+        self._writer = self._format.writer(**self._format.check_encoding(options))
+
+    def feed(self, chunk: Buffer) -> bytes:
+        """Take any buffer, and return the output that it completes, which may be none."""
+        return self._writer.write(chunk if type(chunk) is bytes else as_bytes(chunk), HOLD)
+
+    def flush(self, final: bool = True) -> bytes:
+        """Return what is held back, and end the stream; the encoder is then ready for another.
+
+        With `final=False` the stream stays open, and a decoder can give back all that was fed.
+        """
+        return self._writer.write(b"", FINISH if final else FLUSH)
+
+    def reset(self) -> None:
+        """Drop what is held back, and start a new stream."""
+        self._writer.reset()
+
+
+def encode(data: Buffer, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> bytes:
+    """Encode all of `data` as one stream. The options are those of `Encoder`."""
+    return Encoder(format, **options)._writer.write(as_bytes(data), FINISH)

@@ -1,0 +1,34 @@
+class DecodeError(ValueError):
+    """The input cannot be decoded.
+
+    `offset` is where the bad token or block starts in the encoded input. For a truncation, it is
+    the input's length.
+    """
+
+    # Tracebacks and pickles name the public path, which will not move.
+    __module__ = "rlestream"
+
+    def __init__(self, message: str, offset: int = 0) -> None:
+        super().__init__(message, offset)
+        self.offset = offset
+
+    def __str__(self) -> str:
+        return f"{self.args[0]} (at byte {self.offset} of the input)"
+
+
+class CorruptError(DecodeError):
+    """The input is damaged, or is not in the format."""
+
+    __module__ = "rlestream"
+
+
+class TruncatedError(DecodeError):
+    """The input stops where it may not."""
+
+    __module__ = "rlestream"
+
+
+class LimitError(DecodeError):
+    """The output would be larger than is allowed."""
+
+    __module__ = "rlestream"

@@ -1,0 +1,116 @@
+"""The table of formats."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
+
+from .._kernels.layout import AT_80_END, AT_80_RUN, AT_80_SKIP, ITEM_SIZES, Markers, Packets
+from .._options import Check, FormatName, at_least, flag, one_of
+from .base import Reader, Writer
+from .frame.methods import METHODS
+from .frame.reader import FrameReader
+from .frame.survey import Survey, survey_frames
+from .frame.writer import FrameWriter
+from .text import TextReader, TextWriter
+from .tokens import TokenReader, TokenWriter
+
+
+class Format(NamedTuple):
+    name: FormatName
+    writer: Callable[..., Writer]
+    reader: Callable[..., Reader]
+    encode_options: Mapping[str, Check]
+    decode_options: Mapping[str, Check]
+    required: tuple[str, ...] = ()
+    #: Whether streams laid end to end decode as one.
+    joins: bool = True
+    #: Reads the sizes in a binary file without decoding it, and checks that it is finished.
+    survey: Callable[[Any], Survey] | None = None
+
+    def check_encoding(self, options: Mapping[str, object]) -> dict[str, Any]:
+        return self._check(options, self.encode_options, "encoding")
+
+    def check_decoding(self, options: Mapping[str, object]) -> dict[str, Any]:
+        return self._check(options, self.decode_options, "decoding")
+
+    def split_options(self, options: Mapping[str, object]) -> tuple[Any, Any]:
+        """Check the options of a two-way object, and return the encoder's and the decoder's."""
+        checked = self._check(options, {**self.encode_options, **self.decode_options}, "the format")
+        encoding = {name: checked[name] for name in checked if name in self.encode_options}
+        self.writer(**encoding)  # it checks the options against each other
+        return encoding, {name: checked[name] for name in checked if name in self.decode_options}
+
+    def _check(
+        self, options: Mapping[str, object], checks: Mapping[str, Check], side: str
+    ) -> dict[str, Any]:
+        checked = {}
+        for name, value in options.items():
+            if value is None and name in OPTION_NAMES:
+                continue
+            if name not in checks:
+                raise TypeError(
+                    f"{name} does not apply to {side} {self.name!r}, "
+                    f"which takes {', '.join(checks) or 'no options'}"
+                )
+            checked[name] = checks[name](name, value)
+        for name in self.required:
+            if name not in checked:
+                raise TypeError(f"the format {self.name!r} needs the option {name}")
+        return checked
+
+
+_ROWS = {"row_bytes": at_least(1)}
+_LIMIT = {"max_size": at_least(0)}
+_SIZES = {"decoded_size": at_least(0), **_LIMIT}
+_PIXELS = {"item_size": one_of((1, 2, 3, 4))}
+_PACKBITS = Packets(1, longest=128, literal_bias=1, run_flip=0x7F, run_bias=2, at_80=AT_80_SKIP)
+_FLAGBIT = Packets(1, longest=127, literal_bias=0, run_flip=0, run_bias=0, at_80=AT_80_RUN)
+_TGA = Packets(1, longest=128, literal_bias=1, run_flip=0, run_bias=1, at_80=AT_80_RUN)
+
+
+def _tokens(
+    name: FormatName, dialect: Markers | Packets, end_mark: bytes = b"", padding: bytes = b""
+) -> Format:
+    writer = partial(TokenWriter, dialect, end_mark=end_mark)
+    reader = partial(TokenReader, dialect, padding=padding)
+    return Format(name, writer, reader, _ROWS, _SIZES, joins=not end_mark)
+
+
+FORMATS: dict[str, Format] = {
+    row.name: row
+    for row in (
+        Format(
+            "frame",
+            FrameWriter,
+            FrameReader,
+            {"method": one_of(METHODS), "item_size": one_of(ITEM_SIZES)},
+            {"multi_frame": flag, **_LIMIT},
+            survey=survey_frames,
+        ),
+        _tokens("packbits", _PACKBITS, padding=b"\x00"),
+        _tokens("pdf", _PACKBITS._replace(at_80=AT_80_END), end_mark=b"\x80"),
+        _tokens("pcx", Markers(threshold=0xC0, bias=192, longest=63)),
+        _tokens("pcx64", Markers(threshold=0xC0, bias=191, longest=64)),
+        Format(
+            "tga",
+            lambda item_size, **rest: TokenWriter(_TGA._replace(item_size=item_size), **rest),
+            lambda item_size, **rest: TokenReader(_TGA._replace(item_size=item_size), **rest),
+            _PIXELS | _ROWS,
+            _PIXELS | _SIZES,
+            required=("item_size",),
+        ),
+        _tokens("flagbit", _FLAGBIT),
+        _tokens("pairs", Markers(threshold=0, bias=0, longest=255)),
+        Format("text", TextWriter, TextReader, {}, _SIZES),
+    )
+}
+
+OPTION_NAMES = {
+    name for row in FORMATS.values() for name in (*row.encode_options, *row.decode_options)
+}
+
+
+def find_format(name: str) -> Format:
+    if isinstance(name, str) and name in FORMATS:
+        return FORMATS[name]
+    raise ValueError(f"format must be one of {', '.join(map(repr, FORMATS))}, not {name!r}")

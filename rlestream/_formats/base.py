@@ -1,0 +1,113 @@
+"""What the machines ask of a format."""
+
+import sys
+from abc import ABC, abstractmethod
+from copy import copy
+
+from .._errors import DecodeError, LimitError, TruncatedError
+
+UNLIMITED = sys.maxsize
+LARGEST_UNBOUNDED_OUTPUT = 2 << 30
+
+#: What a writer does with the input that it cannot code for good yet.
+HOLD, FLUSH, FINISH = range(3)
+
+CUT_SHORT_ADVICE = "it was cut short, so fetch or write it again"
+
+
+class Writer(ABC):
+    #: How much input to code at a time, where other tasks wait meanwhile.
+    slice_size = 512 << 10
+
+    @abstractmethod
+    def write(self, data: bytes | memoryview, mode: int) -> bytes:
+        """Code `data`, keeping no view of it. After FINISH, a new stream starts."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Start a new stream."""
+
+
+class Reader(ABC):
+    """A format's parser, with the bookkeeping of sizes and limits that all of them share."""
+
+    #: How much input to parse at a time, where other tasks wait meanwhile.
+    slice_size = 64 << 10
+
+    def __init__(self, decoded_size: int | None = None, max_size: int | None = None) -> None:
+        self.decoded_size = decoded_size
+        self.max_size = max_size
+        #: Where the token or block at hand starts in the input.
+        self.offset = 0
+        #: The output that the tokens so far stand for.
+        self.declared = 0
+        #: The part of that which `read` can return with no more input.
+        self.owed = 0
+        self.ended = decoded_size == 0
+        self.fault: DecodeError | None = None
+        #: The call will raise the fault, so its output need not be made.
+        self.abandoned = False
+        self._ceiling = UNLIMITED
+        self._final = False
+
+    @abstractmethod
+    def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
+        """Return output and the count of bytes used, keeping no view of `data`.
+
+        Stop at the end of `data`, at a fault, or within a token or block of `want` bytes.
+        """
+
+    @abstractmethod
+    def check_end(self) -> None:
+        """Raise if the input may not end here."""
+
+    def start_call(self, delivered: int, bounded: bool, final: bool) -> None:
+        self._final = final
+        if self.max_size is not None:
+            self._ceiling = self.max_size
+        elif bounded or self.decoded_size is not None:
+            self._ceiling = UNLIMITED
+        else:
+            self._ceiling = delivered + LARGEST_UNBOUNDED_OUTPUT
+        if self.fault:
+            self.abandoned = final
+        elif self.declared > self._ceiling:
+            self.fail(self._over_limit())
+
+    def fail(self, error: DecodeError) -> None:
+        self.fault = copy(error)  # without the traceback, whose frames hold views
+        self.abandoned = self._final or (isinstance(error, LimitError) and self.max_size is None)
+
+    def room(self) -> int:
+        """Return how much output may be declared that neither ends the stream nor is too much."""
+        last = UNLIMITED if self.decoded_size is None else self.decoded_size - 1
+        return min(last, self._ceiling) - self.declared
+
+    def admit(self, size: int) -> int:
+        """Declare a token's output, and return how much of it `decoded_size` leaves."""
+        if self.decoded_size is not None:
+            size = min(size, self.decoded_size - self.declared)
+        if self.declared + size > self._ceiling and self._ceiling != UNLIMITED:
+            raise self._over_limit()
+        self.declared += size
+        return size
+
+    def _over_limit(self) -> LimitError:
+        if self.max_size is not None:
+            return LimitError(
+                f"the output is larger than max_size={self.max_size}; "
+                "raise the limit if you trust the input",
+                self.offset,
+            )
+        return LimitError(
+            "one call would return more than 2 GiB; "
+            "read it in pieces with max_length, or pass max_size if you trust the input",
+            self.offset,
+        )
+
+    def short_of_size(self, input_size: int) -> TruncatedError:
+        return TruncatedError(
+            f"the input ends short of decoded_size={self.decoded_size}; "
+            "it was cut short, or that size is wrong",
+            input_size,
+        )

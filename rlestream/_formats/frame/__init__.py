@@ -1,0 +1,1 @@
+"""The frame: rlestream's own container. docs/frame.md specifies it."""

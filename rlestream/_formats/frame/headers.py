@@ -1,0 +1,86 @@
+"""The headers of a frame and of its sections, and the checksum."""
+
+from ..._errors import CorruptError, TruncatedError
+from ..._kernels.layout import Span
+from ..base import CUT_SHORT_ADVICE
+
+try:
+    from zlib_ng.zlib_ng import crc32 as crc32
+except ImportError:  # the same values, many times slower
+    from zlib import crc32 as crc32
+
+MAGIC = b"\x89RLE"
+FRAME_HEADER = MAGIC + b"\x01\x00"  # the version, and reserved flags
+HEADER_SIZE = 6  # of a frame and of a section alike
+CHECKSUM_SIZE = 4
+FIRST_CHECKSUM = crc32(FRAME_HEADER)
+
+END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES = range(7)
+END_MARK = bytes(HEADER_SIZE)
+
+_NEWER = "the input is damaged, or a newer rlestream may be needed"
+_OTHER_MAGICS = {
+    b"\x1f\x8b": "gzip",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"\x04\x22\x4d\x18": "lz4",
+    b"\xfd7zXZ": "xz",
+}
+
+
+def pack_header(kind: int, size: int, coded_size: int) -> bytes:
+    return (kind | size - 1 << 8 | coded_size - 1 << 28).to_bytes(HEADER_SIZE, "little")
+
+
+def parse_header(header: Span, offset: int) -> tuple[int, int, int]:
+    """Return a section's kind, decoded size and coded size. The end mark's are all zero."""
+    fields = int.from_bytes(header, "little")
+    if not fields:
+        return END, 0, 0
+    kind, size, coded_size = fields & 0xFF, (fields >> 8 & 0xFFFFF) + 1, (fields >> 28) + 1
+    if not END < kind <= DIFFERENCES:
+        raise CorruptError(f"a block has an unknown method or reserved bits set; {_NEWER}", offset)
+    if coded_size != size if kind == STORED else coded_size >= size:
+        raise damaged("its sizes disagree", offset)
+    return kind, size, coded_size
+
+
+def check_frame_header(start: bytes, offset: int) -> None:
+    """Raise unless `start` is a frame's header, or as much of one as there is."""
+    if not MAGIC.startswith(start[: len(MAGIC)]):
+        if offset:
+            raise CorruptError(
+                "the bytes after a frame are not another frame; "
+                "the input is damaged, or holds other data too (see multi_frame=False)",
+                offset,
+            )
+        hint = "".join(
+            f" (it looks like {name})"
+            for magic, name in _OTHER_MAGICS.items()
+            if start.startswith(magic)
+        )
+        raise CorruptError(
+            f"the input is not an rlestream frame{hint}; "
+            "if it is run-length data of another kind, name that with format=",
+            offset,
+        )
+    if not FRAME_HEADER.startswith(start):
+        raise CorruptError(
+            f"the frame has an unknown version or reserved bits set; {_NEWER}", offset
+        )
+
+
+def verify(block: Span, checksum: int, offset: int) -> int:
+    """Check a whole block against the checksum before it, and return its own."""
+    checksum = crc32(block[:-CHECKSUM_SIZE], checksum)
+    if checksum != int.from_bytes(block[-CHECKSUM_SIZE:], "little"):
+        raise damaged("its checksum does not match", offset)
+    return checksum
+
+
+def damaged(problem: object, offset: int) -> CorruptError:
+    return CorruptError(f"a block is damaged: {problem}; fetch or write the input again", offset)
+
+
+def unfinished(input_size: int) -> TruncatedError:
+    where = "ends before the frame's end mark" if input_size else "is empty, with no frame"
+    return TruncatedError(f"the input {where}; {CUT_SHORT_ADVICE}", input_size)

@@ -1,0 +1,69 @@
+"""Learning what a file of frames holds from its headers alone."""
+
+from io import SEEK_CUR
+from typing import IO, NamedTuple
+
+from .headers import (
+    CHECKSUM_SIZE,
+    END,
+    FIRST_CHECKSUM,
+    HEADER_SIZE,
+    HUFFMAN,
+    RUNS,
+    STORED,
+    check_frame_header,
+    parse_header,
+    unfinished,
+    verify,
+)
+
+_METHOD_NAMES = {STORED: "stored", RUNS: "runs", HUFFMAN: "huffman"}
+
+
+class Survey(NamedTuple):
+    coded_size: int
+    decoded_size: int
+    methods: set[str]
+
+
+def survey_frames(file: IO[bytes]) -> Survey:
+    """Walk `file` to its end, and raise a DecodeError unless its last frame is finished.
+
+    Payloads are skipped, so damage inside them goes unnoticed.
+    """
+    offset = decoded_size = 0
+    methods = set()
+
+    def read(size: int) -> bytes:
+        nonlocal offset
+        data = file.read(size)
+        offset += len(data)
+        if len(data) < size:
+            raise unfinished(offset)
+        return data
+
+    def skip(size: int) -> None:
+        nonlocal offset
+        if size > 1 << 13 and file.seekable():
+            file.seek(size - 1, SEEK_CUR)
+            if file.read(1):
+                offset += size
+                return
+            file.seek(1 - size, SEEK_CUR)
+        read(size)
+
+    while (frame_header := file.read(HEADER_SIZE)) or not offset:
+        check_frame_header(frame_header, offset)
+        offset += len(frame_header)
+        checksum = FIRST_CHECKSUM
+        while True:
+            start, header = offset, read(HEADER_SIZE)
+            kind, size, coded_size = parse_header(header, start)
+            if kind == END:
+                verify(header + read(CHECKSUM_SIZE), checksum, start)
+                break
+            skip(coded_size)
+            checksum = int.from_bytes(read(CHECKSUM_SIZE), "little")
+            decoded_size += size
+            methods.add(_METHOD_NAMES.get(kind, "best"))
+    return Survey(offset, decoded_size, methods)

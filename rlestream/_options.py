@@ -1,0 +1,71 @@
+"""The options: their types, for editors, and their checks."""
+
+import operator
+from collections.abc import Callable, Collection
+from typing import Any, Literal, TypeAlias, TypedDict
+
+FormatName: TypeAlias = Literal[
+    "frame", "packbits", "pdf", "pcx", "pcx64", "tga", "flagbit", "pairs", "text"
+]
+Method: TypeAlias = Literal["runs", "huffman", "best"]
+
+
+class EncodeOptions(TypedDict, total=False):
+    method: Method | None
+    item_size: int | None
+    row_bytes: int | None
+
+
+class DecodeOptions(TypedDict, total=False):
+    item_size: int | None
+    decoded_size: int | None
+    max_size: int | None
+    multi_frame: bool | None
+
+
+class Options(EncodeOptions, DecodeOptions, total=False):
+    """For objects that work in both directions."""
+
+
+#: Takes an option's name and value, and returns the value to use or raises ValueError.
+Check: TypeAlias = Callable[[str, Any], Any]
+
+
+def _plain(value: Any) -> Any:
+    """Turn NumPy's integers into Python's."""
+    try:
+        return value if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        return value
+
+
+def one_of(choices: Collection[object]) -> Check:
+    def check(name: str, value: Any) -> Any:
+        value = _plain(value)
+        for choice in choices:
+            # The types must agree too, or True and 1.0 would pass for 1.
+            if (
+                isinstance(value, str | type(choice))
+                and type(value) is not bool
+                and value == choice
+            ):
+                return choice
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+
+    return check
+
+
+def at_least(least: int) -> Check:
+    def check(name: str, value: Any) -> int:
+        value = _plain(value)
+        if type(value) is not int or value < least:
+            raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
+        return value
+
+    return check
+
+
+def flag(name: str, value: Any) -> bool:
+    if value not in (True, False):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
