@@ -1,0 +1,26 @@
+import io
+
+from .base import Abortable
+from .reading import FileReader
+from .writing import FileWriter
+
+
+class TextFile(Abortable, io.TextIOWrapper):
+    """A compressed file, open for text."""
+
+    def __init__(
+        self,
+        binary: FileReader | FileWriter,
+        encoding: str | None,
+        errors: str | None,
+        newline: str | None,
+    ) -> None:
+        if isinstance(binary, FileWriter):
+            # Otherwise TextIOWrapper has no tell(), and starts UTF-16 with no byte-order mark.
+            binary._claims_seekable = True
+        super().__init__(binary, encoding, errors, newline)
+        self._binary = binary
+
+    def abort(self) -> None:
+        """Close the file. A writer writes no end mark, so that readers see that it failed."""
+        self._binary.abort()

@@ -1,0 +1,96 @@
+"""Compressed connections for plain asyncio, in the shape of its own streams."""
+
+import asyncio
+import inspect
+import socket
+from collections.abc import Callable, Mapping
+from ssl import SSLContext
+from typing import Any, Unpack
+
+from ._asyncio_streams import StreamReader, StreamWriter
+from ._decoder import Decoder
+from ._encoder import Encoder
+from ._formats import OPTION_NAMES, find_format
+from ._options import FormatName, Options
+
+__all__ = ["open_connection", "start_server", "wrap"]
+
+
+class _SocketOptions(Options, total=False):
+    limit: int
+    ssl: SSLContext | bool | None
+    ssl_handshake_timeout: float | None
+    ssl_shutdown_timeout: float | None
+    family: int
+    flags: int
+    sock: socket.socket | None
+
+
+class _ClientOptions(_SocketOptions, total=False):
+    proto: int
+    local_addr: tuple[str, int] | None
+    server_hostname: str | None
+    happy_eyeballs_delay: float | None
+    interleave: int | None
+    all_errors: bool
+
+
+class _ServerOptions(_SocketOptions, total=False):
+    backlog: int
+    reuse_address: bool | None
+    reuse_port: bool | None
+    keep_alive: bool | None
+    start_serving: bool
+
+
+def wrap(
+    reader: asyncio.StreamReader,
+    writer: asyncio.StreamWriter,
+    format: FormatName = "frame",
+    **options: Unpack[Options],
+) -> tuple[StreamReader, StreamWriter]:
+    """Return a pair that decodes from `reader` and encodes to `writer`, which it takes over."""
+    encoding, decoding = find_format(format).split_options(options)
+    decoded = StreamReader(reader, Decoder(format, **decoding))
+    return decoded, StreamWriter(writer, Encoder(format, **encoding), decoded)
+
+
+async def open_connection(
+    host: str | None = None,
+    port: int | str | None = None,
+    format: FormatName = "frame",
+    **options: Unpack[_ClientOptions],
+) -> tuple[StreamReader, StreamWriter]:
+    """As `asyncio.open_connection`, which gets the keyword arguments that are not rlestream's."""
+    ours, theirs = _separate(format, options)
+    return wrap(*await asyncio.open_connection(host, port, **theirs), format, **ours)
+
+
+async def start_server(
+    handler: Callable[[StreamReader, StreamWriter], object],
+    host: str | list[str] | None = None,
+    port: int | str | None = None,
+    format: FormatName = "frame",
+    **options: Unpack[_ServerOptions],
+) -> asyncio.Server:
+    """As `asyncio.start_server`. If `handler` raises, its connection is aborted."""
+    ours, theirs = _separate(format, options)
+
+    async def handle(
+        plain_reader: asyncio.StreamReader, plain_writer: asyncio.StreamWriter
+    ) -> None:
+        reader, writer = wrap(plain_reader, plain_writer, format, **ours)
+        try:
+            if inspect.isawaitable(result := handler(reader, writer)):
+                await result
+        except BaseException:
+            writer.abort()
+            raise
+
+    return await asyncio.start_server(handle, host, port, **theirs)
+
+
+def _separate(format: FormatName, options: Mapping[str, object]) -> tuple[Any, Any]:
+    ours = {name: value for name, value in options.items() if name in OPTION_NAMES}
+    find_format(format).split_options(ours)
+    return ours, {name: value for name, value in options.items() if name not in ours}
