@@ -1,0 +1,129 @@
+import argparse
+import re
+from typing import Any, NamedTuple, NoReturn, get_args
+
+from .._formats import OPTION_NAMES, find_format
+from .._options import FormatName, Method
+from . import VERSION
+
+STANDARD_STREAM = "-"
+
+
+class Arguments(NamedTuple):
+    action: str
+    files: list[str]
+    #: A path, STANDARD_STREAM, or None to name each output after its input.
+    output: str | None
+    force: bool
+    remove: bool
+    quiet: bool
+    format: FormatName
+    #: For the encoder or the decoder, whichever the action uses.
+    options: dict[str, Any]
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message} (see --help)\n")
+
+
+def _size(text: str) -> int:
+    if not (match := re.fullmatch(r"([0-9]{1,30})(?:([KMG])(?:I?B)?)?", text.upper())):
+        raise argparse.ArgumentTypeError(f"expected a size such as 4096, 64K or 2G, not {text!r}")
+    return int(match[1]) << 10 * " KMG".index(match[2] or " ")
+
+
+def _make_parser() -> _Parser:
+    parser = _Parser(
+        prog="rlestream",
+        usage="%(prog)s [-d | -t | -l | --bench] [options] [FILE ...]",
+        description="Compress each FILE to FILE.rle, and keep FILE. "
+        "With no FILE, or -, read standard input and write standard output.",
+        epilog="N takes K, M and G, as powers of 1024.",
+        allow_abbrev=False,  # or a new flag could break a script that shortens an old one
+    )
+    add = parser.add_argument
+    add("files", nargs="*", metavar="FILE", help=argparse.SUPPRESS)
+    add("-V", "--version", action="version", version=VERSION)
+
+    parser.set_defaults(action="compress")
+    actions = parser.add_mutually_exclusive_group()
+    for *flags, text in (
+        ("-d", "--decompress", "write FILE from FILE.rle"),
+        ("-t", "--test", "verify, and write nothing"),
+        ("-l", "--list", "show sizes, ratio and methods"),
+        ("--bench", "measure each format and method on FILE, beside other compressors"),
+    ):
+        actions.add_argument(
+            *flags, dest="action", action="store_const", const=flags[-1][2:], help=text
+        )
+
+    outputs = parser.add_mutually_exclusive_group()
+    outputs.add_argument(
+        "-c",
+        "--stdout",
+        dest="output",
+        action="store_const",
+        const=STANDARD_STREAM,
+        help="write to standard output",
+    )
+    outputs.add_argument("-o", "--output", metavar="PATH", help="name the output")
+    add("-f", "--force", action="store_true", help="overwrite; write binary data to a terminal")
+    add("--rm", action="store_true", help="remove each input once its output file is whole")
+    add("-q", "--quiet", action="store_true", help="show no progress or summary")
+
+    for flag, names in ("--format", get_args(FormatName)), ("--method", get_args(Method)):
+        add(
+            flag,
+            choices=names,
+            metavar="NAME",
+            help=f"{names[0]} (default), {', '.join(names[1:])}",
+        )
+    for flag, text in (
+        ("--item-size", "bytes per item (frame) or per pixel (tga)"),
+        ("--row-bytes", "code each row of N bytes alone"),
+        ("--decoded-size", "stop decoding after N bytes"),
+        ("--max-size", "fail if the decoded data is larger than N"),
+    ):
+        add(flag, type=_size, metavar="N", help=text)
+    return parser
+
+
+def parse_arguments() -> Arguments:
+    parser = _make_parser()
+    given = parser.parse_intermixed_args()
+    files = given.files or [STANDARD_STREAM]
+    format = find_format(given.format or "frame")
+    if given.output not in (None, STANDARD_STREAM):
+        if given.action not in ("compress", "decompress"):
+            parser.error(f"--{given.action} writes no output, so -o does not apply")
+        if len(files) > 1:
+            parser.error("-o names one output, so it takes one input")
+    if given.action == "compress" and given.output and len(files) > 1 and not format.joins:
+        parser.error(f"{format.name} streams cannot be joined, so -c takes one input")
+
+    # tar passes the same options both ways, so those of the other side are no error.
+    options = {name: value for name, value in vars(given).items() if name in OPTION_NAMES}
+    try:
+        if given.action in ("compress", "bench"):
+            options = format.split_options(options)[0]
+        else:
+            for name in {"method", "row_bytes", "item_size"} - format.decode_options.keys():
+                del options[name]
+            options = format.check_decoding(options)
+    except (TypeError, ValueError) as error:
+        parser.error(in_flags(error))
+    return Arguments(
+        given.action, files, given.output, given.force, given.rm, given.quiet, format.name, options
+    )
+
+
+def in_flags(error: Exception) -> str:
+    """Return the library's message in the command line's terms."""
+    message = str(error).replace(" (see multi_frame=False)", "").replace("format=", "--format")
+    message = message.replace("multi_frame, ", "")
+    return re.sub(
+        r"\b(item_size|row_bytes|decoded_size|max_size|^method)\b(=?)",
+        lambda match: f"--{match[1].replace('_', '-')}{' ' if match[2] else ''}",
+        message,
+    )

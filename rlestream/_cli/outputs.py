@@ -1,0 +1,143 @@
+"""Outputs that appear whole or not at all."""
+
+import errno
+import io
+import os
+import secrets
+import select
+import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from .arguments import STANDARD_STREAM
+from .inputs import Input
+
+_HOLE = bytes(64 << 10)
+
+
+class Output:
+    """Writes all that it is given, counts it, and names itself in errors."""
+
+    def __init__(self, file: io.FileIO, name: str, is_new_file: bool = False) -> None:
+        self._file = file
+        self.name = name
+        #: Otherwise it is a device, a pipe or standard output, written in place.
+        self.is_new_file = is_new_file
+        self.size = 0
+
+    def isatty(self) -> bool:
+        return self._file.isatty()
+
+    def write(self, data: bytes | memoryview) -> None:
+        rest = memoryview(data)
+        with _naming(self.name):
+            while rest:
+                written = self._file.write(rest)
+                if written is None:  # the parent left it non-blocking
+                    select.select([], [self._file], [])
+                rest = rest[written:]
+        self.size += len(data)
+
+    def write_sparse(self, data: bytes) -> None:
+        """Write `data`, leaving holes in a new file where it has long runs of zeros."""
+        done = 0
+        if self.is_new_file:
+            for start in range(0, len(data), len(_HOLE)):
+                if data.startswith(_HOLE[: len(data) - start], start):
+                    self.write(memoryview(data)[done:start])
+                    done = min(len(data), start + len(_HOLE))
+                    self.size = self._file.seek(done - start, io.SEEK_CUR)
+        self.write(memoryview(data)[done:])
+
+
+@contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        error.filename = name
+        raise
+
+
+@contextmanager
+def open_output(name: str, source: Input, force: bool, durable: bool) -> Iterator[Output]:
+    """A `durable` output is on the disk when this ends, so that the input may be removed."""
+    is_standard = name == STANDARD_STREAM
+    shown = "standard output" if is_standard else name
+    try:
+        with _naming(shown):
+            existing = os.stat(1 if is_standard else name)
+    except FileNotFoundError:
+        existing = None
+    if existing and os.path.samestat(existing, source.status) and _is_storage(existing):
+        raise OSError(errno.EINVAL, "the output is the input itself", shown)
+
+    with suppress(OSError):  # as with /dev/stdout
+        is_standard |= bool(
+            existing and os.path.islink(name) and os.path.samestat(existing, os.fstat(1))
+        )
+    if is_standard or (existing and not stat.S_ISREG(existing.st_mode)):
+        if not is_standard and existing and _is_storage(existing) and not force:
+            raise _exists(name)
+        with open(1 if is_standard else name, "wb", 0, closefd=not is_standard) as file:
+            yield Output(file, shown)
+    elif os.path.lexists(name) and not force:
+        raise _exists(name)
+    else:
+        with _new_file(name, source, force, durable) as output:
+            yield output
+
+
+def _is_storage(status: os.stat_result) -> bool:
+    return stat.S_ISREG(status.st_mode) or stat.S_ISBLK(status.st_mode)
+
+
+def _exists(name: str) -> OSError:
+    return FileExistsError(errno.EEXIST, "already exists; use -f to overwrite it", name)
+
+
+@contextmanager
+def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[Output]:
+    path = os.path.realpath(name)  # a link is followed, not replaced
+    # The name is known before the file exists, so no signal can come between and strand it.
+    draft = os.path.join(os.path.dirname(path), f".rlestream-{secrets.token_hex(8)}")
+    mode = 0o600 if source.is_regular else 0o666
+    try:
+        with _naming(name):
+            file = io.FileIO(draft, "x", opener=lambda path, flags: os.open(path, flags, mode))
+        with file:
+            output = Output(file, name, is_new_file=True)
+            yield output
+            with _naming(name):
+                file.truncate(output.size)  # it may end in a hole
+                if source.is_regular:
+                    _copy_attributes(source.status, draft)
+                if durable:
+                    os.fsync(file.fileno())
+                file.close()
+                _publish(draft, path, force)
+    finally:
+        with suppress(OSError):
+            os.unlink(draft)
+
+
+def _copy_attributes(status: os.stat_result, path: str) -> None:
+    # Not every user may give a file away, and not every file system keeps these.
+    with suppress(OSError, AttributeError):
+        os.chown(path, -1, status.st_gid)
+        os.chown(path, status.st_uid, -1)
+    with suppress(OSError):
+        os.chmod(path, status.st_mode & 0o777)
+    with suppress(OSError):
+        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+def _publish(draft: str, path: str, force: bool) -> None:
+    if not force:
+        try:
+            os.link(draft, path)  # unlike a rename, it fails if a file has appeared meanwhile
+            return
+        except OSError:  # or the file system has no links
+            if os.path.lexists(path):
+                raise _exists(path) from None
+    os.replace(draft, path)

@@ -1,0 +1,23 @@
+"""Lines for people. They go out unbuffered, so that a failure to write shows where it happens."""
+
+from contextlib import suppress
+
+
+def _write(descriptor: int, line: str) -> None:
+    # A file name may hold anything, and a message is one line.
+    printable = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)
+    with open(descriptor, "w", errors="backslashreplace", closefd=False) as stream:
+        stream.write(printable + "\n")
+
+
+def print_line(line: str) -> None:
+    try:
+        _write(1, line)
+    except OSError as error:
+        error.filename = "standard output"
+        raise
+
+
+def tell(message: str) -> None:
+    with suppress(OSError):
+        _write(2, f"rlestream: {message}")

@@ -1,0 +1,59 @@
+"""The Zarr 3 codec named "rlestream". Zarr finds it by its entry point."""
+
+import asyncio
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+from zarr.abc.codec import BytesBytesCodec
+from zarr.core.array_spec import ArraySpec
+from zarr.core.buffer import Buffer
+
+from . import Encoder, decode, encode
+from ._options import Method
+
+_NAME = "rlestream"
+
+
+@dataclass(frozen=True)
+class FrameCodec(BytesBytesCodec):
+    """Writes each chunk as one frame."""
+
+    is_fixed_size = False
+
+    method: Method = "runs"
+    item_size: int | None = None
+
+    def __post_init__(self) -> None:
+        Encoder(
+            method=self.method, item_size=self.item_size
+        )  # a bad value fails here, not mid-write
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        if data.get("name") != _NAME:
+            raise ValueError(f"expected the codec name {_NAME!r}, not {data.get('name')!r}")
+        return cls(**data.get("configuration") or {})
+
+    def to_dict(self) -> dict[str, Any]:
+        configuration: dict[str, Any] = {"method": self.method}
+        if self.item_size is not None:
+            configuration["item_size"] = int(self.item_size)
+        return {"name": _NAME, "configuration": configuration}
+
+    async def _encode_single(self, input_data: Buffer, chunk_spec: ArraySpec) -> Buffer:
+        frame = await asyncio.to_thread(
+            encode, input_data.as_numpy_array(), method=self.method, item_size=self.item_size
+        )
+        return chunk_spec.prototype.buffer.from_bytes(frame)
+
+    async def _decode_single(self, input_data: Buffer, chunk_spec: ArraySpec) -> Buffer:
+        # Other codecs may come first, so the size is not known. But a huge chunk must still open.
+        chunk_size = math.prod(chunk_spec.shape) * chunk_spec.dtype.to_native_dtype().itemsize
+        plain = await asyncio.to_thread(
+            decode, input_data.as_numpy_array(), max_size=(2 << 30) + 2 * chunk_size
+        )
+        return chunk_spec.prototype.buffer.from_bytes(plain)
+
+    def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:
+        raise NotImplementedError("a frame's size depends on its data")
