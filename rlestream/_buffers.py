@@ -74,8 +74,3 @@ def seal(output: BytesIO, size: int) -> bytes:
     except BufferError:  # a debugger is keeping a view alive
         return bytes(output.getbuffer()[:size])
     return output.getvalue()
-
-
-def scratch(size: int) -> memoryview:
-    """Return room for a result that is used and dropped. Unlike a bytearray, it is not cleared."""
-    return reserve(size).getbuffer()

@@ -4,10 +4,17 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._kernels.layout import AT_80_END, AT_80_RUN, AT_80_SKIP, ITEM_SIZES, Markers, Packets
+from .._kernels.layout import (
+    AT_80_END,
+    AT_80_RUN,
+    AT_80_SKIP,
+    ITEM_SIZES,
+    METHOD_NAMES,
+    Markers,
+    Packets,
+)
 from .._options import Check, FormatName, at_least, flag, one_of
 from .base import Reader, Writer
-from .frame.methods import METHODS
 from .frame.reader import FrameReader
 from .frame.survey import Survey, survey_frames
 from .frame.writer import FrameWriter
@@ -43,7 +50,9 @@ class Format(NamedTuple):
     def _check(
         self, options: Mapping[str, object], checks: Mapping[str, Check], side: str
     ) -> dict[str, Any]:
-        checked = {}
+        checked: dict[str, Any] = {}
+        if not options and not self.required:
+            return checked
         for name, value in options.items():
             if value is None and name in OPTION_NAMES:
                 continue
@@ -83,7 +92,7 @@ FORMATS: dict[str, Format] = {
             "frame",
             FrameWriter,
             FrameReader,
-            {"method": one_of(METHODS), "item_size": one_of(ITEM_SIZES)},
+            {"method": one_of(METHOD_NAMES), "item_size": one_of(ITEM_SIZES)},
             {"multi_frame": flag, **_LIMIT},
             survey=survey_frames,
         ),

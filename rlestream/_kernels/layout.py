@@ -5,11 +5,12 @@ from typing import NamedTuple, TypeAlias
 Span: TypeAlias = bytes | bytearray | memoryview
 Room: TypeAlias = bytearray | memoryview
 
-LARGEST_BLOCK = 1 << 20
 ITEM_SIZES = (1, 2, 3, 4, 8)
-RUNS_HEADER = 7
-#: Which repeats become runs: all that pay, those of whole items, or long ones of whole items.
-ANY_RUNS, WHOLE_RUNS, LONG_RUNS = range(3)
+METHOD_NAMES = ("runs", "huffman", "best")
+
+END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES = range(7)
+HEADER_SIZE = 6  # of a frame and of a section alike
+CHECKSUM_SIZE = 4
 
 LONGEST_CODEWORD_BYTES = 32
 LEAF = 256
@@ -20,8 +21,20 @@ def token_workspace(size: int) -> int:
     return 2 * size + 256
 
 
-def block_workspace(size: int) -> int:
-    return 3 * size + 256
+def block_workspace(size: int, block_size: int) -> int:
+    if size < block_size:
+        return 3 * size + 1024
+    return size + size // block_size * 10 + 2 * block_size + 1024
+
+
+def unpack_header(header: Span) -> tuple[int, int, int]:
+    """Return a section's kind, decoded size and coded size."""
+    fields = int.from_bytes(header, "little")
+    return fields & 0xFF, (fields >> 8 & 0xFFFFF) + 1, (fields >> 28) + 1
+
+
+def sizes_agree(kind: int, size: int, coded_size: int) -> bool:
+    return coded_size == size if kind == STORED else coded_size < size
 
 
 class Token(NamedTuple):

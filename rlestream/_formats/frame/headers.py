@@ -1,7 +1,15 @@
-"""The headers of a frame and of its sections, and the checksum."""
+"""The headers of a frame and of its blocks, and the checksum."""
 
 from ..._errors import CorruptError, TruncatedError
-from ..._kernels.layout import Span
+from ..._kernels.layout import (
+    CHECKSUM_SIZE,
+    DIFFERENCES,
+    END,
+    HEADER_SIZE,
+    Span,
+    sizes_agree,
+    unpack_header,
+)
 from ..base import CUT_SHORT_ADVICE
 
 try:
@@ -11,11 +19,7 @@ except ImportError:  # the same values, many times slower
 
 MAGIC = b"\x89RLE"
 FRAME_HEADER = MAGIC + b"\x01\x00"  # the version, and reserved flags
-HEADER_SIZE = 6  # of a frame and of a section alike
-CHECKSUM_SIZE = 4
 FIRST_CHECKSUM = crc32(FRAME_HEADER)
-
-END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES = range(7)
 END_MARK = bytes(HEADER_SIZE)
 
 _NEWER = "the input is damaged, or a newer rlestream may be needed"
@@ -27,25 +31,22 @@ _OTHER_MAGICS = {
 }
 
 
-def pack_header(kind: int, size: int, coded_size: int) -> bytes:
-    return (kind | size - 1 << 8 | coded_size - 1 << 28).to_bytes(HEADER_SIZE, "little")
-
-
 def parse_header(header: Span, offset: int) -> tuple[int, int, int]:
-    """Return a section's kind, decoded size and coded size. The end mark's are all zero."""
-    fields = int.from_bytes(header, "little")
-    if not fields:
+    """Return a block's kind, decoded size and coded size. The end mark's are all zero."""
+    if header == END_MARK:
         return END, 0, 0
-    kind, size, coded_size = fields & 0xFF, (fields >> 8 & 0xFFFFF) + 1, (fields >> 28) + 1
+    kind, size, coded_size = unpack_header(header)
     if not END < kind <= DIFFERENCES:
         raise CorruptError(f"a block has an unknown method or reserved bits set; {_NEWER}", offset)
-    if coded_size != size if kind == STORED else coded_size >= size:
+    if not sizes_agree(kind, size, coded_size):
         raise damaged("its sizes disagree", offset)
     return kind, size, coded_size
 
 
 def check_frame_header(start: bytes, offset: int) -> None:
     """Raise unless `start` is a frame's header, or as much of one as there is."""
+    if FRAME_HEADER.startswith(start):
+        return
     if not MAGIC.startswith(start[: len(MAGIC)]):
         if offset:
             raise CorruptError(
@@ -63,10 +64,7 @@ def check_frame_header(start: bytes, offset: int) -> None:
             "if it is run-length data of another kind, name that with format=",
             offset,
         )
-    if not FRAME_HEADER.startswith(start):
-        raise CorruptError(
-            f"the frame has an unknown version or reserved bits set; {_NEWER}", offset
-        )
+    raise CorruptError(f"the frame has an unknown version or reserved bits set; {_NEWER}", offset)
 
 
 def verify(block: Span, checksum: int, offset: int) -> int:
@@ -77,7 +75,7 @@ def verify(block: Span, checksum: int, offset: int) -> int:
     return checksum
 
 
-def damaged(problem: object, offset: int) -> CorruptError:
+def damaged(problem: str, offset: int) -> CorruptError:
     return CorruptError(f"a block is damaged: {problem}; fetch or write the input again", offset)
 
 

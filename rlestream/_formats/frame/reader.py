@@ -1,92 +1,88 @@
+from ... import _kernels
 from ..._buffers import reserve, seal
 from ..._errors import DecodeError
+from ..._kernels.layout import CHECKSUM_SIZE, END, HEADER_SIZE
 from ..base import Reader
-from .headers import (
-    CHECKSUM_SIZE,
-    END,
-    FIRST_CHECKSUM,
-    HEADER_SIZE,
-    check_frame_header,
-    parse_header,
-    unfinished,
-    verify,
-)
-from .sections import decode_block
+from .headers import FIRST_CHECKSUM, check_frame_header, damaged, parse_header, unfinished, verify
 
-_Block = tuple[int, int, memoryview, int]  # its kind, decoded size, payload and offset
+_Batch = tuple[memoryview, int]  # checked blocks, and where they start in the input
 
 
 class FrameReader(Reader):
     """Checks the blocks at hand and adds up their sizes, then decodes them into one allocation."""
 
     def __init__(self, multi_frame: bool = True, max_size: int | None = None) -> None:
-        super().__init__(max_size=max_size)
+        super().__init__(None, max_size)
         self._multi_frame = multi_frame
         self._in_frame = False
         self._checksum = FIRST_CHECKSUM
         #: The start of a header or block that has not all arrived, and how long it will be.
         self._partial = bytearray()
-        self._awaited = 0
+        self._awaited = HEADER_SIZE
 
     def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
-        blocks: list[_Block] = []
+        batches: list[_Batch] = []
         start, used = self.declared, 0
+        goal = start + want
         try:
-            while used < len(data) and self.declared - start < want and not self.ended:
-                used += self._take(data[used:], blocks)
+            while used < len(data) and self.declared < goal and not self.ended:
+                taken = 0 if self._partial else self._take(data[used:], goal, batches)
+                used += taken or self._gather(data[used:], goal, batches)
         except DecodeError as error:
             self.fail(error)
-        if self.abandoned or not blocks:
+        if self.abandoned or not batches:
             return b"", used
 
         output = reserve(self.declared - start)
         end = 0
-        try:
-            for kind, size, payload, offset in blocks:
-                decode_block(kind, payload, output.getbuffer()[end : end + size], offset)
-                end += size
-        except DecodeError as error:
-            self.fail(error)
+        for blocks, offset in batches:
+            read, written, problem = _kernels.active.decode_blocks(blocks, output.getbuffer()[end:])
+            end += written
+            if problem:
+                self.fail(damaged(problem, offset + read))
+                break
         return seal(output, end), used
 
-    def _take(self, data: memoryview, blocks: list[_Block]) -> int:
-        """Take one header or block, or as much of it as has come, and return the bytes used."""
-        if not self._partial:
-            self._awaited = self._parse(data, blocks)
-            if self._awaited <= len(data):
-                return self._awaited
+    def _gather(self, data: memoryview, goal: int, batches: list[_Batch]) -> int:
+        """Add to a header or block that comes in pieces, and take it once it is whole."""
         more = data[: self._awaited - len(self._partial)]
         self._partial += more
-        if len(self._partial) == self._awaited:
-            self._awaited = self._parse(memoryview(self._partial), blocks)
-            if self._awaited == len(self._partial):
-                self._partial = bytearray()
+        if len(self._partial) == self._awaited and self._take(
+            memoryview(self._partial), goal, batches
+        ):
+            self._partial = bytearray()
         return len(more)
 
-    def _parse(self, data: memoryview, blocks: list[_Block]) -> int:
-        """Return the length of the header or block that starts `data`, and take it if whole."""
-        if len(data) < HEADER_SIZE:
-            return HEADER_SIZE
-        if not self._in_frame:
+    def _take(self, data: memoryview, goal: int, batches: list[_Batch]) -> int:
+        """Take the whole headers and blocks that start `data`, up to a frame's end or `goal`."""
+        self._awaited = HEADER_SIZE
+        first = 0
+        if not self._in_frame and len(data) >= HEADER_SIZE:
             check_frame_header(bytes(data[:HEADER_SIZE]), self.offset)
-            self._in_frame, self._checksum = True, FIRST_CHECKSUM
-            self.offset += HEADER_SIZE
-            return HEADER_SIZE
-
-        kind, size, coded_size = parse_header(data[:HEADER_SIZE], self.offset)
-        length = HEADER_SIZE + coded_size + CHECKSUM_SIZE
-        if length <= len(data):
-            self._checksum = verify(data[:length], self._checksum, self.offset)
-            if kind == END:
-                self._in_frame, self.ended = False, not self._multi_frame
-            else:
-                payload = data[HEADER_SIZE : HEADER_SIZE + coded_size]
-                blocks.append((kind, self.admit(size), payload, self.offset))
-            self.offset += length
-        return length
+            self._in_frame, self._checksum, first = True, FIRST_CHECKSUM, HEADER_SIZE
+        origin, used = self.offset, first
+        self.offset += first
+        try:
+            while used + HEADER_SIZE <= len(data) and self.declared < goal:
+                kind, size, coded_size = parse_header(data[used : used + HEADER_SIZE], self.offset)
+                end = used + HEADER_SIZE + coded_size + CHECKSUM_SIZE
+                if end > len(data):
+                    self._awaited = end - used
+                    break
+                self._checksum = verify(data[used:end], self._checksum, self.offset)
+                self.admit(size)
+                self.offset = origin + end
+                if kind == END:
+                    self._in_frame, self.ended = False, not self._multi_frame
+                    return end
+                used = end
+            return used
+        finally:  # the blocks before a fault are good
+            if used > first:
+                batches.append((data[first:used], origin + first))
 
     def check_end(self) -> None:
-        if not self._in_frame:
+        if self._partial and not self._in_frame:
             check_frame_header(bytes(self._partial), self.offset)
         if self._in_frame or self._partial or not self.offset:
             raise unfinished(self.offset + len(self._partial))

@@ -3,19 +3,8 @@
 from io import SEEK_CUR
 from typing import IO, NamedTuple
 
-from .headers import (
-    CHECKSUM_SIZE,
-    END,
-    FIRST_CHECKSUM,
-    HEADER_SIZE,
-    HUFFMAN,
-    RUNS,
-    STORED,
-    check_frame_header,
-    parse_header,
-    unfinished,
-    verify,
-)
+from ..._kernels.layout import CHECKSUM_SIZE, END, HEADER_SIZE, HUFFMAN, RUNS, STORED
+from .headers import FIRST_CHECKSUM, check_frame_header, parse_header, unfinished, verify
 
 _METHOD_NAMES = {STORED: "stored", RUNS: "runs", HUFFMAN: "huffman"}
 

@@ -1,28 +1,28 @@
 from ... import _kernels
 from ..._buffers import reserve, seal
-from ..._kernels.layout import Span, block_workspace
-from ..base import FINISH, HOLD, Writer
-from .headers import (
+from ..._kernels.layout import (
     CHECKSUM_SIZE,
-    END_MARK,
-    FIRST_CHECKSUM,
-    FRAME_HEADER,
     HEADER_SIZE,
-    STORED,
-    crc32,
-    pack_header,
+    METHOD_NAMES,
+    Span,
+    block_workspace,
+    unpack_header,
 )
-from .methods import METHODS
+from ..base import FINISH, FLUSH, HOLD, Writer
+from .headers import END_MARK, FIRST_CHECKSUM, FRAME_HEADER, crc32
 
 BLOCK_SIZE = 512 << 10
-_BLOCK_OVERHEAD = HEADER_SIZE + CHECKSUM_SIZE
+#: Coded in one go, and then checksummed while it is still in the cache.
+_BATCH_SIZE = 16 * BLOCK_SIZE
+_SMALL_MESSAGE = 8 << 10
 
 
 class FrameWriter(Writer):
     slice_size = BLOCK_SIZE
 
     def __init__(self, method: str = "runs", item_size: int = 0) -> None:
-        self._method = METHODS[method]
+        self._kernel = _kernels.active.encode_blocks
+        self._method = METHOD_NAMES.index(method)
         self._item_size = item_size
         self.reset()
 
@@ -33,50 +33,60 @@ class FrameWriter(Writer):
 
     def write(self, data: bytes | memoryview, mode: int) -> bytes:
         size = len(self._pending) + len(data)
-        if size < BLOCK_SIZE and mode == HOLD:
+        if mode == HOLD and size < BLOCK_SIZE:
             self._pending += data
             return b""
-        if not size and mode != FINISH:
-            return b""
+        if mode == FLUSH and size <= _SMALL_MESSAGE:
+            self._pending += data
+            return self._write_small() if size else b""
 
-        blocks = self._take_blocks(data, mode)
-        overhead = (len(blocks) + 2) * _BLOCK_OVERHEAD
-        output = reserve(size + overhead + block_workspace(min(size, BLOCK_SIZE)))
+        output = reserve(len(FRAME_HEADER) + block_workspace(size, BLOCK_SIZE))
         end = output.write(self._prefix)
         self._prefix = b""
         with output.getbuffer() as room:
-            for block in blocks:
-                end = self._write_block(block, room, end)
-            if mode == FINISH:
-                end = self._close_block(END_MARK, room, end, 0)
-                self.reset()
+            for batch in self._take_batches(data, mode):
+                end += self._write_blocks(batch, room[end:])
+        if mode == FINISH:
+            output.seek(end)
+            end += output.write(self._with_checksum(END_MARK))
+            self.reset()
         return seal(output, end)
 
-    def _take_blocks(self, data: bytes | memoryview, mode: int) -> list[Span]:
-        """Cut the input into blocks, copying only what completes or starts a pending one."""
-        blocks: list[Span] = []
+    def _take_batches(self, data: bytes | memoryview, mode: int) -> list[Span]:
+        """Return what to code now, copying only what completes or starts a pending block."""
+        batches: list[Span] = []
         rest = memoryview(data)
         if pending := self._pending:
             missing = BLOCK_SIZE - len(pending)
             pending += rest[:missing]
-            blocks.append(pending)
+            batches.append(pending)
             rest = rest[missing:]
         end = len(rest) - len(rest) % BLOCK_SIZE if mode == HOLD else len(rest)
-        blocks += [rest[at : at + BLOCK_SIZE] for at in range(0, end, BLOCK_SIZE)]
+        for start in range(0, end, _BATCH_SIZE):
+            batches.append(rest[start : min(start + _BATCH_SIZE, end)])
         self._pending = bytearray(rest[end:])
-        return blocks
+        return batches
 
-    def _write_block(self, block: Span, room: memoryview, start: int) -> int:
-        payload = room[start + HEADER_SIZE :]
-        kind, size = self._method(block, payload, self._item_size)
-        if not size:
-            kind, size = STORED, len(block)
-            _kernels.active.copy(block, payload)
-        return self._close_block(pack_header(kind, len(block), size), room, start, size)
+    def _write_blocks(self, batch: Span, room: memoryview) -> int:
+        written = self._kernel(batch, room, self._method, self._item_size, BLOCK_SIZE)
+        start = 0
+        while start < written:
+            end = start + HEADER_SIZE + unpack_header(room[start : start + HEADER_SIZE])[2]
+            self._checksum = crc32(room[start:end], self._checksum)
+            start = end + CHECKSUM_SIZE
+            room[end:start] = self._checksum.to_bytes(CHECKSUM_SIZE, "little")
+        return written
 
-    def _close_block(self, header: bytes, room: memoryview, start: int, size: int) -> int:
-        end = start + HEADER_SIZE + size
-        room[start : start + HEADER_SIZE] = header
-        self._checksum = crc32(room[start:end], self._checksum)
-        room[end : end + CHECKSUM_SIZE] = self._checksum.to_bytes(CHECKSUM_SIZE, "little")
-        return end + CHECKSUM_SIZE
+    def _write_small(self) -> bytes:
+        """For a short message, copying costs less than the general way of avoiding copies."""
+        block = self._pending
+        room = bytearray(block_workspace(len(block), BLOCK_SIZE))
+        written = self._kernel(block, room, self._method, self._item_size, BLOCK_SIZE)
+        output = self._with_checksum(room[: written - CHECKSUM_SIZE], self._prefix)
+        self._prefix = b""
+        block.clear()
+        return output
+
+    def _with_checksum(self, section: bytes | bytearray, prefix: bytes = b"") -> bytes:
+        self._checksum = crc32(section, self._checksum)
+        return prefix + section + self._checksum.to_bytes(CHECKSUM_SIZE, "little")

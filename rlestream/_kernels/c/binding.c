@@ -14,7 +14,7 @@ enum {
     MOST_BUFFERS = 3,
     MOST_NUMBERS = 9,
     /* Below this, a kernel is done sooner than another thread could wake up. */
-    FEWEST_BYTES_WITHOUT_GIL = 32 << 10,
+    FEWEST_BYTES_WITHOUT_GIL = 64 << 10,
     HUGE_PAGE = 2 << 20,
     /* From here on malloc always maps fresh pages, and faulting them in outweighs any kernel. */
     FEWEST_BYTES_IN_HUGE_PAGES = 32 << 20,
@@ -24,6 +24,7 @@ typedef struct {
     const backend *kernels;
     source src, table;
     target dst;
+    uint8_t *scratch;
     size_t numbers[MOST_NUMBERS];
     Py_buffer buffers[MOST_BUFFERS];
     size_t buffer_count;
@@ -64,10 +65,12 @@ static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t cou
 }
 
 /* Until finish(), no Python object may be touched. */
-static bool begin(call *c, bool preconditions) {
-    if (!preconditions) {
+static bool begin(call *c, bool preconditions, size_t scratch_size) {
+    c->scratch = preconditions && scratch_size ? PyMem_Malloc(scratch_size) : NULL;
+    if (!preconditions || (scratch_size && !c->scratch)) {
         release_buffers(c);
-        PyErr_SetString(PyExc_SystemError, "a kernel was called outside its bounds");
+        if (preconditions) PyErr_NoMemory();
+        else PyErr_SetString(PyExc_SystemError, "a kernel was called outside its bounds");
         return false;
     }
     size_t size = c->src.size + (c->dst.data ? c->dst.size : 0);
@@ -77,6 +80,7 @@ static bool begin(call *c, bool preconditions) {
 
 static void finish(call *c) {
     if (c->thread) PyEval_RestoreThread(c->thread);
+    PyMem_Free(c->scratch);
     release_buffers(c);
 }
 
@@ -85,21 +89,9 @@ static PyObject *give_none(call *c) {
     Py_RETURN_NONE;
 }
 
-static PyObject *give_size(call *c, size_t size) {
-    finish(c);
-    return PyLong_FromSize_t(size);
-}
-
 static PyObject *give_progress(call *c, progress done) {
     finish(c);
     return Py_BuildValue("nn", (Py_ssize_t)done.read, (Py_ssize_t)done.written);
-}
-
-static PyObject *give_fault(call *c, fault problem) {
-    if (!problem) return give_none(c);
-    finish(c);
-    PyErr_SetString(PyExc_ValueError, problem);
-    return NULL;
 }
 
 static marker_dialect markers_from(const size_t *n) { return (marker_dialect){n[0], n[1], n[2]}; }
@@ -126,11 +118,6 @@ static bool can_encode_rows(const call *c, size_t item_size) {
            c->dst.size >= token_workspace(c->src.size);
 }
 
-static bool can_encode_block(const call *c) {
-    return c->src.size && c->src.size <= LARGEST_BLOCK &&
-           c->dst.size >= block_workspace(c->src.size);
-}
-
 #define FUNCTION(name, roles)                                                                      \
     static PyObject *name##_body(call *c);                                                         \
     static PyObject *py_##name(PyObject *self, PyObject *const *args, Py_ssize_t count) {          \
@@ -141,27 +128,27 @@ static bool can_encode_block(const call *c) {
 
 FUNCTION(encode_markers, "sdnnnnnn") {
     marker_dialect dialect = markers_from(c->numbers + 3);
-    if (!begin(c, are_markers(dialect) && can_encode_rows(c, 1))) return NULL;
+    if (!begin(c, are_markers(dialect) && can_encode_rows(c, 1), 0)) return NULL;
     row_layout rows = rows_from(c->numbers);
     return give_progress(c, c->kernels->encode_markers(c->src, c->dst, dialect, rows));
 }
 
 FUNCTION(encode_packets, "sdnnnnnnnnn") {
     packet_dialect dialect = packets_from(c->numbers + 3);
-    if (!begin(c, are_packets(dialect) && can_encode_rows(c, dialect.item_size))) return NULL;
+    if (!begin(c, are_packets(dialect) && can_encode_rows(c, dialect.item_size), 0)) return NULL;
     row_layout rows = rows_from(c->numbers);
     return give_progress(c, c->kernels->encode_packets(c->src, c->dst, dialect, rows));
 }
 
 static PyObject *run_decode_markers(call *c, const size_t *numbers) {
     marker_dialect dialect = markers_from(numbers);
-    if (!begin(c, are_markers(dialect))) return NULL;
+    if (!begin(c, are_markers(dialect), 0)) return NULL;
     return give_progress(c, c->kernels->decode_markers(c->src, c->dst, dialect));
 }
 
 static PyObject *run_decode_packets(call *c, const size_t *numbers) {
     packet_dialect dialect = packets_from(numbers);
-    if (!begin(c, are_packets(dialect))) return NULL;
+    if (!begin(c, are_packets(dialect), 0)) return NULL;
     return give_progress(c, c->kernels->decode_packets(c->src, c->dst, dialect));
 }
 
@@ -178,80 +165,42 @@ FUNCTION(measure_packets, "snnnnnnn") {
     return run_decode_packets(c, c->numbers + 1);
 }
 
-FUNCTION(encode_runs, "sdnn") {
-    size_t item_size = c->numbers[0];
-    if (!begin(c, can_encode_block(c) && (!item_size || is_item_size(item_size)))) return NULL;
-    return give_size(c,
-                     c->kernels->encode_runs(c->src, c->dst, item_size, (run_choice)c->numbers[1]));
+FUNCTION(encode_blocks, "sdnnn") {
+    block_options options = {c->numbers[0], c->numbers[1], c->numbers[2]};
+    bool fits = options.block_size && options.block_size <= LARGEST_BLOCK &&
+                (!options.item_size || is_item_size(options.item_size)) &&
+                c->dst.size >= block_workspace(c->src.size, options.block_size);
+    if (!begin(c, fits, encoding_scratch(c->src.size, options))) return NULL;
+    size_t written = c->kernels->encode_blocks(c->src, c->dst, c->scratch, options);
+    finish(c);
+    return PyLong_FromSize_t(written);
 }
 
-FUNCTION(encode_huffman, "sd") {
-    if (!begin(c, can_encode_block(c))) return NULL;
-    return give_size(c, c->kernels->encode_huffman(c->src, c->dst));
-}
-
-FUNCTION(decode_runs, "sd") {
-    if (!begin(c, c->dst.size <= LARGEST_BLOCK)) return NULL;
-    return give_fault(c, c->kernels->decode_runs(c->src, c->dst));
-}
-
-FUNCTION(decode_huffman, "sd") {
-    if (!begin(c, c->dst.size <= LARGEST_BLOCK)) return NULL;
-    return give_fault(c, c->kernels->decode_huffman(c->src, c->dst));
-}
-
-FUNCTION(copy, "sd") {
-    if (!begin(c, c->dst.size >= c->src.size)) return NULL;
-    if (c->src.size) memcpy(c->dst.data, c->src.data, c->src.size);
-    return give_none(c);
-}
-
-FUNCTION(split_planes, "sdn") {
-    if (!begin(c, c->dst.size == c->src.size && is_item_size(c->numbers[0]))) return NULL;
-    c->kernels->split_planes(c->src, c->dst, c->numbers[0]);
-    return give_none(c);
-}
-
-FUNCTION(join_planes, "sdn") {
-    if (!begin(c, c->dst.size == c->src.size && is_item_size(c->numbers[0]))) return NULL;
-    c->kernels->join_planes(c->src, c->dst, c->numbers[0]);
-    return give_none(c);
-}
-
-FUNCTION(take_differences, "sd") {
-    if (!begin(c, c->dst.size == c->src.size)) return NULL;
-    c->kernels->take_differences(c->src, c->dst);
-    return give_none(c);
-}
-
-FUNCTION(sum_differences, "sd") {
-    if (!begin(c, c->dst.size == c->src.size)) return NULL;
-    c->kernels->sum_differences(c->src, c->dst);
-    return give_none(c);
-}
-
-FUNCTION(estimate_entropy, "sn") {
-    if (!begin(c, c->src.size <= LARGEST_BLOCK)) return NULL;
-    return give_size(c, c->kernels->estimate_entropy(c->src, c->numbers[0]));
+FUNCTION(decode_blocks, "sd") {
+    if (!begin(c, true, decoding_scratch(c->dst.size))) return NULL;
+    progress done;
+    fault problem = c->kernels->decode_blocks(c->src, c->dst, c->scratch, &done);
+    finish(c);
+    return Py_BuildValue("nnz", (Py_ssize_t)done.read, (Py_ssize_t)done.written, problem);
 }
 
 FUNCTION(count_bytes, "sd") {
     uint64_t counts[256];
-    if (!begin(c, c->dst.size == sizeof counts)) return NULL;
+    if (!begin(c, c->dst.size == sizeof counts, 0)) return NULL;
     count_bytes(c->src, counts);
     memcpy(c->dst.data, counts, sizeof counts);
     return give_none(c);
 }
 
 FUNCTION(write_codes, "sdt") {
-    if (!begin(c, c->table.size == 256 * sizeof(codeword))) return NULL;
+    if (!begin(c, c->table.size == 256 * sizeof(codeword), 0)) return NULL;
     write_codes(c->src, c->dst, (const codeword *)c->table.data);
     return give_none(c);
 }
 
 FUNCTION(read_codes, "sdt") {
     code_tree tree;
-    if (!begin(c, c->table.size == sizeof tree)) return NULL;
+    if (!begin(c, c->table.size == sizeof tree, 0)) return NULL;
     memcpy(&tree, c->table.data, sizeof tree);
     return give_progress(c, read_codes(c->src, c->dst, &tree));
 }
@@ -273,26 +222,10 @@ static PyObject *allocate(PyObject *Py_UNUSED(self), PyObject *argument) {
     { #name, (PyCFunction)(void (*)(void))py_##name, METH_FASTCALL, NULL }
 
 static PyMethodDef kernel_functions[] = {
-    ENTRY(encode_markers),
-    ENTRY(decode_markers),
-    ENTRY(measure_markers),
-    ENTRY(encode_packets),
-    ENTRY(decode_packets),
-    ENTRY(measure_packets),
-    ENTRY(encode_runs),
-    ENTRY(decode_runs),
-    ENTRY(encode_huffman),
-    ENTRY(decode_huffman),
-    ENTRY(split_planes),
-    ENTRY(join_planes),
-    ENTRY(take_differences),
-    ENTRY(sum_differences),
-    ENTRY(estimate_entropy),
-    ENTRY(count_bytes),
-    ENTRY(write_codes),
-    ENTRY(read_codes),
-    ENTRY(copy),
-    {"allocate", allocate, METH_O, NULL},
+    ENTRY(encode_markers), ENTRY(decode_markers), ENTRY(measure_markers),
+    ENTRY(encode_packets), ENTRY(decode_packets), ENTRY(measure_packets),
+    ENTRY(encode_blocks),  ENTRY(decode_blocks),  ENTRY(count_bytes),
+    ENTRY(write_codes),    ENTRY(read_codes),     {"allocate", allocate, METH_O, NULL},
     {NULL, NULL, 0, NULL},
 };
 

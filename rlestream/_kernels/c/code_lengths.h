@@ -24,7 +24,7 @@ static size_t sort_by_count(const uint32_t counts[256], uint8_t sorted[256]) {
         uint16_t starts[257] = {0};
         memcpy(spare, sorted, used);
         for (size_t i = 0; i < used; i++) starts[(counts[spare[i]] >> shift & 255) + 1]++;
-        for (size_t i = 1; i < 256; i++) starts[i] += starts[i - 1];
+        for (size_t i = 1, sum = 0; i < 256; i++) starts[i] = (uint16_t)(sum += starts[i]);
         for (size_t i = 0; i < used; i++)
             sorted[starts[counts[spare[i]] >> shift & 255]++] = spare[i];
     }
@@ -82,8 +82,10 @@ static void place_codes(const uint8_t lengths[256], uint16_t places[256]) {
         if (lengths[value]) next[lengths[value] + 1] += CODE_SPACE >> lengths[value];
     for (size_t length = 2; length <= LONGEST_CODE; length++) next[length] += next[length - 1];
     for (size_t value = 0; value < 256; value++) {
+        places[value] = 0;
+        if (!lengths[value]) continue;
         places[value] = (uint16_t)next[lengths[value]];
-        if (lengths[value]) next[lengths[value]] += CODE_SPACE >> lengths[value];
+        next[lengths[value]] += CODE_SPACE >> lengths[value];
     }
 }
 

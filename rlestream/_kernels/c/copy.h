@@ -7,15 +7,22 @@
 
 /* The most that copy_over and fill_over touch past what they are asked for. */
 enum { OVERRUN = 64 };
+/* Beyond this many bytes, aligning the stores pays. */
+enum { LONG_SPAN = 256 };
 
 /* `size` is a constant, and a multiple of VEC. */
 INLINE void copy_vectors(uint8_t *to, const uint8_t *from, size_t size) {
     for (size_t i = 0; i < size; i += VEC) vec_store(to + i, vec_load(from + i));
 }
 
-INLINE void copy_over(uint8_t *to, const uint8_t *from, size_t size) {
+INLINE void copy_short_over(uint8_t *to, const uint8_t *from, size_t size) {
     copy_vectors(to, from, 32);
     for (size_t i = 32; unlikely(i < size); i += OVERRUN) copy_vectors(to + i, from + i, OVERRUN);
+}
+
+INLINE void copy_over(uint8_t *to, const uint8_t *from, size_t size) {
+    if (unlikely(size > LONG_SPAN)) memcpy(to, from, size);
+    else copy_short_over(to, from, size);
 }
 
 /* Reads nothing from `from_end` on. */
@@ -24,25 +31,38 @@ INLINE void copy_within(uint8_t *to, const uint8_t *from, size_t size, const uin
     else memcpy(to, from, size);
 }
 
+/* The item, over and over. */
+INLINE uint64_t item_word(size_t item_size, const uint8_t *item) {
+    uint64_t word = load_le(item, item_size);
+    return item_size == 3 ? word | word << 24 | word << 48
+                          : word * (UINT64_MAX / low_bits(8 * item_size));
+}
+
 INLINE vec vec_item(size_t item_size, const uint8_t *item) {
     if (item_size == 1) return vec_byte(*item);
-    uint64_t word = load_le(item, item_size);
-    if (item_size == 3) {
-        uint64_t first = word | word << 24 | word << 48;
-        uint64_t words[4] = {first, word >> 16 | first << 8, word >> 8 | first << 16, first};
-        return vec_words(words);
-    }
-    return vec_word(word * (UINT64_MAX / low_bits(8 * item_size)));
+    uint64_t word = item_word(item_size, item);
+    if (item_size != 3) return vec_word(word);
+    return vec_words((uint64_t[]){word, word << 8 | word >> 16, word << 16 | word >> 8, word});
+}
+
+INLINE void fill_vectors(uint8_t *to, vec pattern, size_t step) {
+    for (size_t i = 0; i < OVERRUN / VEC; i++) vec_store(to + i * step, pattern);
 }
 
 INLINE void fill_over(size_t item_size, uint8_t *to, const uint8_t *item, size_t size) {
     const size_t step = VEC - VEC % item_size, stride = OVERRUN / VEC * step;
     vec pattern = vec_item(item_size, item);
-    uint8_t *end = to + size;
-    do {
-        for (size_t i = 0; i < stride; i += step) vec_store(to + i, pattern);
-        to += stride;
-    } while (unlikely(to < end));
+    fill_vectors(to, pattern, step);
+    if (likely(size <= stride)) return;
+    size_t done = stride;
+    /* A store that straddles two cache lines costs double, so step back to a boundary. */
+    if (item_size != 3 && size > LONG_SPAN) {
+        done -= (uintptr_t)to % OVERRUN;
+        uint64_t word = item_word(item_size, item);
+        size_t turn = 8 * (done % 8);
+        pattern = vec_word(word >> turn | word << (-turn & 63));
+    }
+    for (; done < size; done += stride) fill_vectors(to + done, pattern, step);
 }
 
 /* Writes nothing from `to_end` on. */

@@ -14,27 +14,41 @@ enum {
 
 typedef struct {
     uint8_t lengths[256];
-    uint16_t codes[256];
+    uint64_t codes[256];
 } encoding_table;
+
+typedef struct {
+    uint8_t *out;
+    uint64_t bits;
+    size_t held; /* how many of the low `bits` are not yet part of a whole byte */
+} bit_writer;
+
+/* The codes are joined first, apart from the writer, so that the next call need not wait. */
+INLINE void put_codes(bit_writer *writer, const uint8_t *in, size_t count, size_t stride,
+                      const encoding_table *table) {
+    uint64_t codes = 0;
+    size_t length = 0;
+    for (size_t i = 0; i < count; i++) {
+        size_t value = read_once(in + i * stride);
+        codes = codes << table->lengths[value] | table->codes[value];
+        length += table->lengths[value];
+    }
+    writer->bits = writer->bits << length | codes;
+    writer->held += length;
+    store_be64(writer->out, writer->bits << (-writer->held & 63));
+    writer->out += writer->held / 8;
+    writer->held %= 8;
+}
 
 /* Codes every `stride`th byte. Writes up to 8 bytes past the end that it returns. */
 INLINE uint8_t *write_stream(const uint8_t *in, size_t count, size_t stride, uint8_t *out,
                              const encoding_table *table) {
-    uint64_t bits = 0;
-    size_t held = 0, index = 0;
-    for (size_t batch = CODES_PER_WORD; batch; batch /= CODES_PER_WORD) {
-        for (; index + batch <= count; index += batch) {
-            for (size_t i = 0; i < batch; i++) {
-                size_t value = in[(index + i) * stride];
-                bits = bits << table->lengths[value] | table->codes[value];
-                held += table->lengths[value];
-            }
-            store_be64(out, bits << (-held & 63));
-            out += held / 8;
-            held %= 8;
-        }
-    }
-    return out + (held > 0);
+    bit_writer writer = {out, 0, 0};
+    size_t i = 0;
+    for (; i + CODES_PER_WORD <= count; i += CODES_PER_WORD)
+        put_codes(&writer, in + i * stride, CODES_PER_WORD, stride, table);
+    for (; i < count; i++) put_codes(&writer, in + i * stride, 1, stride, table);
+    return writer.out + (writer.held > 0);
 }
 
 INLINE uint8_t *write_streams(size_t streams, source src, uint8_t *out,
@@ -71,45 +85,56 @@ static size_t encode_segment(source src, uint8_t *out) {
         return 1 + src.size;
     }
 
-    place_codes(table.lengths, table.codes);
+    uint16_t places[256];
+    place_codes(table.lengths, places);
     for (size_t value = 0; value < 256; value++)
-        table.codes[value] >>= LONGEST_CODE - table.lengths[value];
+        table.codes[value] = places[value] >> (LONGEST_CODE - table.lengths[value]);
     out[0] = interleave ? SEGMENT_EIGHT_STREAMS : SEGMENT_ONE_STREAM;
     uint8_t *body = out + 1 + table_size;
     return distance(out, interleave ? write_streams(STREAMS, src, body, &table)
                                     : write_streams(1, src, body, &table));
 }
 
-static size_t encode_huffman(source src, target dst) {
+/* Needs room for one and a half times `src.size`, and 256 bytes. */
+static size_t encode_huffman(source src, uint8_t *out) {
     size_t size = 1;
-    dst.data[0] = SEGMENT_SHIFT;
+    out[0] = SEGMENT_SHIFT;
     for (size_t done = 0; done < src.size; done += 1 << SEGMENT_SHIFT) {
         source segment = {src.data + done, smaller(1 << SEGMENT_SHIFT, src.size - done)};
-        size += encode_segment(segment, dst.data + size);
+        size += encode_segment(segment, out + size);
     }
-    return size < src.size ? size : 0;
+    return size;
 }
 
-/* Indexed by the next LONGEST_CODE bits. */
+/* Indexed by a word of bits, shifted down to the length of the longest code. */
 typedef struct {
+    size_t shift;
     uint8_t lengths[CODE_SPACE], values[CODE_SPACE];
 } decoding_table;
 
 static void build_decoding_table(const uint8_t lengths[256], decoding_table *table) {
     uint16_t places[256];
     place_codes(lengths, places);
+    uint8_t longest = 0;
+    for (size_t value = 0; value < 256; value++)
+        if (lengths[value] > longest) longest = lengths[value];
+    table->shift = 64 - longest;
     for (size_t value = 0; value < 256; value++) {
         if (!lengths[value]) continue;
-        memset(table->lengths + places[value], lengths[value], CODE_SPACE >> lengths[value]);
-        memset(table->values + places[value], (int)value, CODE_SPACE >> lengths[value]);
+        size_t first = places[value] >> (LONGEST_CODE - longest);
+        size_t count = (size_t)1 << (longest - lengths[value]);
+        memset(table->lengths + first, lengths[value], count);
+        memset(table->values + first, (int)value, count);
     }
 }
 
 /* Decodes the streams side by side, so that their table look-ups overlap, for as long as no load
- * can pass the end of `src`. `positions` count bits. Returns the bytes written. */
-OUTLINE size_t read_side_by_side(source src, size_t positions[STREAMS], target dst,
+ * can pass the end of `src`. `positions` count bits, and are volatile to leave the registers to
+ * `bits`. Returns the bytes written. */
+OUTLINE size_t read_side_by_side(source src, volatile size_t positions[STREAMS], target dst,
                                  const decoding_table *table) {
     enum { ROUND = STREAMS * CODES_PER_WORD };
+    const size_t shift = table->shift;
     uint8_t *out = dst.data;
     for (;;) {
         size_t furthest = 0;
@@ -120,11 +145,13 @@ OUTLINE size_t read_side_by_side(source src, size_t positions[STREAMS], target d
         for (; rounds; rounds--, out += ROUND) {
             /* A low bit, set here and shifted along, tells afterwards how many were used. */
             uint64_t bits[STREAMS];
-            for (size_t i = 0; i < STREAMS; i++)
-                bits[i] = (load_be64(src.data + positions[i] / 8) << positions[i] % 8) | 1;
+            for (size_t i = 0; i < STREAMS; i++) {
+                size_t position = positions[i];
+                bits[i] = (load_be64(src.data + position / 8) << position % 8) | 1;
+            }
 #pragma GCC unroll 40
             for (size_t i = 0; i < ROUND; i++) {
-                size_t index = bits[i % STREAMS] >> (64 - LONGEST_CODE);
+                size_t index = bits[i % STREAMS] >> shift;
                 bits[i % STREAMS] <<= table->lengths[index];
                 out[i] = table->values[index];
             }
@@ -152,7 +179,7 @@ static fault decode_streams(size_t streams, source src, target dst, size_t *read
     for (size_t i = 0; i < streams; i++) {
         size_t position = positions[i];
         for (size_t next = done + i; next < dst.size; next += streams) {
-            size_t index = peek_bits(src, position) >> (64 - LONGEST_CODE);
+            size_t index = peek_bits(src, position) >> table.shift;
             dst.data[next] = table.values[index];
             position += table.lengths[index];
         }
@@ -174,7 +201,7 @@ static fault decode_segment(size_t kind, source src, target dst, size_t *read) {
 }
 
 static fault decode_huffman(source src, target dst) {
-    size_t shift = src.size ? read_once(src.data) : 0, read = 1;
+    size_t shift = read_once(src.data), read = 1;
     if (shift < SMALLEST_SEGMENT_SHIFT || shift > LARGEST_SEGMENT_SHIFT)
         return "the Huffman segment size is out of range";
     for (size_t done = 0; done < dst.size; done += (size_t)1 << shift) {

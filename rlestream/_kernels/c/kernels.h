@@ -1,7 +1,7 @@
 /* The kernels: stateless functions over byte spans.
  *
- * A kernel reads only `src` and touches only `dst`, whatever they hold and even if another
- * thread changes `src` meanwhile. It may leave scratch anywhere in `dst` past its result.
+ * A kernel reads only `src` and touches only `dst` and `scratch`, whatever they hold and even if
+ * another thread changes `src` meanwhile. It may leave litter anywhere in `dst` past its result.
  * The spans must not overlap. The Python twins in ../twins say what each one computes.
  */
 #ifndef RLESTREAM_KERNELS_H
@@ -47,19 +47,32 @@ typedef struct {
     bool flush;
 } row_layout;
 
-/* Which repeats become runs: all that pay, those of whole items, or long ones of whole items. */
-typedef enum { ANY_RUNS, WHOLE_RUNS, LONG_RUNS } run_choice;
+enum { METHOD_RUNS, METHOD_HUFFMAN, METHOD_BEST };
+/* `block_size` is 1 to LARGEST_BLOCK. An `item_size` of 0 is found for each block. */
+typedef struct {
+    size_t method, item_size, block_size;
+} block_options;
 
-enum {
-    LARGEST_BLOCK = 1 << 20,
-    LONGEST_CODEWORD_BYTES = 32,
-};
+enum { LARGEST_BLOCK = 1 << 20, DEEPEST_NESTING = 4, LONGEST_CODEWORD_BYTES = 32 };
 
-/* The least `dst.size` that an encoder of tokens, or of a block, needs for `size` bytes. */
-static inline size_t token_workspace(size_t size) { return 2 * size + 256; }
-static inline size_t block_workspace(size_t size) { return 3 * size + 256; }
-
+static inline size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
+static inline size_t larger(size_t a, size_t b) { return a > b ? a : b; }
 static inline bool is_item_size(size_t size) { return (size >= 1 && size <= 4) || size == 8; }
+
+/* The least `dst.size` that each encoder needs for `size` bytes. */
+static inline size_t token_workspace(size_t size) { return 2 * size + 256; }
+static inline size_t block_workspace(size_t size, size_t block_size) {
+    return size + size / block_size * 10 + 2 * smaller(size, block_size) + 1024;
+}
+
+/* The bytes of `scratch` that encode_blocks needs for its `src`, and decode_blocks for its `dst`.
+ */
+static inline size_t encoding_scratch(size_t size, block_options options) {
+    return options.method == METHOD_BEST ? 5 * smaller(size, options.block_size) + 1024 : 0;
+}
+static inline size_t decoding_scratch(size_t size) {
+    return DEEPEST_NESTING * smaller(size, LARGEST_BLOCK);
+}
 
 typedef struct {
     const char *name;
@@ -71,22 +84,10 @@ typedef struct {
     progress (*decode_markers)(source src, target dst, marker_dialect);
     progress (*decode_packets)(source src, target dst, packet_dialect);
 
-    /* These take 1 to LARGEST_BLOCK bytes, and return a smaller size, or 0 if they cannot.
-     * An `item_size` of 0 is found from a sample. */
-    size_t (*encode_runs)(source src, target dst, size_t item_size, run_choice);
-    size_t (*encode_huffman)(source src, target dst);
-    /* These fill all of `dst`, which is at most LARGEST_BLOCK bytes, or fail. */
-    fault (*decode_runs)(source src, target dst);
-    fault (*decode_huffman)(source src, target dst);
-
-    /* These write `src.size` bytes. */
-    void (*split_planes)(source src, target dst, size_t item_size);
-    void (*join_planes)(source src, target dst, size_t item_size);
-    void (*take_differences)(source src, target dst);
-    void (*sum_differences)(source src, target dst);
-
-    /* Takes at most LARGEST_BLOCK bytes. */
-    size_t (*estimate_entropy)(source src, size_t lag);
+    /* A block is a section and four bytes for its checksum, which is the caller's business.
+     * Decoding sets `done` to the end of the good blocks. */
+    size_t (*encode_blocks)(source src, target dst, uint8_t *scratch, block_options);
+    fault (*decode_blocks)(source src, target dst, uint8_t *scratch, progress *done);
 } backend;
 
 /* The backends that this CPU can run, best first, then NULL. */

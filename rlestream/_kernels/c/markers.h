@@ -31,7 +31,7 @@ INLINE size_t encode_marker_window(const uint8_t *at, size_t size, uint64_t same
     size_t done = 0;
     for (; lasts; firsts &= firsts - 1, lasts &= lasts - 1) {
         size_t first = lowest_bit(firsts), end = lowest_bit(lasts) + 1;
-        copy_over(out, at + done, first - done);
+        copy_short_over(out, at + done, first - done);
         out = put_marker(out + (first - done), end - first, at[first], dialect);
         done = end;
     }
@@ -103,7 +103,7 @@ INLINE progress decode_marker_windows(source src, target dst, marker_dialect dia
             size_t marker = lowest_bit(markers);
             /* The `|` changes nothing, unless the input was changed since the mask was made. */
             size_t count = (read_once(at + marker) | dialect.threshold) - dialect.bias;
-            copy_over(out, at + done, marker - done);
+            copy_short_over(out, at + done, marker - done);
             out += marker - done;
             fill_over(1, out, at + marker + 1, count);
             out += count;

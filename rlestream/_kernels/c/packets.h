@@ -97,7 +97,7 @@ INLINE progress decode_packet_pairs(size_t item_size, source src, target dst,
         size_t header = read_once(in);
         size_t is_literal = (header >> 7) - 1; /* all ones, or zero */
         size_t size = (header + dialect.literal_bias) * item_size & is_literal;
-        copy_over(out, in + 1, size);
+        copy_short_over(out, in + 1, size);
         out += size;
         in += size - is_literal;
 

@@ -20,11 +20,11 @@ INLINE uint8_t put_count(size_t count, uint8_t **extra) {
     return FOUR_BYTE_COUNT;
 }
 
-INLINE size_t encode_runs_of(size_t item_size, source src, target dst, run_choice choice) {
+INLINE size_t encode_runs_of(size_t item_size, source src, uint8_t *dst, run_choice choice) {
     const size_t matches = fewest_repeats(item_size, choice);
     /* The counts gather behind the room for literals, and move up to them at the end. */
     const size_t most_runs = src.size / matches;
-    uint8_t *literals = dst.data + RUNS_HEADER, *out = literals;
+    uint8_t *literals = dst + RUNS_HEADER, *out = literals;
     uint8_t *literal_counts = literals + src.size + OVERRUN;
     uint8_t *repeat_counts = literal_counts + most_runs;
     uint8_t *extras = repeat_counts + most_runs, *extra = extras;
@@ -49,9 +49,9 @@ INLINE size_t encode_runs_of(size_t item_size, source src, target dst, run_choic
     size_t size = RUNS_HEADER + literal_size + 2 * runs + extra_size;
     if (size >= src.size) return 0;
 
-    dst.data[0] = (uint8_t)item_size;
-    write_number(dst.data + 1, 3, literal_size);
-    write_number(dst.data + 4, 3, runs);
+    dst[0] = (uint8_t)item_size;
+    write_number(dst + 1, 3, literal_size);
+    write_number(dst + 4, 3, runs);
     memcpy(out, src.data + done, src.size - done);
     memcpy(literals + literal_size, literal_counts, runs);
     memcpy(literals + literal_size + runs, repeat_counts, runs);
@@ -59,7 +59,8 @@ INLINE size_t encode_runs_of(size_t item_size, source src, target dst, run_choic
     return size;
 }
 
-static size_t encode_runs(source src, target dst, size_t item_size, run_choice choice) {
+/* Returns a size smaller than `src.size`, or 0. Needs twice that much room, and 256 bytes. */
+static size_t encode_runs(source src, uint8_t *dst, size_t item_size, run_choice choice) {
     if (!item_size) item_size = find_item_size(src);
     /* As a constant, the choice leaves no trace in the loops. */
     if (choice == ANY_RUNS) return WITH_ITEM_SIZE(item_size, encode_runs_of, src, dst, ANY_RUNS);
@@ -110,7 +111,7 @@ static fault decode_runs(source src, target dst) {
     if (src.size < RUNS_HEADER) return "the runs are cut short";
     size_t item_size = read_once(src.data);
     size_t literal_size = read_number(src.data + 1, 3), runs = read_number(src.data + 4, 3);
-    if (!is_item_size(item_size)) return "the item size is not 1, 2, 3, 4 or 8";
     if (RUNS_HEADER + literal_size + 2 * runs > src.size) return "the runs are cut short";
+    if (!is_item_size(item_size)) return "the item size is not 1, 2, 3, 4 or 8";
     return WITH_ITEM_SIZE(item_size, decode_runs_of, src, dst, literal_size, runs);
 }

@@ -21,9 +21,12 @@
 
 #define EVERY_BYTE UINT64_C(0x0101010101010101)
 
-INLINE size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
-INLINE size_t larger(size_t a, size_t b) { return a > b ? a : b; }
 INLINE size_t distance(const uint8_t *from, const uint8_t *to) { return (size_t)(to - from); }
+
+/* A hint, which may name any address. */
+INLINE void prefetch(const uint8_t *at, size_t ahead) {
+    __builtin_prefetch((const void *)((uintptr_t)at + ahead));
+}
 
 /* For bytes that steer a kernel: what was checked must be what is used. */
 INLINE size_t read_once(const uint8_t *at) { return *(const volatile uint8_t *)at; }

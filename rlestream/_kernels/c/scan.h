@@ -66,7 +66,8 @@ INLINE size_t scan_batch(scanner *scan, size_t item_size, size_t matches) {
         uint64_t edges = (mask ^ (mask << 1 | inside)) & low_bits(step);
         if (!edges) continue;
         inside = mask >> (step - 1);
-        size_t *edge = scan->edges + count;
+        /* Volatile, or the compiler gathers the four into a vector, which is slower. */
+        volatile size_t *edge = scan->edges + count;
         count += count_bits(edges);
         do {
             for (size_t i = 0; i < 4; i++, edges &= edges - 1)

@@ -4,7 +4,7 @@ from array import array
 from collections import Counter
 
 from ..layout import LEAF, LONGEST_CODEWORD_BYTES, NO_CODE, Room, Span
-from .spans import pack_bits, unpack_bits
+from .spans import copy, pack_bits, unpack_bits
 
 
 def count_bytes(src: Span, dst: Room) -> None:
@@ -17,8 +17,7 @@ def write_codes(src: Span, dst: Room, table: Span) -> None:
     codes = [
         unpack_bits(table[at + 1 : at + step])[: table[at]] for at in range(0, len(table), step)
     ]
-    packed = pack_bits("".join([codes[byte] for byte in src]))[: len(dst)]
-    dst[: len(packed)] = packed
+    copy(pack_bits("".join([codes[byte] for byte in src]))[: len(dst)], dst)
 
 
 def read_codes(src: Span, dst: Room, table: Span) -> tuple[int, int]:

@@ -1,25 +1,23 @@
-"""Byte planes and differences. Each function writes as many bytes as it reads."""
+"""Byte planes and differences."""
 
-from itertools import accumulate, chain, pairwise
-
-from ..layout import Room, Span
+from itertools import accumulate, pairwise
 
 
-def split_planes(src: Span, dst: Room, item_size: int) -> None:
-    """Write the first byte of every item, then the second of every item, and so on."""
-    dst[:] = b"".join(bytes(src[plane::item_size]) for plane in range(item_size))
+def split_planes(data: bytes, item_size: int) -> list[bytes]:
+    """Return the first byte of every item, then the second of every item, and so on."""
+    return [data[plane::item_size] for plane in range(item_size)]
 
 
-def join_planes(src: Span, dst: Room, item_size: int) -> None:
-    end = 0
-    for plane in range(item_size):
-        start, end = end, end + len(range(plane, len(src), item_size))
-        memoryview(dst)[plane::item_size] = src[start:end]
+def join_planes(planes: list[bytes]) -> bytes:
+    data = bytearray(sum(map(len, planes)))
+    for number, plane in enumerate(planes):
+        data[number :: len(planes)] = plane
+    return bytes(data)
 
 
-def take_differences(src: Span, dst: Room) -> None:
-    dst[:] = bytes((byte - before) % 256 for before, byte in pairwise(chain((0,), src)))
+def take_differences(data: bytes) -> bytes:
+    return bytes((byte - before) % 256 for before, byte in pairwise(b"\0" + data))
 
 
-def sum_differences(src: Span, dst: Room) -> None:
-    dst[:] = bytes(total % 256 for total in accumulate(src))
+def sum_differences(differences: bytes) -> bytes:
+    return bytes(total % 256 for total in accumulate(differences))

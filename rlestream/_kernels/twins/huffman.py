@@ -2,7 +2,7 @@
 
 from collections import Counter
 
-from ..layout import Room, Span
+from ..layout import Span
 from .code_lengths import (
     LONGEST_CODE,
     canonical_codes,
@@ -10,7 +10,7 @@ from .code_lengths import (
     read_lengths,
     write_lengths,
 )
-from .spans import copy_if_smaller, number, pack_bits, unpack_bits
+from .spans import number, pack_bits, unpack_bits
 
 _STORED, _CONSTANT, _ONE_STREAM, _EIGHT_STREAMS = range(4)
 _STREAMS = {_ONE_STREAM: 1, _EIGHT_STREAMS: 8}
@@ -38,11 +38,10 @@ def _encode_segment(segment: bytes) -> bytes:
     return b"".join([bytes((kind,)), table, *sizes, *streams])
 
 
-def encode_huffman(src: Span, dst: Room) -> int:
-    """Return the payload's size, or 0 if it would be no smaller than `src`."""
+def encode_huffman(src: bytes) -> bytes:
     size = 1 << _SEGMENT_SHIFT
-    segments = [_encode_segment(bytes(src[at : at + size])) for at in range(0, len(src), size)]
-    return copy_if_smaller(b"".join([bytes((_SEGMENT_SHIFT,)), *segments]), dst, len(src))
+    segments = [_encode_segment(src[at : at + size]) for at in range(0, len(src), size)]
+    return b"".join([bytes((_SEGMENT_SHIFT,)), *segments])
 
 
 def _decode_stream(stream: Span, count: int, table: list[tuple[int, int]]) -> bytearray:
@@ -85,14 +84,14 @@ def _decode_segment(kind: int, src: memoryview, dst: memoryview) -> int:
     return read
 
 
-def decode_huffman(src: Span, dst: Room) -> None:
-    """Fill `dst`, or raise ValueError."""
-    if not src or not 12 <= src[0] <= 16:
+def decode_huffman(payload: memoryview, size: int) -> bytes:
+    if not 12 <= payload[0] <= 16:
         raise ValueError("the Huffman segment size is out of range")
-    size, rest = 1 << src[0], memoryview(src)[1:]
-    for at in range(0, len(dst), size):
+    out, step, rest = memoryview(bytearray(size)), 1 << payload[0], payload[1:]
+    for at in range(0, size, step):
         if not rest:
             raise ValueError(_CUT_SHORT)
-        rest = rest[1 + _decode_segment(rest[0], rest[1:], memoryview(dst)[at : at + size]) :]
+        rest = rest[1 + _decode_segment(rest[0], rest[1:], out[at : at + step]) :]
     if rest:
         raise ValueError("bytes follow the last Huffman segment")
+    return bytes(out)

@@ -2,10 +2,12 @@
 
 from io import BytesIO
 
-from ..layout import ANY_RUNS, ITEM_SIZES, LARGEST_BLOCK, RUNS_HEADER, Room, Span
-from .sample import fewest_repeats, find_item_size
-from .spans import copy, copy_if_smaller, find_stretches, number
+from ..layout import ITEM_SIZES
+from .sample import ANY_RUNS, fewest_repeats, find_item_size
+from .spans import find_stretches, number
 
+RUNS_HEADER = 7
+_TOO_MANY = 1 << 24  # for any block
 _TWO_BYTE_COUNT = 240
 _FOUR_BYTE_COUNT = 255
 
@@ -21,8 +23,8 @@ def _put_count(count: int, extras: bytearray) -> int:
     return _FOUR_BYTE_COUNT
 
 
-def encode_runs(src: Span, dst: Room, item_size: int, choice: int) -> int:
-    """Return the payload's size, or 0 if it would be no smaller than `src`."""
+def encode_runs(src: bytes, item_size: int, choice: int) -> bytes:
+    """Return the payload, or nothing if it would be no smaller than `src`."""
     item_size = item_size or find_item_size(src)
     literals, literal_counts, repeat_counts, extras = (bytearray() for _ in range(4))
     done = 0
@@ -38,7 +40,17 @@ def encode_runs(src: Span, dst: Room, item_size: int, choice: int) -> int:
     literals += src[done:]
     header = item_size | len(literals) << 8 | len(repeat_counts) << 32
     parts = header.to_bytes(RUNS_HEADER, "little"), literals, literal_counts, repeat_counts, extras
-    return copy_if_smaller(b"".join(parts), dst, len(src))
+    payload = b"".join(parts)
+    return payload if len(payload) < len(src) else b""
+
+
+def split_runs(payload: bytes) -> list[bytes]:
+    """Return the literals, their counts, the repeat counts and the extras."""
+    literal_size, runs = number(payload[1:4]), number(payload[4:7])
+    if RUNS_HEADER + literal_size + 2 * runs > len(payload):
+        raise ValueError("the runs are cut short")
+    rest = BytesIO(payload[RUNS_HEADER:])
+    return [rest.read(literal_size), rest.read(runs), rest.read(runs), rest.read()]
 
 
 def _get_count(first: int, extras: BytesIO) -> int:
@@ -47,40 +59,29 @@ def _get_count(first: int, extras: BytesIO) -> int:
     size = 3 if first == _FOUR_BYTE_COUNT else 1
     extra = extras.read(size)
     if len(extra) < size:
-        return LARGEST_BLOCK + 1
+        return _TOO_MANY
     if first == _FOUR_BYTE_COUNT:
         return number(extra)
     return _TWO_BYTE_COUNT + (first - _TWO_BYTE_COUNT) * 256 + extra[0]
 
 
-def decode_runs(src: Span, dst: Room) -> None:
-    """Fill `dst`, or raise ValueError."""
-    if len(src) < RUNS_HEADER:
-        raise ValueError("the runs are cut short")
-    item_size, literal_size, runs = src[0], number(src[1:4]), number(src[4:7])
-    if item_size not in ITEM_SIZES:
+def decode_runs(payload: bytes, size: int) -> bytes:
+    literals, literal_counts, repeat_counts, extra_bytes = split_runs(payload)
+    if (item_size := payload[0]) not in ITEM_SIZES:
         raise ValueError("the item size is not 1, 2, 3, 4 or 8")
-    if RUNS_HEADER + literal_size + 2 * runs > len(src):
-        raise ValueError("the runs are cut short")
-
-    rest = BytesIO(src[RUNS_HEADER:])
-    literals, literal_counts, repeat_counts = (
-        rest.read(literal_size),
-        rest.read(runs),
-        rest.read(runs),
-    )
+    extras = BytesIO(extra_bytes)
     out = bytearray()
     done = 0
     for literal_count, repeat_count in zip(literal_counts, repeat_counts, strict=True):
-        size, repeats = _get_count(literal_count, rest), _get_count(repeat_count, rest)
-        if len(out) + size < item_size:
+        count, repeats = _get_count(literal_count, extras), _get_count(repeat_count, extras)
+        if len(out) + count < item_size:
             raise ValueError("a run has no item to repeat")
-        if done + size > literal_size or len(out) + size + repeats > len(dst):
+        if done + count > len(literals) or len(out) + count + repeats > size:
             raise ValueError("a run does not fit")
-        out += literals[done : done + size]
+        out += literals[done : done + count]
         out += (out[-item_size:] * (repeats // item_size + 1))[:repeats]
-        done += size
+        done += count
     out += literals[done:]
-    if rest.read(1) or len(out) != len(dst):
+    if extras.read(1) or len(out) != size:
         raise ValueError("the runs do not add up to its size")
-    copy(out, dst)
+    return bytes(out)

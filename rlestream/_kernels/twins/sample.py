@@ -2,8 +2,11 @@
 
 from collections import Counter
 
-from ..layout import ANY_RUNS, ITEM_SIZES, LONG_RUNS, Span
+from ..layout import ITEM_SIZES, Span
 from .spans import find_stretches
+
+#: Which repeats become runs: all that pay, those of whole items, or long ones of whole items.
+ANY_RUNS, WHOLE_RUNS, LONG_RUNS = range(3)
 
 _WINDOW = 64
 _SAMPLE_WINDOWS = 64
@@ -31,11 +34,16 @@ def _window_saving(window: Span, item_size: int) -> int:
 
 
 def find_item_size(src: Span) -> int:
-    """Return the item size whose runs save most in a sample; the smallest wins a tie."""
-    count = min(1 + len(src) // 64, 16) + len(src) // 4096
+    """Return the item size whose runs save most in a sample; the smaller wins a near tie."""
+    count = min(1 + len(src) // 64, 16) + len(src) // 8192
     starts = _sample_starts(count, max(0, len(src) - _WINDOW - 8))
     windows = [src[start : start + _WINDOW + 8] for start in starts]
-    return max(ITEM_SIZES, key=lambda size: sum(_window_saving(each, size) for each in windows))
+    savings = {size: sum(_window_saving(each, size) for each in windows) for size in ITEM_SIZES}
+    best = 1
+    for size in ITEM_SIZES:
+        if savings[size] > savings[best] + 12:
+            best = size
+    return best
 
 
 def _scaled_log(number: int) -> int:

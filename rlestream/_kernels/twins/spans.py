@@ -12,15 +12,7 @@ def allocate(size: int) -> bytes:
 
 
 def copy(src: Span, dst: Room) -> None:
-    """Copy `src` to the start of `dst`. Unlike an assignment, the C lets other threads run."""
     dst[: len(src)] = src
-
-
-def copy_if_smaller(coded: Span, dst: Room, plain_size: int) -> int:
-    if len(coded) >= plain_size:
-        return 0
-    copy(coded, dst)
-    return len(coded)
 
 
 def number(src: Span) -> int:

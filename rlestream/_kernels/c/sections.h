@@ -1,0 +1,95 @@
+/* Sections, and the blocks that hold them: see docs/frame.md. */
+#ifndef RLESTREAM_SECTIONS_H
+#define RLESTREAM_SECTIONS_H
+
+#include "filters.h"
+#include "huffman.h"
+#include "runs.h"
+
+enum { END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES };
+enum { HEADER = 6, CHECKSUM = 4, MOST_SECTIONS = 64 };
+
+/* Puts a header before the payload at `out + HEADER`, or stores `plain` there instead if the
+ * payload is missing or no smaller. Returns the section's end. */
+static uint8_t *close_section(uint8_t *out, size_t kind, source plain, size_t payload_size) {
+    if (!payload_size || payload_size >= plain.size) {
+        kind = STORED;
+        payload_size = plain.size;
+        memcpy(out + HEADER, plain.data, plain.size);
+    }
+    uint64_t fields = kind | (uint64_t)(plain.size - 1) << 8 | (uint64_t)(payload_size - 1) << 28;
+    write_number(out, 3, fields & 0xFFFFFF);
+    write_number(out + 3, 3, (size_t)(fields >> 24));
+    return out + HEADER + payload_size;
+}
+
+typedef struct {
+    size_t kind, size;
+    source payload;
+} section;
+
+/* Takes a section off the front of `src`. */
+static fault take_section(source *src, section *taken) {
+    if (src->size < HEADER) return "a section is cut short";
+    uint64_t fields = read_number(src->data, 3) | (uint64_t)read_number(src->data + 3, 3) << 24;
+    size_t kind = fields & 0xFF, size = (fields >> 8 & 0xFFFFF) + 1, coded = (fields >> 28) + 1;
+    if (kind == END || kind > DIFFERENCES)
+        return "a section has an unknown method, so a newer rlestream may be needed";
+    if (kind == STORED ? coded != size : coded >= size) return "a section's sizes disagree";
+    if (HEADER + coded > src->size) return "a section is cut short";
+    *taken = (section){kind, size, {src->data + HEADER, coded}};
+    *src = (source){src->data + HEADER + coded, src->size - HEADER - coded};
+    return NULL;
+}
+
+static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_t depth,
+                            size_t *sections);
+
+static bool are_planes(const section *parts, size_t count, size_t size) {
+    for (size_t plane = 0; plane < count; plane++)
+        if (parts[plane].size != plane_size(count, size, plane)) return false;
+    return is_item_size(count);
+}
+
+/* Decodes the inner sections to `scratch`, which they fill no further than `whole.size`. */
+static fault decode_nested(section whole, target dst, uint8_t *scratch, size_t depth,
+                           size_t *sections) {
+    size_t prefix = whole.kind == CODED_RUNS ? smaller(RUNS_HEADER, whole.payload.size) : 0;
+    source rest = {whole.payload.data + prefix, whole.payload.size - prefix};
+    section parts[MOST_SECTIONS];
+    size_t count = 0, size = prefix;
+    fault problem;
+    for (; rest.size; size += parts[count++].size) {
+        if (++*sections > MOST_SECTIONS) return "it has too many sections";
+        if ((problem = take_section(&rest, &parts[count]))) return problem;
+    }
+    bool fits = whole.kind == CODED_RUNS ? count && size < whole.size
+                : whole.kind == PLANES   ? are_planes(parts, count, whole.size)
+                                         : count == 1 && size == whole.size;
+    if (!fits) return "its inner sections have the wrong sizes";
+
+    memcpy(scratch, whole.payload.data, prefix);
+    for (size_t i = 0, at = prefix; i < count; at += parts[i++].size)
+        if ((problem = decode_section(parts[i], scratch + at, scratch + size, depth + 1, sections)))
+            return problem;
+    source joined = {scratch, size};
+    if (whole.kind == CODED_RUNS) return decode_runs(joined, dst);
+    if (whole.kind == PLANES) join_planes(joined, dst.data, count);
+    else sum_differences(joined, dst.data);
+    return NULL;
+}
+
+static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_t depth,
+                            size_t *sections) {
+    target dst = {out, whole.size};
+    if (whole.kind == RUNS) return decode_runs(whole.payload, dst);
+    if (whole.kind == HUFFMAN) return decode_huffman(whole.payload, dst);
+    if (whole.kind == STORED) {
+        memcpy(out, whole.payload.data, whole.size);
+        return NULL;
+    }
+    if (depth == DEEPEST_NESTING) return "its sections are nested too deeply";
+    return decode_nested(whole, dst, scratch, depth, sections);
+}
+
+#endif
