@@ -54,7 +54,7 @@ def as_bytes(data: Buffer) -> memoryview:
     """Return the bytes of `data` in C order, copied only if they are not laid out that way."""
     if type(data) is bytes:
         return memoryview(data)
-    view = view_of(data)
+    view = data if type(data) is memoryview and data.format == "B" else view_of(data)
     return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())
 
 

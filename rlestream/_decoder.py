@@ -84,7 +84,7 @@ class Decoder:
         if want is None and len(backlog) > 1:  # so that limits are judged on all of it at once
             self._backlog = backlog = deque([memoryview(b"".join(backlog))])
 
-        reader.start_call(self._delivered, bounded=want is not None, final=final)
+        reader.start_call(self._delivered, want is not None, final)
         output = self._produce(UNLIMITED if want is None else want)
         if final and not reader.fault and not reader.ended:
             try:
@@ -110,6 +110,7 @@ class Decoder:
         while want:
             if self._held:
                 piece: bytes | memoryview = self._held
+                self._held = _NOTHING
             elif not reader.fault and (reader.owed or (backlog and not reader.ended)):
                 data = backlog.popleft() if backlog else _NOTHING
                 piece, used = reader.read(data, want)
@@ -117,7 +118,6 @@ class Decoder:
                     backlog.appendleft(data[used:])
             else:
                 break
-            self._held = _NOTHING
             if len(piece) > want:
                 view = memoryview(piece)
                 piece, self._held = view[:want], view[want:]

@@ -1,3 +1,5 @@
+from io import BytesIO
+
 from ... import _kernels
 from ..._buffers import reserve, seal
 from ..._errors import DecodeError
@@ -17,7 +19,7 @@ class FrameReader(Reader):
         self._in_frame = False
         self._checksum = FIRST_CHECKSUM
         #: The start of a header or block that has not all arrived, and how long it will be.
-        self._partial = bytearray()
+        self._partial: BytesIO | None = None
         self._awaited = HEADER_SIZE
 
     def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
@@ -45,13 +47,12 @@ class FrameReader(Reader):
 
     def _gather(self, data: memoryview, goal: int, batches: list[_Batch]) -> int:
         """Add to a header or block that comes in pieces, and take it once it is whole."""
-        more = data[: self._awaited - len(self._partial)]
-        self._partial += more
-        if len(self._partial) == self._awaited and self._take(
-            memoryview(self._partial), goal, batches
-        ):
-            self._partial = bytearray()
-        return len(more)
+        partial = self._partial = self._partial or reserve(self._awaited)
+        missing = self._awaited - partial.tell()
+        used = partial.write(data[:missing])
+        if used == missing and self._take(memoryview(partial.getvalue()), goal, batches):
+            self._partial = None
+        return used
 
     def _take(self, data: memoryview, goal: int, batches: list[_Batch]) -> int:
         """Take the whole headers and blocks that start `data`, up to a frame's end or `goal`."""
@@ -82,7 +83,8 @@ class FrameReader(Reader):
                 batches.append((data[first:used], origin + first))
 
     def check_end(self) -> None:
+        size = self._partial.tell() if self._partial else 0
         if self._partial and not self._in_frame:
-            check_frame_header(bytes(self._partial), self.offset)
-        if self._in_frame or self._partial or not self.offset:
-            raise unfinished(self.offset + len(self._partial))
+            check_frame_header(self._partial.getvalue()[:size], self.offset)
+        if self._in_frame or size or not self.offset:
+            raise unfinished(self.offset + size)

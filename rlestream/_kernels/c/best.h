@@ -97,8 +97,13 @@ static uint8_t *code_planes(source data, size_t stride, uint8_t *out, uint8_t *s
 static uint8_t *code_best(source block, size_t item_size, uint8_t *out, uint8_t *scratch) {
     found_runs runs = find_runs(block, scratch, item_size, WHOLE_RUNS);
     size_t stride = find_stride(runs.payload.size ? runs.parts[0] : block, item_size);
-    if (runs.payload.size && runs.payload.data[0] % stride)
-        runs = find_runs(block, scratch, stride, WHOLE_RUNS);
+    if (runs.payload.size) {
+        size_t run_item = runs.payload.data[0];
+        bool is_mostly_literal = runs.parts[0].size >= 8 * stride * runs.parts[1].size;
+        if (run_item % stride && is_mostly_literal)
+            runs = find_runs(block, scratch, stride, WHOLE_RUNS);
+        else stride = run_item;
+    }
     if (!runs_pay(&runs, block)) return code_planes(block, stride, out, scratch);
     scratch += runs.payload.size;
     uint8_t *end = code_planes(runs.parts[0], stride, coded_literals_at(out), scratch);

@@ -1,5 +1,6 @@
 /* The frame's HUFFMAN payload: see docs/frame.md. */
 #include "code_lengths.h"
+#include "histogram.h"
 
 enum { SEGMENT_STORED, SEGMENT_CONSTANT, SEGMENT_ONE_STREAM, SEGMENT_EIGHT_STREAMS };
 
@@ -148,6 +149,17 @@ OUTLINE size_t read_side_by_side(source src, volatile size_t positions[STREAMS],
             for (size_t i = 0; i < STREAMS; i++) {
                 size_t position = positions[i];
                 bits[i] = (load_be64(src.data + position / 8) << position % 8) | 1;
+            }
+            /* The code of all zeros is the shortest, so runs of the commonest value show here. */
+            uint64_t any = 0;
+            for (size_t i = 0; i < STREAMS; i++) any |= bits[i];
+            if (unlikely(any >> 32 == 0)) {
+                size_t rows = smaller(63 - highest_bit(any), 56) / table->lengths[0];
+                rows = smaller(rows, distance(out, dst.data + dst.size) / STREAMS);
+                memset(out, table->values[0], rows * STREAMS);
+                for (size_t i = 0; i < STREAMS; i++) positions[i] += rows * table->lengths[0];
+                out += rows * STREAMS;
+                break;
             }
 #pragma GCC unroll 40
             for (size_t i = 0; i < ROUND; i++) {

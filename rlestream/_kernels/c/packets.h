@@ -90,18 +90,21 @@ INLINE size_t run_count(size_t header, packet_dialect dialect) {
 INLINE progress decode_packet_pairs(size_t item_size, source src, target dst,
                                     packet_dialect dialect) {
     const size_t margin = 2 * (1 + LONGEST_PACKET * item_size) + OVERRUN;
+    const size_t literal_overhead = 1 + dialect.literal_bias * item_size;
     if (src.size < margin || dst.size < margin) return (progress){0, 0};
     const uint8_t *in = src.data, *in_stop = in + src.size - margin;
     uint8_t *out = dst.data, *out_stop = out + dst.size - margin;
     while (in <= in_stop && out <= out_stop) {
-        size_t header = read_once(in);
-        size_t is_literal = (header >> 7) - 1; /* all ones, or zero */
-        size_t size = (header + dialect.literal_bias) * item_size & is_literal;
+        /* The next turn waits for `in` alone, so few steps must lie between the header and it. */
+        ptrdiff_t first = *(const volatile int8_t *)in;
+        size_t is_run = (size_t)(first >> 7); /* all ones, or zero */
+        size_t length = ((size_t)first * item_size + literal_overhead) & ~is_run;
+        size_t size = length + ~is_run;
         copy_short_over(out, in + 1, size);
         out += size;
-        in += size - is_literal;
+        in += length;
 
-        header = read_once(in);
+        size_t header = read_once(in);
         if (unlikely(header <= 0x80)) {
             if (header < 0x80) continue;
             if (dialect.at_80 == AT_80_END) break;

@@ -2,6 +2,7 @@
 #ifndef RLESTREAM_SAMPLE_H
 #define RLESTREAM_SAMPLE_H
 
+#include "histogram.h"
 #include "scan.h"
 
 /* Steps of the golden ratio spread evenly, and cannot fall in step with an image's rows. */

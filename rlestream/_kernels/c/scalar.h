@@ -80,16 +80,4 @@ INLINE uint64_t low_bits(size_t count) {
     return count < 64 ? (UINT64_C(1) << count) - 1 : UINT64_MAX;
 }
 
-/* `src` must be under 4 GiB. Counting in four tables keeps equal neighbours from waiting on each
- * other's stores. */
-INLINE void histogram(source src, uint32_t counts[256]) {
-    uint32_t partial[4][256] = {{0}};
-    size_t i = 0;
-    for (; i + 8 <= src.size; i += 8)
-        for (size_t j = 0; j < 8; j++) partial[j % 4][src.data[i + j]]++;
-    for (; i < src.size; i++) partial[0][src.data[i]]++;
-    for (i = 0; i < 256; i++)
-        counts[i] = partial[0][i] + partial[1][i] + partial[2][i] + partial[3][i];
-}
-
 #endif

@@ -22,8 +22,14 @@ def code_best(block: bytes, item_size: int) -> bytes:
     # Only whole items are taken out, or the planes of what is left would shift against each other.
     runs = encode_runs(block, item_size, WHOLE_RUNS)
     stride = _find_stride(split_runs(runs)[0] if runs else block, item_size)
-    if runs and runs[0] % stride:
-        runs = encode_runs(block, stride, WHOLE_RUNS)
+    if runs:
+        literals, literal_counts, _, _ = split_runs(runs)
+        # Between close runs, a pattern in the literals is chance, and larger items would cost.
+        is_mostly_literal = len(literals) >= 8 * stride * len(literal_counts)
+        if runs[0] % stride and is_mostly_literal:
+            runs = encode_runs(block, stride, WHOLE_RUNS)
+        else:
+            stride = runs[0]
     if not _runs_pay(runs, block):
         return _code_planes(block, stride)
     return _code_counts(runs, block, _code_planes(split_runs(runs)[0], stride))
