@@ -85,6 +85,13 @@ INLINE size_t run_count(size_t header, packet_dialect dialect) {
     return (header ^ dialect.run_flip) - 0x80 + dialect.run_bias;
 }
 
+/* Touches up to VEC bytes more. These few aligned stores cost less than a branch on the length. */
+INLINE void fill_longest_run(uint8_t *out, uint8_t value) {
+    vec_store(out, vec_byte(value));
+    out += VEC - (uintptr_t)out % VEC;
+    for (size_t i = 0; i < LONGEST_PACKET; i += VEC) vec_store(out + i, vec_byte(value));
+}
+
 /* Decodes while any two packets are sure to fit on both sides, and stops at an end mark.
  * Each turn takes a literal if there is one, and then a run: the order in which they come. */
 INLINE progress decode_packet_pairs(size_t item_size, source src, target dst,
@@ -100,7 +107,11 @@ INLINE progress decode_packet_pairs(size_t item_size, source src, target dst,
         size_t is_run = (size_t)(first >> 7); /* all ones, or zero */
         size_t length = ((size_t)first * item_size + literal_overhead) & ~is_run;
         size_t size = length + ~is_run;
-        copy_short_over(out, in + 1, size);
+        copy_vectors(out, in + 1, 32);
+        if (unlikely(size > 32)) {
+            if (item_size == 1) copy_vectors(out, in + 1, LONGEST_PACKET);
+            else copy_short_over(out, in + 1, size);
+        }
         out += size;
         in += length;
 
@@ -114,7 +125,8 @@ INLINE progress decode_packet_pairs(size_t item_size, source src, target dst,
             }
         }
         size = run_count(header, dialect) * item_size;
-        fill_over(item_size, out, in + 1, size);
+        if (item_size == 1) fill_longest_run(out, in[1]);
+        else fill_over(item_size, out, in + 1, size);
         out += size;
         in += 1 + item_size;
     }

@@ -1,0 +1,84 @@
+import argparse
+from pathlib import Path
+from unittest.mock import patch
+
+import rlestream
+from rlestream import _kernels
+
+from ..samples import typical_files
+from .behaviour import MEASURES
+from .codecs import OTHER_FORMATS, OURS, PEERS, ROW, ours
+from .plot import draw
+from .throughput import against_targets, by_file, mean, measure, speeds, table
+
+PARTS = "targets", "formats", "backends", "behaviour"
+PYTHON_SAMPLE = 128 << 10
+
+
+def load(folder):
+    """Files are cut to whole rows, which some peers need."""
+    if folder:
+        paths = [path for path in sorted(folder.iterdir()) if path.is_file()]
+        files = {path.name: path.read_bytes() for path in paths if path.suffix != ".md"}
+    else:
+        files = typical_files()
+    return {
+        name: data[: len(data) // ROW * ROW] for name, data in files.items() if len(data) >= ROW
+    }
+
+
+def middle(data):
+    return data[len(data) // 2 // ROW * ROW :][:PYTHON_SAMPLE]
+
+
+def show(title, text):
+    print(f"### {title}\n\n{text}", flush=True)
+
+
+def compare_backends(files):
+    names = [name for name in OURS if "streamed" not in name]
+    rows = []
+    for backend in _kernels.available:
+        with patch.object(_kernels, "active", _kernels.load(backend)):
+            codecs = {name: OURS[name] for name in names}
+            if backend == "python":
+                results = {name: measure(codecs, middle(files[name]), 1, calls=1) for name in files}
+            else:
+                results = {name: measure(codecs, files[name], 3) for name in files}
+        rows.append([backend, *(speeds(mean(results, name)) for name in names)])
+    return table(["backend", *names], rows)
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m tests.benchmark")
+    parser.add_argument("folder", nargs="?", type=Path, help="default: generated files")
+    parser.add_argument("--plot", type=Path, metavar="PNG", help="draw speed against size")
+    parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
+    arguments = parser.parse_args()
+    if not (files := load(arguments.folder)):
+        parser.error(f"the folder has no file of {ROW} bytes or more")
+    print(f"{len(files)} files, on the {rlestream.backend} backend.")
+    print("Cells give the size, then GB/s encoding, then GB/s decoding.\n")
+
+    if "targets" in arguments.only:
+        results = {name: measure(OURS | PEERS, data, 6) for name, data in files.items()}
+        show("Against the peers", against_targets(results))
+        show("rlestream", by_file(results, OURS))
+        show("Peers", by_file(results, PEERS))
+        if arguments.plot:
+            draw(results, arguments.plot)
+    if "formats" in arguments.only:
+        results = {name: measure(OTHER_FORMATS, data, 3) for name, data in files.items()}
+        for name, data in files.items():
+            results[name] |= measure({"text": ours("text")}, middle(data), 1, calls=1)
+        show("Other formats", by_file(results, [*OTHER_FORMATS, "text"]))
+    if "backends" in arguments.only:
+        show("Backends", compare_backends(files))
+    if "behaviour" in arguments.only:
+        mixed = b"".join(files.values())
+        masks = min(files.values(), key=lambda data: len(rlestream.encode(data)) / len(data))
+        rows = [row for each in MEASURES for row in each(mixed, masks)]
+        show("Latency, memory and scaling", table(["measure", "result", "target"], rows))
+
+
+main()

@@ -1,0 +1,204 @@
+"""Latency, memory and scaling. Each function yields rows of: what, the figure, the target."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+import zlib
+from functools import partial
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+from threading import Thread
+
+import anyio
+from anyio.abc import SocketAttribute
+
+import rlestream
+
+from .throughput import best_time
+
+METHODS = ("runs", "huffman", "best")
+MIB = 1 << 20
+
+
+def _repeated(data, size):
+    return (data * (size // len(data) + 1))[:size]
+
+
+def small_messages(mixed, masks):
+    encoder, compressor = rlestream.Encoder(), zlib.compressobj(1)
+
+    def ours(messages):
+        for message in messages:
+            encoder.feed(message)
+            encoder.flush(final=False)
+
+    def theirs(messages):
+        for message in messages:
+            compressor.compress(message)
+            compressor.flush(zlib.Z_SYNC_FLUSH)
+
+    for kind, data in ("all files", mixed), ("masks", masks):
+        messages = [data[at : at + 128] for at in range(0, len(data) - 128, len(data) // 2000)]
+        times = [(best_time(ours, messages), best_time(theirs, messages)) for _ in range(10)]
+        our_time, their_time = (
+            min(side) / len(messages) * 1e6 for side in zip(*times, strict=True)
+        )
+        figure = f"{our_time / their_time:.2f}x ({our_time:.2f} and {their_time:.2f} µs)"
+        yield f"128 bytes of {kind}, fed and flushed: time against zlib level 1", figure, "0.8x"
+
+
+def idle_memory(mixed, masks):
+    def idle_pair():
+        encoder, decoder = rlestream.Encoder(), rlestream.Decoder()
+        decoder.feed(encoder.feed(mixed) + encoder.flush(final=False))
+        return encoder, decoder
+
+    tracemalloc.start()
+    pairs = [idle_pair() for _ in range(20)]
+    size = tracemalloc.get_traced_memory()[0] / len(pairs)
+    tracemalloc.stop()
+    yield "an idle encoder and decoder", f"{size / 1024:.1f} KiB", "4 KiB"
+
+
+async def _transfer(wrap, data, sends, max_bytes):
+    """Return the seconds taken to move `data` over loopback TCP, with both ends in this loop."""
+
+    async def send(stream):
+        async with stream:
+            for _ in range(sends):
+                await stream.send(data)
+
+    async with await anyio.create_tcp_listener(local_host="127.0.0.1") as listener:
+        client = await anyio.connect_tcp("127.0.0.1", listener.extra(SocketAttribute.local_port))
+        server = await listener.listeners[0].accept()
+    left, start = sends * len(data), time.perf_counter()
+    async with anyio.create_task_group() as tasks, wrap(server) as stream:
+        tasks.start_soon(send, wrap(client))
+        while left:
+            left -= len(await stream.receive(max_bytes))
+        return time.perf_counter() - start
+
+
+def sockets(mixed, masks):
+    sends = 256 * MIB // len(masks)
+    for max_bytes in 64 << 10, MIB:
+        times = [
+            [
+                anyio.run(_transfer, wrap, masks, sends, max_bytes)
+                for wrap in (rlestream.RLEStream, lambda plain: plain)
+            ]
+            for _ in range(5)
+        ]
+        ours, plain = (sends * len(masks) / min(side) / 1e9 for side in zip(*times, strict=True))
+        what = f"masks over loopback TCP, `receive({max_bytes})`: speed against the plain socket"
+        yield what, f"{ours / plain:.2f}x ({ours:.1f} and {plain:.1f} GB/s)", "2x"
+
+
+async def _longest_wait(data, method):
+    waits = []
+
+    async def tick():
+        while True:
+            start = time.perf_counter()
+            await anyio.sleep(0.001)
+            waits.append(time.perf_counter() - start - 0.001)
+
+    async with anyio.create_task_group() as tasks:
+        tasks.start_soon(tick)
+        await anyio.sleep(0.01)
+        await _transfer(partial(rlestream.RLEStream, method=method), data, 1, 64 << 10)
+        tasks.cancel_scope.cancel()
+    return max(waits)
+
+
+def fairness(mixed, masks):
+    data = _repeated(mixed, 128 * MIB)
+    waits = ", ".join(f"{anyio.run(_longest_wait, data, each) * 1e3:.1f}" for each in METHODS)
+    yield (
+        "longest delay to a timer during a 128 MiB `send()`: runs, huffman, best",
+        f"{waits} ms",
+        "10 ms",
+    )
+
+
+def _speed_ups(job):
+    """Return how much faster two threads are than one, and two processes, which share no GIL."""
+
+    def work():
+        for _ in range(calls):
+            job()
+
+    def run(worker, count):
+        workers = [worker(target=work) for _ in range(count)]
+        for each in workers:
+            each.start()
+        for each in workers:
+            each.join()
+
+    calls = 1 + int(0.25 / best_time(job))
+    ways = [(worker, count) for worker in (Thread, get_context("fork").Process) for count in (1, 2)]
+    times = [[best_time(run, *way, calls=1) for way in ways] for _ in range(5)]
+    thread, threads, process, processes = map(median, zip(*times, strict=True))
+    return f"{2 * thread / threads:.2f}x (processes: {2 * process / processes:.2f}x)"
+
+
+def threads(mixed, masks):
+    data = _sampled(mixed)
+    for method in METHODS:
+        encode = partial(rlestream.encode, data, method=method)
+        figure = f"{_speed_ups(encode)}, {_speed_ups(partial(rlestream.decode, encode()))}"
+        yield f"two threads against one, {method}: encode, decode", figure, "1.6x"
+
+
+def _sampled(mixed):
+    """Return 4 MiB that stand for all the files."""
+    step = max(len(mixed) // 8, MIB // 2)
+    return b"".join(mixed[at : at + MIB // 2] for at in range(0, len(mixed), step))[: 4 * MIB]
+
+
+def scaling(mixed, masks):
+    chunk = _sampled(mixed)
+
+    def stream(count):
+        for _ in rlestream.iterdecode(rlestream.iterencode(chunk for _ in range(count))):
+            pass
+
+    def peak(count):
+        tracemalloc.start()
+        stream(count)
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    times = [[best_time(stream, count, calls=1) for count in (25, 250)] for _ in range(5)]
+    small, large = map(min, zip(*times, strict=True))
+    figure = f"{large / small:.1f}x, {peak(250) / peak(25):.2f}x"
+    yield "ten times the input, streamed both ways: time, peak memory", figure, "10x, 1x"
+
+    for data in chunk, _repeated(chunk, 1024 * MIB):
+        coded = rlestream.encode(data)
+        jobs = (rlestream.encode, data), (rlestream.decode, coded)
+        figure = ", ".join(f"{len(data) / best_time(*job) / 1e9:.1f}" for job in jobs)
+        yield (
+            f"runs on {len(data) // MIB} MiB in one call: encode, decode",
+            f"{figure} GB/s",
+            "none",
+        )
+
+
+def start_up(mixed, masks):
+    with tempfile.TemporaryDirectory() as cache:
+        # As installed, the package starts from bytecode.
+        environment = os.environ | {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        run = partial(subprocess.run, check=True, capture_output=True, env=environment)
+        ours = best_time(run, [Path(sys.executable).with_name("rlestream"), "--version"], calls=30)
+        bare = best_time(run, [sys.executable, "-c", "pass"], calls=30)
+    figure = f"{ours / bare:.2f}x ({ours * 1e3:.0f} and {bare * 1e3:.0f} ms)"
+    yield "`rlestream --version`: time against bare Python", figure, "3x"
+
+
+MEASURES = small_messages, idle_memory, sockets, fairness, threads, scaling, start_up

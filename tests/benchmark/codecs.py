@@ -1,0 +1,116 @@
+"""What is measured: our codecs and the peers, each through its public Python interface."""
+
+import io
+import zlib
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import imagecodecs
+import lz4.frame
+import numpy as np
+import zstandard
+from PIL import Image
+
+import rlestream
+
+ROW = 1024
+CHUNK = 64 << 10
+
+
+class Codec(NamedTuple):
+    encode: Callable
+    decode: Callable
+    #: Turns the file's bytes into what `encode` takes, outside the timing.
+    prepare: Callable = bytes
+    #: Turns a result into bytes, outside the timing.
+    to_bytes: Callable = bytes
+
+
+def ours(format, encoding=None, **both):
+    return Codec(
+        partial(rlestream.encode, format=format, **both, **encoding or {}),
+        partial(rlestream.decode, format=format, **both),
+    )
+
+
+def _in_chunks(machine, data, keep):
+    view, machine = memoryview(data), machine()
+    for start in range(0, len(view), CHUNK):
+        keep(machine.feed(view[start : start + CHUNK]))
+    keep(machine.flush())
+
+
+def _streamed(machine, data):
+    """Drop the outputs. The result makes them again on demand, for the round trip's check."""
+    _in_chunks(machine, data, len)
+    return partial(_in_chunks, machine, data)
+
+
+def _gather(replay):
+    pieces = []
+    replay(pieces.append)
+    return b"".join(pieces)
+
+
+def _rows(data):
+    return np.frombuffer(data, np.uint8).reshape(-1, ROW)
+
+
+def _save_pcx(image):
+    file = io.BytesIO()
+    image.save(file, "PCX")
+    return file.getvalue()
+
+
+def _load_pcx(data):
+    image = Image.open(io.BytesIO(data))
+    image.load()
+    return image
+
+
+def _zlib_huffman(data):
+    compressor = zlib.compressobj(strategy=zlib.Z_HUFFMAN_ONLY)
+    return compressor.compress(data) + compressor.flush()
+
+
+OURS = {
+    "runs": ours("frame"),
+    "runs, streamed": Codec(
+        partial(_streamed, rlestream.Encoder),
+        partial(_streamed, rlestream.Decoder),
+        to_bytes=_gather,
+    ),
+    "huffman": ours("frame", {"method": "huffman"}),
+    "best": ours("frame", {"method": "best"}),
+    "packbits": ours("packbits", {"row_bytes": ROW}),
+    "pcx64": ours("pcx64"),
+}
+OTHER_FORMATS = {
+    **{name: ours(name) for name in ("pcx", "pairs", "flagbit", "pdf")},
+    "tga, 4 bytes": ours("tga", item_size=4),
+}
+PEERS = {
+    "lz4": Codec(lz4.frame.compress, lz4.frame.decompress),
+    "zstd 1": Codec(zstandard.ZstdCompressor(1).compress, zstandard.ZstdDecompressor().decompress),
+    "zlib huffman": Codec(_zlib_huffman, zlib.decompress),
+    "imagecodecs": Codec(
+        partial(imagecodecs.packbits_encode, axis=-1), imagecodecs.packbits_decode, _rows
+    ),
+    "Pillow PCX": Codec(
+        _save_pcx,
+        _load_pcx,
+        lambda data: Image.fromarray(_rows(data)),
+        lambda result: result if isinstance(result, bytes) else result.tobytes(),
+    ),
+}
+
+#: Ours, the peer, and how many times its speed we aim for in encoding and in decoding.
+TARGETS = [
+    ("runs", "lz4", 4, 2.5),
+    ("runs, streamed", "lz4", 3, 2),
+    ("packbits", "imagecodecs", 8, 2.5),
+    ("pcx64", "Pillow PCX", 6, 8),
+    ("huffman", "zlib huffman", 7, 5),
+    ("best", "zstd 1", 1.2, 1),
+]
