@@ -6,7 +6,7 @@ from typing import Unpack
 from ._buffers import Buffer, as_bytes
 from ._errors import DecodeError
 from ._formats import find_format
-from ._formats.base import UNLIMITED
+from ._formats.base import INTERRUPTED, UNLIMITED
 from ._options import DecodeOptions, FormatName
 
 _NOTHING = memoryview(b"")
@@ -75,7 +75,7 @@ class Decoder:
     def _decode(self, chunk: Buffer, want: int | None, final: bool) -> bytes:
         """Record faults and do not raise them: a traceback would pin the caller's buffer."""
         if self._interrupted:
-            raise RuntimeError("an earlier call was interrupted and lost data: reset() the decoder")
+            raise RuntimeError(INTERRUPTED)
         data = as_bytes(chunk)
         reader, backlog = self._reader, self._backlog
         self._interrupted = True

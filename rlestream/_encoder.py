@@ -2,7 +2,7 @@ from typing import Unpack
 
 from ._buffers import Buffer, as_bytes
 from ._formats import find_format
-from ._formats.base import FINISH, FLUSH, HOLD
+from ._formats.base import FINISH, FLUSH, HOLD, INTERRUPTED
 from ._options import EncodeOptions, FormatName
 
 
@@ -14,25 +14,37 @@ class Encoder:
     """
 
     def __init__(self, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> None:
-        self._format = find_format(format)
-        self._writer = self._format.writer(**self._format.check_encoding(options))
+        row = find_format(format)
+        self._writer = row.writer(**row.check_encoding(options))
+        self._interrupted = False
 
     def feed(self, chunk: Buffer) -> bytes:
         """Take any buffer, and return the output that it completes, which may be none."""
-        return self._writer.write(chunk if type(chunk) is bytes else as_bytes(chunk), HOLD)
+        return self._code(chunk if type(chunk) is bytes else as_bytes(chunk), HOLD)
 
     def flush(self, final: bool = True) -> bytes:
         """Return what is held back, and end the stream; the encoder is then ready for another.
 
         With `final=False` the stream stays open, and a decoder can give back all that was fed.
         """
-        return self._writer.write(b"", FINISH if final else FLUSH)
+        return self._code(b"", FINISH if final else FLUSH)
 
     def reset(self) -> None:
         """Drop what is held back, and start a new stream."""
         self._writer.reset()
+        self._interrupted = False
+
+    def _code(self, data: bytes | memoryview, mode: int) -> bytes:
+        if self._interrupted:
+            raise RuntimeError(INTERRUPTED)
+        if mode == FINISH:
+            self._writer.check_end(len(data))
+        self._interrupted = True
+        output = self._writer.write(data, mode)
+        self._interrupted = False
+        return output
 
 
 def encode(data: Buffer, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> bytes:
     """Encode all of `data` as one stream. The options are those of `Encoder`."""
-    return Encoder(format, **options)._writer.write(as_bytes(data), FINISH)
+    return Encoder(format, **options)._code(as_bytes(data), FINISH)

@@ -21,16 +21,16 @@ def encode_steps(encoder: Encoder, data: Buffer, flush: bool) -> Iterator[bytes]
 
 
 def _encode_steps(encoder: Encoder, view: memoryview, last_mode: int) -> Iterator[bytes]:
-    writer = encoder._writer
+    size = encoder._writer.slice_size
     left = view.nbytes
     if not left:
-        yield writer.write(b"", last_mode)
+        yield encoder._code(b"", last_mode)
         return
-    for part in _contiguous_parts(view, writer.slice_size):
-        for start in range(0, len(part), writer.slice_size):
-            piece = part[start : start + writer.slice_size]
+    for part in _contiguous_parts(view, size):
+        for start in range(0, len(part), size):
+            piece = part[start : start + size]
             left -= len(piece)
-            yield writer.write(piece, HOLD if left else last_mode)
+            yield encoder._code(piece, HOLD if left else last_mode)
 
 
 def _contiguous_parts(view: memoryview, size: int) -> Iterator[memoryview]:

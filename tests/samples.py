@@ -20,6 +20,20 @@ def runny(size, item_size=1, seed=0):
     return bytes(data[:size])
 
 
+def fibonacci_counts(count):
+    counts = [1, 1]
+    while len(counts) < count:
+        counts.append(counts[-2] + counts[-1])
+    return counts
+
+
+def fibonacci(values):
+    """Bytes whose counts give the deepest Huffman tree."""
+    data = [value for value, count in enumerate(fibonacci_counts(values)) for _ in range(count)]
+    random.Random(0).shuffle(data)
+    return bytes(data)
+
+
 def _ellipses(rng, side, count):
     y, x = np.ogrid[:side, :side]
     for _ in range(count):

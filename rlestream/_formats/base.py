@@ -12,12 +12,16 @@ LARGEST_UNBOUNDED_OUTPUT = 2 << 30
 #: What a writer does with the input that it cannot code for good yet.
 HOLD, FLUSH, FINISH = range(3)
 
+INTERRUPTED = "an earlier call was interrupted and lost data: reset() first"
 CUT_SHORT_ADVICE = "it was cut short, so fetch or write it again"
 
 
 class Writer(ABC):
     #: How much input to code at a time, where other tasks wait meanwhile.
     slice_size = 512 << 10
+
+    def check_end(self, more: int) -> None:  # noqa: B027
+        """Raise ValueError if the stream may not end after `more` further bytes."""
 
     @abstractmethod
     def write(self, data: bytes | memoryview, mode: int) -> bytes:

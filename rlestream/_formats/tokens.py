@@ -35,14 +35,15 @@ class TokenWriter(Writer):
         self._held = b""
         self._column = 0
 
-    def write(self, data: bytes | memoryview, mode: int) -> bytes:
-        size = len(self._held) + len(data)
-        if mode == FINISH and size % self._dialect.item_size:
+    def check_end(self, more: int) -> None:
+        if (len(self._held) + more) % self._dialect.item_size:
             raise ValueError(
                 f"the input ends inside a pixel of {self._dialect.item_size} bytes; "
                 "feed the rest of it, or check item_size"
             )
-        output = reserve(token_workspace(size))
+
+    def write(self, data: bytes | memoryview, mode: int) -> bytes:
+        output = reserve(token_workspace(len(self._held) + len(data)))
         with output.getbuffer() as room:
             written = 0
             if self._held and len(data) > _SEAM:

@@ -1,0 +1,107 @@
+"""Helpers that several test modules share."""
+
+import os
+import subprocess
+import sys
+import zlib
+from itertools import cycle
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import strategies as st
+
+from rlestream import DecodeError, Decoder, Encoder, _kernels
+
+from .samples import runny
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="the corpus and vectors are other people's files, and not here"
+)
+needs_native = pytest.mark.skipif(
+    _kernels.name == "python", reason="this much data needs the C kernels"
+)
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it uses Linux's own interfaces")
+
+plain_data = st.one_of(
+    st.binary(max_size=200),
+    st.builds(
+        runny, st.integers(0, 3000), st.sampled_from([1, 1, 2, 3, 4, 8]), st.integers(0, 999)
+    ),
+)
+chunk_sizes = st.lists(st.sampled_from([1, 2, 3, 7, 64, 129, 700, 2500]), min_size=1, max_size=5)
+
+
+def cut(data, sizes):
+    start = 0
+    for size in cycle(sizes):
+        if start >= len(data):
+            return
+        yield data[start : start + size]
+        start += size
+
+
+def encode_chunks(chunks, format="frame", **options):
+    encoder = Encoder(format, **options)
+    return b"".join(map(encoder.feed, chunks)) + encoder.flush()
+
+
+class Outcome(NamedTuple):
+    output: bytes
+    error: tuple | None = None  # its type, offset and message
+    unused: bytes = b""
+
+
+def decode_chunks(chunks, format="frame", max_length=None, **options):
+    """Feed, drain and flush a decoder, and return all that a caller can see."""
+    decoder, output = Decoder(format, **options), bytearray()
+    try:
+        for chunk in chunks:
+            while chunk or not (decoder.needs_input or decoder.eof):
+                piece, chunk = decoder.feed(chunk, max_length), b""
+                assert max_length is None or len(piece) <= max_length
+                output += piece
+        assert decoder.flush() == b""
+    except DecodeError as error:
+        return Outcome(bytes(output), (type(error), error.offset, str(error)))
+    return Outcome(bytes(output), None, decoder.unused_data)
+
+
+def section(kind, size, payload):
+    return (kind | size - 1 << 8 | len(payload) - 1 << 28).to_bytes(6, "little") + payload
+
+
+def frame_of(*sections):
+    """Return a frame with right checksums around any sections, however wrong they are."""
+    frame = bytearray(b"\x89RLE\x01\x00")
+    checksum = zlib.crc32(frame)
+    for each in (*sections, bytes(6)):
+        checksum = zlib.crc32(each, checksum)
+        frame += each + checksum.to_bytes(4, "little")
+    return bytes(frame)
+
+
+def blocks_of(frame):
+    """Return a frame's blocks with their checksums, the end mark last."""
+    blocks, rest = [], frame[6:]
+    while len(rest) > 10:
+        length = 11 + (int.from_bytes(rest[:6], "little") >> 28)
+        blocks.append(rest[:length])
+        rest = rest[length:]
+    return [*blocks, rest]
+
+
+def run_python(*arguments, env=None, check=True, **options):
+    result = subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=120,
+        env=os.environ | (env or {}),
+        **options,
+    )
+    assert not check or result.returncode == 0, result.stderr
+    return result

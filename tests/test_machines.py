@@ -1,0 +1,237 @@
+"""Options, buffers, errors and limits."""
+
+import array
+import mmap
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from rlestream import (
+    CorruptError,
+    DecodeError,
+    Decoder,
+    Encoder,
+    LimitError,
+    TruncatedError,
+    _buffers,
+    _kernels,
+    decode,
+    encode,
+)
+from rlestream._formats import base, tokens
+
+from .samples import runny
+from .support import Outcome, decode_chunks, needs_native
+
+GRID = np.arange(120).reshape(4, 5, 6) // 7
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        GRID.astype("u1"),
+        GRID.astype(">i2"),
+        GRID.astype("f2").T,
+        GRID.astype("c16")[::-1, 1:, ::2],
+        GRID.astype([("Odd", "u1"), ("b", "f4")]),
+        np.broadcast_to(np.float32(2), (3, 4)),
+        np.empty((0, 3)),
+        np.array(7),
+        array.array("I", [1, 1, 2]),
+        memoryview(b"abcdef")[::2],
+    ],
+    ids=range(10),
+)
+def test_any_buffer_is_taken_as_its_bytes_in_c_order(data):
+    assert decode(encode(data)) == data.tobytes()
+    encoder = Encoder("packbits")
+    assert encoder.feed(data) + encoder.flush() == encode(data.tobytes(), "packbits")
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("text", "encode it"),
+        ("", "encode it"),
+        (np.array([object()]), "objects"),
+        (np.zeros(2, [("a", "O")]), "objects"),
+        (5, "not int"),
+        (None, "not NoneType"),
+    ],
+)
+def test_what_is_no_buffer_is_refused_and_does_no_harm(data, message):
+    encoder, decoder = Encoder(), Decoder()
+    for function in encode, decode, encoder.feed, decoder.feed:
+        with pytest.raises(TypeError, match=message):
+            function(data)
+    assert decoder.feed(encoder.feed(b"ok") + encoder.flush()) == b"ok"
+
+
+@pytest.mark.parametrize("format", ["frame", "packbits", "text"])
+def test_an_error_does_not_pin_the_input(format):
+    coded = encode(runny(5000), format)
+    with pytest.raises(LimitError), mmap.mmap(-1, len(coded)) as mapped:
+        mapped.write(coded)
+        decode(mapped, format, max_size=100)
+
+
+@pytest.mark.parametrize(
+    ("machine", "format", "options", "error", "message"),
+    [
+        (Encoder, "zip", {}, ValueError, "'frame', 'packbits'"),
+        (Decoder, ["frame"], {}, ValueError, "format must be"),
+        (Encoder, "frame", {"method": "fast"}, ValueError, "'runs', 'huffman', 'best'"),
+        (Encoder, "frame", {"item_size": 5}, ValueError, "1, 2, 3, 4, 8"),
+        (Encoder, "frame", {"item_size": True}, ValueError, "item_size"),
+        (Encoder, "frame", {"item_size": 2.0}, ValueError, "item_size"),
+        (Decoder, "tga", {"item_size": 8}, ValueError, "1, 2, 3, 4,"),
+        (Encoder, "pcx", {"row_bytes": 0}, ValueError, "1 or more"),
+        (Encoder, "tga", {"item_size": 3, "row_bytes": 4}, ValueError, "whole pixels"),
+        (Decoder, "pcx", {"decoded_size": -1}, ValueError, "0 or more"),
+        (Decoder, "frame", {"max_size": "1G"}, ValueError, "whole number"),
+        (Decoder, "frame", {"multi_frame": "no"}, ValueError, "True or False"),
+        (Encoder, "tga", {}, TypeError, "needs the option item_size"),
+        (Encoder, "frame", {"row_bytes": 4}, TypeError, "row_bytes does not apply"),
+        (Encoder, "frame", {"max_size": 4}, TypeError, "max_size does not apply"),
+        (Encoder, "text", {"row_bytes": 4}, TypeError, "no options"),
+        (Decoder, "frame", {"item_size": 4}, TypeError, "item_size does not apply"),
+        (Decoder, "frame", {"level": None}, TypeError, "level does not apply"),
+    ],
+)
+def test_bad_options_fail_at_construction(machine, format, options, error, message):
+    with pytest.raises(error, match=message):
+        machine(format, **options)
+
+
+def test_options_may_be_none_huge_or_numpy_integers():
+    coded = encode(b"aaaa", "tga", item_size=np.int64(2), row_bytes=10**30)
+    assert decode(coded, "tga", item_size=2, decoded_size=None, max_size=10**30) == b"aaaa"
+    assert Decoder("pcx").feed(b"\xc5a", 10**30) == b"aaaaa"
+
+
+@pytest.mark.parametrize("kind", [DecodeError, CorruptError, TruncatedError, LimitError])
+def test_errors_pickle(kind):
+    error = pickle.loads(pickle.dumps(kind("bad", 7)))
+    assert (type(error), error.offset) == (kind, 7)
+    assert isinstance(error, ValueError)
+    assert str(error) == "bad (at byte 7 of the input)"
+
+
+def test_good_output_comes_before_a_fault_which_then_sticks():
+    coded = encode(b"good")
+    decoder = Decoder()
+    assert decoder.feed(coded + b"garbage", 3) == b"goo"
+    assert decoder.feed(b"") == b"d"
+    assert not decoder.needs_input and not decoder.eof
+    for call in lambda: decoder.feed(b""), lambda: decoder.feed(coded), decoder.flush:
+        with pytest.raises(CorruptError) as caught:
+            call()
+        assert caught.value.offset == len(coded)
+    decoder.reset()
+    assert decoder.feed(coded) == b"good"
+
+
+def test_flush_never_puts_an_error_off():
+    decoder = Decoder("pcx")
+    assert decoder.feed(b"\xc5a\xc5", 2) == b"aa"
+    for call in decoder.flush, lambda: decoder.feed(b"b"):
+        with pytest.raises(TruncatedError):
+            call()
+
+
+def test_flush_does_not_reset():
+    decoder = Decoder("pcx", max_size=6)
+    assert decoder.feed(b"\xc5a") + decoder.flush() == b"aaaaa"
+    with pytest.raises(LimitError):
+        decoder.feed(b"\xc5a")
+
+
+def test_eof_waits_for_the_output_and_later_input_is_unused():
+    decoder = Decoder("pdf")
+    assert decoder.feed(b"\xfda\x80x", 0) == b""
+    assert decoder.feed(b"", 3) == b"aaa"
+    assert (decoder.eof, decoder.needs_input, decoder.unused_data) == (False, False, b"")
+    assert decoder.feed(b"y", -1) == b"a"
+    assert decoder.feed(b"z") + decoder.flush() == b""
+    assert (decoder.eof, decoder.unused_data) == (True, b"xyz")
+
+
+@pytest.mark.parametrize("format", ["frame", "pairs", "packbits", "text"])
+def test_one_unbounded_call_is_capped(format, monkeypatch):
+    monkeypatch.setattr(base, "LARGEST_UNBOUNDED_OUTPUT", 1000)
+    exact, over = encode(bytes(1000), format), encode(bytes(1001), format)
+    assert decode(exact, format) == bytes(1000)
+    for call in decode, lambda data, format: Decoder(format).feed(data):
+        with pytest.raises(LimitError, match="max_length"):
+            call(over, format)
+    assert decode(over, format, max_size=1001) == bytes(1001)
+    assert decode_chunks([over], format, max_length=2000) == Outcome(bytes(1001))
+
+    decoder = Decoder(format)
+    assert [len(decoder.feed(exact)) for _ in range(3)] == [1000] * 3
+    decoder.feed(exact + exact, 1)
+    with pytest.raises(LimitError):
+        decoder.flush()
+
+
+@pytest.mark.parametrize("format", ["packbits", "pcx", "tga"])
+def test_output_beyond_the_first_guess_is_whole(format, backend, monkeypatch):
+    monkeypatch.setattr(tokens, "CHEAP_RESERVE", 2000)
+    options = {"item_size": 4} if format == "tga" else {}
+    data = runny(20_000)
+    coded = encode(data, format, **options)
+    assert decode_chunks([coded[:9], coded[9:]], format, **options) == Outcome(data)
+    assert decode(coded, format, decoded_size=19_000, **options) == data[:19_000]
+    assert decode_chunks([coded], format, 5000, **options) == Outcome(data)
+
+
+@needs_native
+@pytest.mark.parametrize("format", ["frame", "packbits", "pcx", "text"])
+def test_draining_does_not_copy_the_backlog(format):
+    """A copy in each call would make draining quadratic."""
+    coded = encode(runny(100_000), format)
+    decoder = Decoder(format)
+    decoder.feed(coded[:-1], 1)
+    decoder.feed(coded[-1:] + coded * 200, 1)
+    tracemalloc.start()
+    while len(decoder.feed(b"", 1000)) == 1000 and decoder._delivered < 300_000:
+        pass
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert decoder._delivered >= 300_000
+    assert peak < 1 << 20 < len(coded) * 200
+
+
+def test_an_interrupted_decoder_refuses_to_go_on(monkeypatch):
+    def out_of_memory(size):
+        raise MemoryError
+
+    coded, decoder = encode(b"lost"), Decoder()
+    with monkeypatch.context() as patch, pytest.raises(MemoryError):
+        patch.setattr(_kernels.active, "allocate", out_of_memory)
+        decoder.feed(coded)
+    with pytest.raises(RuntimeError, match="reset"):
+        decoder.flush()
+
+
+def test_an_interrupted_encoder_refuses_to_go_on(monkeypatch):
+    def out_of_memory(size):
+        raise MemoryError
+
+    encoder = Encoder()
+    with monkeypatch.context() as patch, pytest.raises(MemoryError):
+        patch.setattr(_kernels.active, "allocate", out_of_memory)
+        encoder.feed(bytes(1 << 20))
+    with pytest.raises(RuntimeError, match="reset"):
+        encoder.flush()
+    encoder.reset()
+    assert decode(encoder.flush()) == b""
+
+
+def test_an_output_is_sealed_even_while_a_view_lives():
+    output = _buffers.reserve(10)
+    view = output.getbuffer()
+    view[:2] = b"ok"
+    assert _buffers.seal(output, 2) == b"ok"
