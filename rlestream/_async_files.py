@@ -1,10 +1,11 @@
 from collections import deque
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from types import TracebackType
 from typing import Any, AnyStr, Unpack, overload
 
-from anyio import AsyncFile, CancelScope, to_thread
+from anyio import AsyncFile, BrokenResourceError, CancelScope, get_cancelled_exc_class, to_thread
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from . import _files
@@ -88,6 +89,26 @@ class CompressedAsyncFile(AsyncFile[AnyStr]):
     def __init__(self, file: Any) -> None:
         self._file = _ReadingAhead(file)
         super().__init__(self._file)  # type: ignore[arg-type]
+        self._broken = False
+
+    async def write(self, b: Any) -> int:
+        with self._breaking_if_abandoned():
+            return await to_thread.run_sync(self._file.write, b)
+
+    async def writelines(self, lines: Iterable[Any]) -> None:
+        with self._breaking_if_abandoned():
+            await to_thread.run_sync(self._file.writelines, lines)
+
+    @contextmanager
+    def _breaking_if_abandoned(self) -> Iterator[None]:
+        """asyncio.timeout() stops waiting for the thread, so what was written is then unknown."""
+        if self._broken:
+            raise BrokenResourceError("an earlier write was cancelled part-way")
+        try:
+            yield
+        except get_cancelled_exc_class():
+            self._broken = True
+            raise
 
     @property
     def wrapped(self) -> Any:
@@ -100,7 +121,7 @@ class CompressedAsyncFile(AsyncFile[AnyStr]):
         """Write the end mark, unless a write has failed or the task is cancelled, and close."""
         try:
             await checkpoint_if_cancelled()
-            await super().aclose()
+            await (self.abort() if self._broken else super().aclose())
         except BaseException:
             await self.abort()
             raise

@@ -47,10 +47,9 @@ def plain_row(row, format, item_size):
             if (count := run_at(items, at, longest)) >= shortest:
                 out += bytes([run_header(count)]) + items[at]
             else:
-                places = range(at, min(at + longest, len(items)))
-                count = len(
-                    list(takewhile(lambda i: run_at(items, i, shortest) < shortest, places))
-                )
+                count, most = 1, min(longest, len(items) - at)
+                while count < most and run_at(items, at + count, shortest) < shortest:
+                    count += 1
                 out += bytes([literal_header(count)]) + b"".join(items[at : at + count])
         at += count
     return out

@@ -1,0 +1,88 @@
+import asyncio
+import io
+import threading
+from contextlib import suppress
+from unittest.mock import patch
+
+import anyio
+import pytest
+
+from rlestream import TruncatedError, decode, encode, open_file
+
+pytestmark = pytest.mark.anyio
+
+TEXT = "".join(f"line {number} é\n" for number in range(20_000))
+
+
+@pytest.fixture(params=["b", "t"])
+def kind(request):
+    """A mode's last letter, its options, and the text as that mode gives it."""
+    return ("t", {"encoding": "utf-8"}, TEXT) if request.param == "t" else ("b", {}, TEXT.encode())
+
+
+async def test_lines_come_in_batches(tmp_path, kind):
+    letter, options, content = kind
+    async with await open_file(tmp_path / "f", "w" + letter, **options) as file:
+        assert isinstance(file, anyio.AsyncFile)
+        await file.write(content)
+    async with await open_file(tmp_path / "f", "r" + letter, **options) as file:
+        with patch.object(anyio.to_thread, "run_sync", wraps=anyio.to_thread.run_sync) as hop:
+            assert [line async for line in file] == content.splitlines(keepends=True)
+        assert 0 < hop.call_count < 20
+
+
+@pytest.mark.parametrize("taken", [1, 2, 7, 5000])
+async def test_leaving_the_loop_early_loses_no_line(kind, taken):
+    letter, options, content = kind
+    async with await open_file(io.BytesIO(encode(TEXT.encode())), "r" + letter, **options) as file:
+        lines = []
+        async for line in file:
+            lines.append(line)
+            if len(lines) == taken:
+                break
+        lines += await file.readline(), await file.read(3), await anext(aiter(file))
+        assert content[:0].join([*lines, await file.read()]) == content
+
+
+async def test_lines_come_before_a_fault():
+    lines = []
+    with pytest.raises(TruncatedError):
+        async with await open_file(io.BytesIO(encode(b"a\nb\nc\n")[:-1])) as file:
+            async for line in file:
+                lines.append(line)
+    assert lines == [b"a\n", b"b\n", b"c\n"]
+
+
+@pytest.mark.parametrize("way", ["exception", "cancellation", "abort"])
+async def test_a_failed_file_never_looks_complete(tmp_path, way):
+    with anyio.CancelScope() as scope, suppress(KeyError):
+        async with await open_file(tmp_path / "f", "wb") as file:
+            await file.write(b"part")
+            await file.flush()
+            if way == "exception":
+                raise KeyError
+            scope.cancel() if way == "cancellation" else await file.abort()
+    assert file.wrapped.closed
+    with pytest.raises(TruncatedError):
+        decode((tmp_path / "f").read_bytes())
+
+
+@pytest.mark.parametrize("anyio_backend", ["asyncio"])
+async def test_a_write_that_asyncio_abandons_leaves_the_file_unfinished():
+    class Slow(io.BytesIO):
+        def write(self, data):
+            entered.set()
+            release.wait(10)
+            return super().write(data)
+
+    entered, release, inner = threading.Event(), threading.Event(), Slow()
+    async with await open_file(inner, "wb") as file:
+        writing = asyncio.create_task(file.write(bytes(2 << 20)))
+        await asyncio.to_thread(entered.wait, 10)
+        writing.cancel()
+        await asyncio.wait([writing])
+        release.set()
+        with pytest.raises(anyio.BrokenResourceError):
+            await file.write(b"more")
+    with pytest.raises(TruncatedError):
+        decode(inner.getvalue())
