@@ -1,0 +1,139 @@
+"""The two promises: released data opens, and released programs run. Add here; never change."""
+
+import hashlib
+import inspect
+import typing
+from pathlib import Path
+
+import pytest
+
+import rlestream
+from rlestream import _options, decode, encode
+
+from . import samples, spec_decoder
+from .support import run_python
+
+GOLDEN = Path(__file__).with_name("golden")
+DIGESTS = dict(line.split()[::-1] for line in (GOLDEN / "decoded.sha256").read_text().splitlines())
+
+SIGNATURES = {
+    "encode": "(data, format='frame', **options)",
+    "decode": "(data, format='frame', **options)",
+    "Encoder": "(format='frame', **options)",
+    "Encoder.feed": "(self, chunk)",
+    "Encoder.flush": "(self, final=True)",
+    "Encoder.reset": "(self)",
+    "Decoder": "(format='frame', **options)",
+    "Decoder.feed": "(self, chunk, max_length=None)",
+    "Decoder.flush": "(self)",
+    "Decoder.reset": "(self)",
+    "DecodeError": "(message, offset=0)",
+    "CorruptError": "(message, offset=0)",
+    "TruncatedError": "(message, offset=0)",
+    "LimitError": "(message, offset=0)",
+    "RLESendStream": "(transport_stream, format='frame', *, autoflush=True, **options)",
+    "RLESendStream.send": "(self, item)",
+    "RLESendStream.flush": "(self)",
+    "RLESendStream.abort": "(self)",
+    "RLEReceiveStream": "(transport_stream, format='frame', **options)",
+    "RLEReceiveStream.receive": "(self, max_bytes=65536)",
+    "RLEStream": "(transport_stream, format='frame', *, autoflush=True, **options)",
+    "RLEStream.send": "(self, item)",
+    "RLEStream.receive": "(self, max_bytes=65536)",
+    "RLEStream.flush": "(self)",
+    "RLEStream.abort": "(self)",
+    "RLEListener": "(listener, format='frame', *, autoflush=True, **options)",
+    "RLEListener.serve": "(self, handler, task_group=None)",
+    "iterencode": "(chunks, format='frame', *, autoflush=False, **options)",
+    "iterdecode": "(chunks, format='frame', **options)",
+    "aiterencode": "(chunks, format='frame', *, autoflush=False, **options)",
+    "aiterdecode": "(chunks, format='frame', **options)",
+    "open": (
+        "(file, mode='rb', format='frame', *, encoding=None, errors=None, newline=None, **options)"
+    ),
+    "open_file": "(file, mode='rb', format='frame', **options)",
+    "asyncio.open_connection": "(host=None, port=None, format='frame', **options)",
+    "asyncio.start_server": "(handler, host=None, port=None, format='frame', **options)",
+    "asyncio.wrap": "(reader, writer, format='frame', **options)",
+    "huffman.Codebook": "(frequencies)",
+    "huffman.Codebook.from_data": "(data)",
+    "huffman.Codebook.encode": "(self, data)",
+    "huffman.Codebook.decode": "(self, bits, size)",
+}
+OTHER_MEMBERS = {
+    "Encoder": "",
+    "Decoder": "eof needs_input unused_data",
+    "RLESendStream": "aclose extra extra_attributes",
+    "RLEReceiveStream": "aclose extra extra_attributes unused_data",
+    "RLEStream": "aclose extra extra_attributes send_eof unused_data",
+    "RLEListener": "aclose extra extra_attributes",
+    "huffman.Codebook": "codes frequencies",
+}
+FLAGS = """-V -c -d -f -l -o -q -t --bench --decoded-size --decompress --force --format --item-size
+--list --max-size --method --output --quiet --rm --row-bytes --stdout --test --version"""
+
+
+def find(path):
+    found = rlestream
+    for name in path.split("."):
+        found = getattr(found, name)
+    return found
+
+
+def public_names(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+@pytest.mark.parametrize("name", DIGESTS)
+def test_golden_frames(backend, name):
+    assert hashlib.sha256(decode((GOLDEN / name).read_bytes())).hexdigest() == DIGESTS[name]
+
+
+def test_the_specification_reads_the_golden_frames_which_hold_every_kind():
+    seen = set()
+    for path in GOLDEN.glob("*.rle"):
+        plain = spec_decoder.decode(path.read_bytes(), seen)
+        assert hashlib.sha256(plain).hexdigest() == DIGESTS[path.name]
+    kinds = {"STORED", "RUNS", "HUFFMAN", "CODED_RUNS", "PLANES", "DIFFERENCES"}
+    assert seen >= kinds | {f"segment mode {mode}" for mode in range(4)}
+
+
+@pytest.mark.parametrize("method", ["runs", "huffman", "best"])
+def test_the_specification_reads_what_is_written_today(method):
+    for data in (
+        samples.scan(150),
+        samples.screen(4, 120),
+        samples.masks(2, 200),
+        samples.prose(900),
+    ):
+        assert spec_decoder.decode(encode(data, method=method)) == data
+
+
+@pytest.mark.parametrize("path", SIGNATURES)
+def test_signatures(path):
+    parameters = inspect.signature(find(path)).parameters.values()
+    bare = inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
+    assert str(bare) == SIGNATURES[path]
+
+
+def test_nothing_else_is_public():
+    top = {path.split(".")[0] for path in SIGNATURES} | {"backend"}
+    assert public_names(rlestream) == top == {*rlestream.__all__, "asyncio", "huffman"}
+    assert rlestream.asyncio.__all__ == ["open_connection", "start_server", "wrap"]
+    assert rlestream.huffman.__all__ == ["Codebook"]
+    for owner, others in OTHER_MEMBERS.items():
+        pinned = {path.rpartition(".")[2] for path in SIGNATURES if path.startswith(f"{owner}.")}
+        assert public_names(find(owner)) == pinned | set(others.split())
+
+
+def test_options_and_flags():
+    options = "method item_size row_bytes decoded_size max_size multi_frame"
+    assert typing.get_type_hints(_options.Options).keys() == set(options.split())
+    assert set(FLAGS.split()) <= set(
+        run_python("-m", "rlestream", "-h").stdout.replace(",", " ").split()
+    )
+
+
+def test_the_import_loads_nothing_heavy():
+    script = "import sys; from rlestream import encode, iterdecode, open; print(*sys.modules)"
+    assert not {"anyio", "asyncio", "tqdm", "numpy"} & set(run_python("-c", script).stdout.split())
