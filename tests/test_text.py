@@ -10,6 +10,7 @@ from .support import cut, decode_chunks, encode_chunks
 @given(st.one_of(st.binary(), st.text().map(lambda text: text.encode("utf-8", "surrogatepass"))))
 def test_any_bytes_become_utf8_and_come_back(data):
     coded = encode_chunks(cut(data, [1]), "text")
+    assert len(coded) <= 5 * len(data)
     assert decode(coded.decode("utf-8").encode(), "text") == data
 
 
