@@ -2,13 +2,13 @@ from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from types import TracebackType
 from typing import Any, AnyStr, Unpack, overload
 
 from anyio import AsyncFile, BrokenResourceError, CancelScope, get_cancelled_exc_class, to_thread
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from . import _files
+from ._closing import AbortsOnError
 from ._files import File, ReadMode, TextMode, WriteMode
 from ._options import FormatName, Options
 
@@ -83,7 +83,7 @@ class _Lines(AsyncIterator[Any]):
         raise StopAsyncIteration
 
 
-class CompressedAsyncFile(AsyncFile[AnyStr]):
+class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
     """An `anyio.AsyncFile` that writes no end mark if left by an exception or cancellation."""
 
     def __init__(self, file: Any) -> None:
@@ -130,14 +130,6 @@ class CompressedAsyncFile(AsyncFile[AnyStr]):
         """Close with no end mark, so that readers see that the file is unfinished."""
         with CancelScope(shield=True):
             await to_thread.run_sync(self._file.abort)
-
-    async def __aexit__(
-        self,
-        exc_type: type[BaseException] | None,
-        exc_val: BaseException | None,
-        exc_tb: TracebackType | None,
-    ) -> None:
-        await (self.aclose() if exc_type is None else self.abort())
 
 
 @overload

@@ -1,7 +1,9 @@
-"""How a connection is closed, on anyio and on asyncio alike."""
+"""The rules of closing, for every async wrapper."""
 
 import errno
 import sys
+from abc import ABC, abstractmethod
+from types import TracebackType
 
 # Closing a socket with unread input resets it, which destroys output that is still on its way. So
 # a close first takes in what the peer sends, until the peer ends or this many seconds pass.
@@ -9,6 +11,24 @@ _LINGER = 0.5
 # Without a half-close the peer does not know that we are waiting, so the wait always runs out.
 # TLS, the usual case, goes on to wait for the peer in its own closing handshake.
 _LINGER_UNANNOUNCED = 0.05
+
+
+class AbortsOnError(ABC):
+    """Leaving `async with` by an exception or a cancellation writes no end mark."""
+
+    @abstractmethod
+    async def aclose(self) -> None: ...
+
+    @abstractmethod
+    async def abort(self) -> None: ...
+
+    async def __aexit__(
+        self,
+        exc_type: type[BaseException] | None,
+        exc_val: BaseException | None,
+        exc_tb: TracebackType | None,
+    ) -> None:
+        await (self.aclose() if exc_type is None else self.abort())
 
 
 def linger_time(half_closed: bool) -> float:

@@ -1,6 +1,5 @@
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from types import TracebackType
 from typing import Any, Unpack
 
 from anyio import (
@@ -14,7 +13,7 @@ from anyio.abc import AnyByteStream, ByteStream, Listener, TaskGroup
 from anyio.lowlevel import checkpoint
 
 from .._buffers import Buffer
-from .._closing import linger_time
+from .._closing import AbortsOnError, linger_time
 from .._formats import find_format
 from .._options import FormatName, Options
 from .receive import RLEReceiveStream
@@ -23,7 +22,7 @@ from .send import RLESendStream
 _TRANSPORT_FAILURES = (BrokenResourceError, BusyResourceError, ClosedResourceError, OSError)
 
 
-class RLEStream(ByteStream):
+class RLEStream(AbortsOnError, ByteStream):
     """An `RLESendStream` and an `RLEReceiveStream` on one transport, with the options of both."""
 
     def __init__(
@@ -65,14 +64,6 @@ class RLEStream(ByteStream):
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
         self._receiver._closed = True
         await self._sender.abort()
-
-    async def __aexit__(
-        self,
-        exc_type: type[BaseException] | None,
-        exc_val: BaseException | None,
-        exc_tb: TracebackType | None,
-    ) -> None:
-        await (self.aclose() if exc_type is None else self.abort())
 
     @property
     def unused_data(self) -> bytes:

@@ -1,6 +1,5 @@
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import contextmanager
-from types import TracebackType
 from typing import Any, Unpack
 
 from anyio import BrokenResourceError, ClosedResourceError, ResourceGuard, aclose_forcefully
@@ -8,13 +7,13 @@ from anyio.abc import AnyByteSendStream, ByteSendStream
 from anyio.lowlevel import cancel_shielded_checkpoint, checkpoint, checkpoint_if_cancelled
 
 from .._buffers import Buffer
-from .._closing import is_peer_gone
+from .._closing import AbortsOnError, is_peer_gone
 from .._encoder import Encoder
 from .._options import EncodeOptions, FormatName
 from .._pipeline import encode_steps
 
 
-class RLESendStream(ByteSendStream):
+class RLESendStream(AbortsOnError, ByteSendStream):
     """Encodes what it sends to a byte stream, or to an object stream of bytes.
 
     With `autoflush`, the peer can decode all that was sent once `send()` returns. `aclose()` writes
@@ -57,14 +56,6 @@ class RLESendStream(ByteSendStream):
         self._closed = True
         with _ignoring_gone_peer():
             await aclose_forcefully(self.transport_stream)
-
-    async def __aexit__(
-        self,
-        exc_type: type[BaseException] | None,
-        exc_val: BaseException | None,
-        exc_tb: TracebackType | None,
-    ) -> None:
-        await (self.aclose() if exc_type is None else self.abort())
 
     @property
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
