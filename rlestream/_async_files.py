@@ -93,7 +93,8 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
 
     async def write(self, b: Any) -> int:
         with self._breaking_if_abandoned():
-            return await to_thread.run_sync(self._file.write, b)
+            written: int = await to_thread.run_sync(self._file.write, b)
+        return written
 
     async def writelines(self, lines: Iterable[Any]) -> None:
         with self._breaking_if_abandoned():
@@ -121,7 +122,8 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         """Write the end mark, unless a write has failed or the task is cancelled, and close."""
         try:
             await checkpoint_if_cancelled()
-            await (self.abort() if self._broken else super().aclose())
+            with CancelScope(shield=True):
+                await to_thread.run_sync(self._file.abort if self._broken else self._file.close)
         except BaseException:
             await self.abort()
             raise

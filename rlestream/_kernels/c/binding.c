@@ -86,7 +86,7 @@ static void finish(call *c) {
 
 static PyObject *give_none(call *c) {
     finish(c);
-    Py_RETURN_NONE;
+    return Py_NewRef(Py_None); /* built on 3.12, Py_RETURN_NONE would miscount on 3.11 */
 }
 
 static PyObject *give_progress(call *c, progress done) {
