@@ -66,6 +66,12 @@ def test_standard_streams_and_named_outputs():
     assert decode(run("data", "-o", "/dev/stdout")) == files()["data"]
 
 
+def test_words_after_two_dashes_are_names():
+    Path("--rm").write_bytes(b"x")
+    run("-q", "--", "--rm", "data")
+    assert files().keys() == {"--rm", "--rm.rle", "data", "data.rle"}
+
+
 def test_list():
     coded = encode(DATA) + encode(noise(50_000))
     Path("a.rle").write_bytes(coded)
@@ -96,6 +102,8 @@ def test_version_and_bench():
         ("folder", "folder: Is a directory"),
         ("data -o folder -f", "folder: Is a directory"),
         ("data -o nowhere/x", "nowhere/x: No such file"),
+        ("data -o nowhere/", "nowhere/: No such file"),
+        ("data -f -o nowhere/../data", "No such file"),
         ("data -o cut.rle", "cut.rle: already exists; use -f"),
         ("data -o data -f", "data: the output is the input"),
         ("data -o link -f", "link: the output is the input"),
@@ -132,6 +140,9 @@ def test_a_failure_is_one_line_and_changes_nothing(arguments, message):
         "--format pcx --method best",
         "-d --decoded-size 4",
         "data data -o out",
+        "data --output=",
+        "-d --rm --format pdf",
+        "-d --rm --format pcx --decoded-size 1",
         "-c --format pdf data data",
     ],
 )
@@ -152,7 +163,7 @@ def test_a_disk_that_fills_up():
     assert "data.rle: File too large" in run("data", "--rm", status=1, preexec_fn=limit)
     assert files() == {"data": DATA}
     with open("/dev/full", "wb") as full:
-        for arguments in ["-c", "data"], ["--bench", "data"]:
+        for arguments in ["-c", "data"], ["--bench", "data"], ["-V"]:
             assert "standard output: No space" in run(*arguments, status=1, stdout=full)
 
 

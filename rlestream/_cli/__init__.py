@@ -1,5 +1,6 @@
 """The command line."""
 
+import os
 import sys
 
 from .. import __version__, backend
@@ -10,7 +11,10 @@ VERSION = f"rlestream {__version__} ({backend})"
 def main() -> int:
     # Scripts probe with this, and the imports below take longer than Python's own start-up.
     if sys.argv[1:] in (["--version"], ["-V"]):
-        print(VERSION)
+        try:
+            os.write(1, f"{VERSION}\n".encode())
+        except OSError as error:
+            sys.exit(f"rlestream: standard output: {error.strerror}")
         return 0
 
     from .signals import dying_cleanly

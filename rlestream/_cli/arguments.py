@@ -1,5 +1,6 @@
 import argparse
 import re
+import sys
 from typing import Any, NamedTuple, NoReturn, get_args
 
 from .._formats import OPTION_NAMES, find_format
@@ -91,14 +92,20 @@ def _make_parser() -> _Parser:
 
 def parse_arguments() -> Arguments:
     parser = _make_parser()
-    given = parser.parse_intermixed_args()
-    files = given.files or [STANDARD_STREAM]
+    # parse_intermixed_args() would take a name after "--" for a flag.
+    words = sys.argv[1:]
+    end = words.index("--") if "--" in words else len(words)
+    given = parser.parse_intermixed_args(words[:end])
+    files = given.files + words[end + 1 :] or [STANDARD_STREAM]
     format = find_format(given.format or "frame")
     if given.output not in (None, STANDARD_STREAM):
         if given.action not in ("compress", "decompress"):
             parser.error(f"--{given.action} writes no output, so -o does not apply")
-        if len(files) > 1:
-            parser.error("-o names one output, so it takes one input")
+        if len(files) > 1 or not given.output:
+            parser.error("-o takes the name of one output, for one input")
+    may_stop_early = given.decoded_size is not None or not format.joins
+    if given.action == "decompress" and given.rm and may_stop_early:
+        parser.error("decoding may stop before the input's end, so --rm could lose data")
     if given.action == "compress" and given.output and len(files) > 1 and not format.joins:
         parser.error(f"{format.name} streams cannot be joined, so -c takes one input")
 

@@ -98,7 +98,7 @@ def _exists(name: str) -> OSError:
 
 @contextmanager
 def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[Output]:
-    path = os.path.realpath(name)  # a link is followed, not replaced
+    path = os.path.realpath(name) if os.path.exists(name) else name  # a link is followed
     # The name is known before the file exists, so no signal can come between and strand it.
     draft = os.path.join(os.path.dirname(path), f".rlestream-{secrets.token_hex(8)}")
     mode = 0o600 if source.is_regular else 0o666
@@ -116,6 +116,8 @@ def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[
                     os.fsync(file.fileno())
                 file.close()
                 _publish(draft, path, force)
+                if durable:
+                    _sync_folder(os.path.dirname(path) or os.curdir)
     finally:
         with suppress(OSError):
             os.unlink(draft)
@@ -130,6 +132,15 @@ def _copy_attributes(status: os.stat_result, path: str) -> None:
         os.chmod(path, status.st_mode & 0o777)
     with suppress(OSError):
         os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+
+
+def _sync_folder(path: str) -> None:
+    with suppress(PermissionError):  # not every folder may be opened
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _publish(draft: str, path: str, force: bool) -> None:
