@@ -13,6 +13,8 @@ from ._files import File, ReadMode, TextMode, WriteMode
 from ._options import FormatName, Options
 
 _LARGEST_BATCH = 256 << 10
+#: Putting lines back may decode from the start, so a caller who keeps causing it gets no batches.
+_MOST_PUT_BACKS = 4
 
 
 class _ReadingAhead:
@@ -26,7 +28,7 @@ class _ReadingAhead:
         self.file = file
         self.lines: deque[Any] = deque()
         self._error: Exception | None = None
-        self._batch_start = self._batch_lines = self._batch_size = 0
+        self._batch_start = self._batch_lines = self._batch_size = self._put_backs = 0
 
     def __getattr__(self, name: str) -> Any:
         attribute = getattr(self.file, name)
@@ -44,7 +46,7 @@ class _ReadingAhead:
         """Fill `lines`, which ends with an empty one at the end of the file."""
         self.lines.append(self.readline())
         # From a pipe, more could not be put back, and might be long in coming.
-        if not self.lines[0] or not self.file.seekable():
+        if not self.lines[0] or not self.file.seekable() or self._put_backs == _MOST_PUT_BACKS:
             return
         self._batch_start = self.file.tell()
         # Batches grow, so that a caller who stops early has little to put back.
@@ -64,6 +66,7 @@ class _ReadingAhead:
                 self.file.readline()
             self.lines.clear()
             self._error, self._batch_size = None, 0
+            self._put_backs += 1
         return method(*args)
 
 

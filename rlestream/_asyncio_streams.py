@@ -13,6 +13,8 @@ from ._errors import DecodeError
 from ._pipeline import LARGEST_PIECE, Drain, encode_steps
 
 _DEFAULT_LIMIT = 1 << 16
+#: asyncio has no way to wait until a TLS transport has sent all, so a close looks this often.
+_POLL_SECONDS = 0.02
 
 
 class StreamReader:
@@ -29,6 +31,7 @@ class StreamReader:
         self._buffer = bytearray()
         self._source_lock = asyncio.Lock()  # a closing writer reads the source too
         self._busy = False
+        self._dropped_input = False
         self._error: DecodeError | None = None
 
     async def read(self, n: int = -1) -> bytes:
@@ -74,7 +77,7 @@ class StreamReader:
     def at_eof(self) -> bool:
         """Return whether the stream has ended whole, and all of it has been read."""
         if not self._buffer and not self._busy:
-            if self._source.at_eof() and not self._source.exception():
+            if self._source.at_eof() and not (self._source.exception() or self._dropped_input):
                 self._drain.end()
             with suppress(DecodeError):  # the next read raises it
                 while not (self._buffer or self._drain.hungry or self._drain.finished):
@@ -125,6 +128,8 @@ class StreamReader:
         return bool(piece)
 
     async def _pull(self) -> int:
+        if self._dropped_input:
+            raise ConnectionAbortedError("the rest of the input was dropped by close()")
         if chunk := await self._source.read(LARGEST_PIECE):
             self._drain.put(chunk)
         else:
@@ -132,11 +137,19 @@ class StreamReader:
         return len(chunk)
 
     async def _take_in(self) -> None:
-        """Keep the peer's input for later reads, until it ends or is far more than an end mark."""
-        taken = 0
-        while not self._drain.ended and taken < LARGEST_PIECE:
-            async with self._source_lock:
-                taken += await self._pull()
+        """Read the peer's input to its end. Keep some for later reads, and drop a flood."""
+        kept = 0
+        with suppress(OSError):  # the source keeps it for later reads
+            while not self._drain.ended:
+                async with self._source_lock:
+                    if self._drain.hungry and not self._dropped_input:
+                        kept = 0
+                    if kept < LARGEST_PIECE:
+                        kept += await self._pull()
+                    elif await self._source.read(LARGEST_PIECE):
+                        self._dropped_input = True
+                    else:
+                        return
 
 
 class StreamWriter:
@@ -149,10 +162,11 @@ class StreamWriter:
         self._sink = sink
         self._encoder = encoder
         self._reader = reader
+        self._loop = asyncio.get_running_loop()
         self._ended = False
         self._aborted = False
         self._closer: asyncio.Task[None] | None = None
-        self._all_sent = False
+        self._all_sent = True
 
     @property
     def transport(self) -> asyncio.WriteTransport:
@@ -174,6 +188,7 @@ class StreamWriter:
 
     async def drain(self) -> None:
         await self._sink.drain()
+        self._note_progress()
 
     def can_write_eof(self) -> bool:
         return self._sink.can_write_eof()
@@ -182,7 +197,11 @@ class StreamWriter:
         """Write the end mark and half-close. Over TLS this raises, and writes nothing."""
         if self.can_write_eof():
             self._write_end_mark()
-        self._sink.write_eof()
+        try:
+            self._sink.write_eof()
+        except OSError as error:  # our own end mark may have drawn a reset
+            if not is_peer_gone(error):
+                raise
 
     def is_closing(self) -> bool:
         return self._closer is not None or self._sink.is_closing()
@@ -191,10 +210,10 @@ class StreamWriter:
         """Write the end mark, and close once all is sent and the peer's input is taken in."""
         if self._closer or self._aborted:
             return
-        self._all_sent = not self.transport.get_write_buffer_size()
+        self._note_progress()
         with self._aborting_on_failure():
             self._write_end_mark()
-        self._closer = closer = asyncio.get_running_loop().create_task(self._linger())
+        self._closer = closer = self._loop.create_task(self._linger())
         _closers.add(closer)
         closer.add_done_callback(_closers.discard)
         closer.add_done_callback(lambda _: self._sink.close())
@@ -219,7 +238,17 @@ class StreamWriter:
         steps = encode_steps(self._encoder, data, flush)
         with self._aborting_on_failure():
             for piece in filter(None, steps):
+                self._all_sent = False
                 self._sink.write(piece)
+        self._note_progress()
+
+    def _note_progress(self) -> None:
+        """An empty buffer proves nothing once the connection is lost, for that empties it too."""
+        if not self._sink.is_closing():
+            # A TLS transport does not count what waits in the socket's transport beneath it.
+            beneath = getattr(getattr(self.transport, "_ssl_protocol", None), "_transport", None)
+            layers = filter(None, (self.transport, beneath))
+            self._all_sent |= not any(layer.get_write_buffer_size() for layer in layers)
 
     def _write_end_mark(self) -> None:
         if not self._ended:
@@ -237,15 +266,18 @@ class StreamWriter:
             raise
 
     async def _linger(self) -> None:
-        half_close = self.can_write_eof()
-        with suppress(OSError):  # a time-out, or a failure that wait_closed() reports
-            if half_close and not self._sink.is_closing():
+        half_close = not self._sink.is_closing() and self.can_write_eof()
+        if half_close:
+            with suppress(OSError):  # wait_closed() reports it
                 self._sink.write_eof()
-                self.transport.set_write_buffer_limits(0)
-                await self._sink.drain()
-                self._all_sent = True
-            async with asyncio.timeout(linger_time(half_close)):
-                await self._reader._take_in()
+        taking_in = asyncio.create_task(self._reader._take_in())
+        try:
+            while not (self._all_sent or self._sink.is_closing()):
+                await asyncio.sleep(_POLL_SECONDS)
+                self._note_progress()
+            await asyncio.wait([taking_in], timeout=linger_time(half_close))
+        finally:
+            taking_in.cancel()
 
 
 # The event loop holds its tasks only weakly.

@@ -67,7 +67,7 @@ async def open_connection(
 
 
 async def start_server(
-    handler: Callable[[StreamReader, StreamWriter], object],
+    handler: Callable[[Any, Any], object],
     host: str | list[str] | None = None,
     port: int | str | None = None,
     format: FormatName = "frame",

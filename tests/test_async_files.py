@@ -44,6 +44,16 @@ async def test_leaving_the_loop_early_loses_no_line(kind, taken):
         assert content[:0].join([*lines, await file.read()]) == content
 
 
+async def test_asking_the_place_after_each_line_stays_linear(kind):
+    letter, options, _ = kind
+    source = io.BytesIO(encode(TEXT.encode()[:3000] + b"\n"))
+    async with await open_file(source, "r" + letter, **options) as file:
+        with patch.object(file.wrapped, "seek", wraps=file.wrapped.seek) as seek:
+            places = [await file.tell() async for _ in file]
+    assert places == sorted(set(places)) and places[-1] == 3001
+    assert seek.call_count <= 4
+
+
 async def test_lines_come_before_a_fault():
     lines = []
     with pytest.raises(TruncatedError):

@@ -157,6 +157,43 @@ async def test_a_slow_reader_stalls_the_writer(contexts):
         await close(writer)
 
 
+@pytest.mark.parametrize("close_first", [True, False])
+async def test_data_that_was_never_sent_is_reported(contexts, close_first):
+    async def hang_up(reader, writer):
+        await go.wait()
+        writer.transport.abort()
+
+    go = asyncio.Event()
+    async with serving(hang_up, asyncio.start_server, ssl=contexts[0]) as port:
+        _, writer = await connect(port, contexts[1])
+        writer.write(noise(20 << 20))
+        if close_first:
+            writer.close()
+        await asyncio.sleep(0.1)
+        go.set()
+        while not writer.transport.is_closing():
+            await asyncio.sleep(0.01)
+        with pytest.raises(ConnectionError):
+            await close(writer)
+
+
+async def test_a_flood_during_close_is_dropped_and_costs_the_peer_nothing():
+    async def talk_first(reader, writer):
+        writer.write(noise(8 << 20))
+        await writer.drain()
+        received.append(await reader.read())
+        await close(writer)
+
+    received, data = [], noise(8 << 20, seed=1)
+    async with serving(talk_first) as port:
+        reader, writer = await connect(port)
+        writer.write(data)
+        await close(writer)
+        with pytest.raises(ConnectionAbortedError):
+            await reader.read()
+    assert received == [data]
+
+
 async def test_a_handler_that_raises_aborts_its_connection():
     async def fail(reader, writer):
         writer.write(b"part")

@@ -9,7 +9,7 @@ import pytest
 from anyio.abc import SocketAttribute
 from anyio.streams.buffered import BufferedByteReceiveStream
 from anyio.streams.file import FileReadStream, FileWriteStream
-from anyio.streams.stapled import StapledByteStream
+from anyio.streams.stapled import StapledByteStream, StapledObjectStream
 from anyio.streams.text import TextReceiveStream
 from anyio.streams.tls import TLSListener, TLSStream
 
@@ -104,6 +104,24 @@ async def test_closing_after_the_peer_has_gone(security):
         await stream.aclose()
         with pytest.raises(anyio.ClosedResourceError):
             await stream.send(b"more")
+
+
+async def test_two_peers_close_together_on_a_transport_with_no_buffer():
+    (to_far, from_near), (to_near, from_far) = [anyio.create_memory_object_stream() for _ in "ab"]
+    with anyio.fail_after(10):
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(RLEStream(StapledObjectStream(to_far, from_far)).aclose)
+            tasks.start_soon(RLEStream(StapledObjectStream(to_near, from_near)).aclose)
+    assert to_far.statistics().open_receive_streams == to_near.statistics().open_send_streams == 0
+
+
+async def test_a_late_send_eof_is_no_error():
+    async with connected() as (near, far):
+        async with RLESendStream(far) as sender:
+            await sender.send(b"reply")
+        async with RLEStream(near) as stream:
+            assert await stream.receive() == b"reply"
+            await stream.send_eof()
 
 
 async def test_closing_wakes_a_receiver():

@@ -7,7 +7,8 @@ from anyio import (
     BusyResourceError,
     ClosedResourceError,
     EndOfStream,
-    move_on_after,
+    create_task_group,
+    current_time,
 )
 from anyio.abc import AnyByteStream, ByteStream, Listener, TaskGroup
 from anyio.lowlevel import checkpoint
@@ -17,7 +18,7 @@ from .._closing import AbortsOnError, linger_time
 from .._formats import find_format
 from .._options import FormatName, Options
 from .receive import RLEReceiveStream
-from .send import RLESendStream
+from .send import Finish, RLESendStream, ignoring_gone_peer
 
 _TRANSPORT_FAILURES = (BrokenResourceError, BusyResourceError, ClosedResourceError, OSError)
 
@@ -76,18 +77,32 @@ class RLEStream(AbortsOnError, ByteStream):
 
     async def _half_close(self) -> None:
         if not self._half_closed:
-            await self.transport_stream.send_eof()
+            with ignoring_gone_peer():  # our own end mark may have drawn its reset
+                await self.transport_stream.send_eof()
             self._half_closed = True
 
-    async def _linger(self) -> None:
+    async def _linger(self, finish: Finish) -> None:
         if self._receiver._drain.ended:
+            await finish()
             return
-        with suppress(NotImplementedError, *_TRANSPORT_FAILURES):
-            await self._half_close()
-        with (
-            move_on_after(linger_time(self._half_closed)),
-            suppress(EndOfStream, *_TRANSPORT_FAILURES),
-        ):
+
+        # Both at once, or two peers that close together could each wait to write an end mark.
+        failure = None
+        async with create_task_group() as tasks:
+            tasks.start_soon(self._discard_input)
+            try:
+                await finish()
+                with suppress(NotImplementedError, *_TRANSPORT_FAILURES):
+                    await self._half_close()
+                tasks.cancel_scope.deadline = current_time() + linger_time(self._half_closed)
+            except Exception as error:  # raised below, so that it is in no ExceptionGroup
+                failure = error
+                tasks.cancel_scope.cancel()
+        if failure:
+            raise failure
+
+    async def _discard_input(self) -> None:
+        with suppress(EndOfStream, *_TRANSPORT_FAILURES):
             while True:
                 await self.transport_stream.receive()
                 await checkpoint()

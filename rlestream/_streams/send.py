@@ -12,6 +12,8 @@ from .._encoder import Encoder
 from .._options import EncodeOptions, FormatName
 from .._pipeline import encode_steps
 
+Finish = Callable[[], Awaitable[None]]
+
 
 class RLESendStream(AbortsOnError, ByteSendStream):
     """Encodes what it sends to a byte stream, or to an object stream of bytes.
@@ -49,12 +51,12 @@ class RLESendStream(AbortsOnError, ByteSendStream):
 
     async def aclose(self) -> None:
         """Write the end mark, unless the stream is broken or the task cancelled, and close."""
-        await self._close()
+        await self._close(lambda finish: finish())
 
     async def abort(self) -> None:
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
         self._closed = True
-        with _ignoring_gone_peer():
+        with ignoring_gone_peer():
             await aclose_forcefully(self.transport_stream)
 
     @property
@@ -99,7 +101,13 @@ class RLESendStream(AbortsOnError, ByteSendStream):
             await self.transport_stream.send(last)
         self._intact, self._unflushed, self._ended = True, False, True
 
-    async def _close(self, linger: Callable[[], Awaitable[None]] | None = None) -> None:
+    async def _close(self, around: Callable[[Finish], Awaitable[None]]) -> None:
+        """`around` is given what writes the end mark, to call along with work of its own."""
+
+        async def finish() -> None:
+            if not self._ended:
+                await self._finish()
+
         if self._closed or not self._intact:
             if not self._closed:
                 await self.abort()
@@ -109,11 +117,8 @@ class RLESendStream(AbortsOnError, ByteSendStream):
         self._closed = True
         try:
             await checkpoint_if_cancelled()
-            with _ignoring_gone_peer(unless=self._unflushed):
-                if not self._ended:
-                    await self._finish()
-            if linger and self._ended:
-                await linger()
+            with ignoring_gone_peer(unless=self._unflushed):
+                await around(finish)
         except BaseException:
             await self.abort()
             raise
@@ -121,12 +126,12 @@ class RLESendStream(AbortsOnError, ByteSendStream):
         if not self._ended:  # the peer is gone, so there is nobody to take leave of
             await self.abort()
             return
-        with _ignoring_gone_peer():
+        with ignoring_gone_peer():
             await self.transport_stream.aclose()
 
 
 @contextmanager
-def _ignoring_gone_peer(unless: bool = False) -> Iterator[None]:
+def ignoring_gone_peer(unless: bool = False) -> Iterator[None]:
     try:
         yield
     except (BrokenResourceError, OSError) as error:
