@@ -229,6 +229,7 @@ def test_zeros_become_holes():
     run("-d", "-o", "sparse", input=encode(data))
     assert Path("sparse").read_bytes() == data
     assert os.stat("sparse").st_blocks * 512 < 1 << 20
+    assert run("-c", "sparse") == encode(data)
 
 
 def test_tar():

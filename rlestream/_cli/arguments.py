@@ -130,7 +130,7 @@ def in_flags(error: Exception) -> str:
     message = str(error).replace(" (see multi_frame=False)", "").replace("format=", "--format")
     message = message.replace("multi_frame, ", "")
     return re.sub(
-        r"\b(item_size|row_bytes|decoded_size|max_size|^method)\b(=?)",
+        r"\b(item_size|row_bytes|decoded_size|max_size|^method|(?<=takes )method)\b(=?)",
         lambda match: f"--{match[1].replace('_', '-')}{' ' if match[2] else ''}",
         message,
     )

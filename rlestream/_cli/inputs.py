@@ -1,3 +1,4 @@
+import errno
 import io
 import os
 import select
@@ -20,6 +21,11 @@ class Input(io.RawIOBase):
         self._file = file
         self.status = os.fstat(file.fileno())
         self.is_regular = stat.S_ISREG(self.status.st_mode)
+        self._is_sparse = (
+            self.is_regular
+            and hasattr(os, "SEEK_DATA")
+            and self.status.st_blocks * 512 < self.status.st_size
+        )
         self.size = 0
         self.bar: Any = None
 
@@ -30,12 +36,27 @@ class Input(io.RawIOBase):
         return self._file.isatty()
 
     def read(self, size: int = -1) -> bytes:
-        while (data := self._file.read(size)) is None:  # the parent left it non-blocking
+        while (
+            data := self._read_hole(size) or self._file.read(size)
+        ) is None:  # the parent left it non-blocking
             self.is_ready(None)
         self.size += len(data)
         if self.bar is not None:
             self.bar.update(len(data))
         return data
+
+    def _read_hole(self, size: int) -> bytes:
+        """Skip `size` bytes if they are all hole: reading them would fill the page cache."""
+        if not self._is_sparse:
+            return b""
+        start = self._file.tell()
+        try:
+            end = self._file.seek(start, os.SEEK_DATA)
+        except OSError as error:  # no data follows, or the file system cannot tell
+            end = self.status.st_size if error.errno == errno.ENXIO else start
+        size = size if 0 < size <= end - start else 0
+        self._file.seek(start + size)
+        return bytes(size)
 
     def is_ready(self, timeout: float | None) -> bool:
         """Return whether a read would not wait, after waiting up to `timeout` seconds for that."""
