@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Unpack
 
 from ._buffers import Buffer, as_bytes
@@ -16,11 +17,16 @@ class Encoder:
     def __init__(self, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> None:
         row = find_format(format)
         self._writer = row.writer(**row.check_encoding(options))
-        self._interrupted = False
+        self._write: Callable[[bytes | memoryview, int], bytes] = self._writer.write
 
     def feed(self, chunk: Buffer) -> bytes:
         """Take any buffer, and return the output that it completes, which may be none."""
-        return self._code(chunk if type(chunk) is bytes else as_bytes(chunk), HOLD)
+        data = chunk if type(chunk) is bytes else as_bytes(chunk)
+        try:  # not through _code: for a short message, one more call shows
+            return self._write(data, HOLD)
+        except BaseException:
+            self._write = _refuse
+            raise
 
     def flush(self, final: bool = True) -> bytes:
         """Return what is held back, and end the stream; the encoder is then ready for another.
@@ -32,17 +38,20 @@ class Encoder:
     def reset(self) -> None:
         """Drop what is held back, and start a new stream."""
         self._writer.reset()
-        self._interrupted = False
+        self._write = self._writer.write
 
     def _code(self, data: bytes | memoryview, mode: int) -> bytes:
-        if self._interrupted:
-            raise RuntimeError(INTERRUPTED)
         if mode == FINISH:
             self._writer.check_end(len(data))
-        self._interrupted = True
-        output = self._writer.write(data, mode)
-        self._interrupted = False
-        return output
+        try:
+            return self._write(data, mode)
+        except BaseException:
+            self._write = _refuse
+            raise
+
+
+def _refuse(data: bytes | memoryview, mode: int) -> bytes:
+    raise RuntimeError(INTERRUPTED)
 
 
 def encode(data: Buffer, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> bytes:

@@ -84,8 +84,9 @@ class Reader(ABC):
 
     def room(self) -> int:
         """Return how much output may be declared that neither ends the stream nor is too much."""
-        last = UNLIMITED if self.decoded_size is None else self.decoded_size - 1
-        return min(last, self._ceiling) - self.declared
+        if self.decoded_size is None:
+            return self._ceiling - self.declared
+        return min(self.decoded_size - 1, self._ceiling) - self.declared
 
     def admit(self, size: int) -> int:
         """Declare a token's output, and return how much of it `decoded_size` leaves."""

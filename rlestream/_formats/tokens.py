@@ -82,21 +82,29 @@ class TokenReader(Reader):
         self._partial_size = 0
 
     def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
-        head, used = self._read_one(data) if self._partial else (b"", 0)
-        if used == len(data) or self.ended or self.fault:
-            return head, used
+        head, used = b"", 0
+        if self._partial:
+            head, used = self._read_one(data)
+            if used == len(data) or self.ended or self.fault:
+                return head, used
+            data, want = data[used:], max(0, want - len(head))
 
-        data = data[used:]
-        room = min(self.room(), max(0, want - len(head)), len(data) * _GREATEST_EXPANSION)
-        guess = min(room, CHEAP_RESERVE)
+        room = min(self.room(), want, len(data) * _GREATEST_EXPANSION)
+        guess = room if room < CHEAP_RESERVE else CHEAP_RESERVE
         output = reserve(len(head) + guess + _LONGEST_TOKEN)
         start = output.write(head)
         read, size = self._decode(data, output.getbuffer()[start : start + guess], *self._dialect)
+        self.offset += read
+        self.declared += size
+        if read == len(data):
+            return seal(output, start + size), used + read
+
+        # The kernel stopped at a token that needs care, or because the guess was too small.
         more_read = more_size = 0
         if guess < room and size + _LONGEST_TOKEN > guess:
             more_read, more_size = self._measure(data[read:], room - size, *self._dialect)
-        self.offset += read + more_read
-        self.declared += size + more_size
+        self.offset += more_read
+        self.declared += more_size
         tail, tail_used = self._read_one(data[read + more_read :])
         if self.abandoned:
             return b"", used

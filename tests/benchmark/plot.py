@@ -15,9 +15,12 @@ def draw(results, path):
             places = [(100 * point.size, getattr(point, side)) for point in points.values()]
             axes.plot(*zip(*places, strict=True), style, label=label)
             for name, place in zip(points, places, strict=True):
-                axes.annotate(name, place, xytext=(6, -3), textcoords="offset points", fontsize=9)
+                shift, align = (6, "left") if names is OURS else (-6, "right")
+                axes.annotate(
+                    name, place, (shift, -3), textcoords="offset points", ha=align, fontsize=9
+                )
         axes.set(title=side.capitalize(), yscale="log", xlabel="size, % of the original")
-        axes.set_xlim(0, 1.3 * axes.get_xlim()[1])
+        axes.set_xlim(0, 1.15 * axes.get_xlim()[1])
         axes.yaxis.set_major_formatter(FuncFormatter(lambda speed, _: f"{speed:g}"))
         axes.yaxis.set_minor_formatter(NullFormatter())
         axes.grid(alpha=0.3)

@@ -37,8 +37,9 @@ class FrameWriter(Writer):
             self._pending += data
             return b""
         if mode == FLUSH and size <= _SMALL_MESSAGE:
-            self._pending += data
-            return self._write_small() if size else b""
+            if data:
+                self._pending += data
+            return self._write_small(size) if size else b""
 
         output = reserve(len(FRAME_HEADER) + block_workspace(size, BLOCK_SIZE))
         end = output.write(self._prefix)
@@ -48,7 +49,8 @@ class FrameWriter(Writer):
                 end += self._write_blocks(batch, room[end:])
         if mode == FINISH:
             output.seek(end)
-            end += output.write(self._with_checksum(END_MARK))
+            checksum = crc32(END_MARK, self._checksum)
+            end += output.write(END_MARK + checksum.to_bytes(CHECKSUM_SIZE, "little"))
             self.reset()
         return seal(output, end)
 
@@ -77,16 +79,12 @@ class FrameWriter(Writer):
             room[end:start] = self._checksum.to_bytes(CHECKSUM_SIZE, "little")
         return written
 
-    def _write_small(self) -> bytes:
+    def _write_small(self, size: int) -> bytes:
         """For a short message, copying costs less than the general way of avoiding copies."""
-        block = self._pending
-        room = bytearray(block_workspace(len(block), BLOCK_SIZE))
-        written = self._kernel(block, room, self._method, self._item_size, BLOCK_SIZE)
-        output = self._with_checksum(room[: written - CHECKSUM_SIZE], self._prefix)
-        self._prefix = b""
-        block.clear()
-        return output
-
-    def _with_checksum(self, section: bytes | bytearray, prefix: bytes = b"") -> bytes:
-        self._checksum = crc32(section, self._checksum)
-        return prefix + section + self._checksum.to_bytes(CHECKSUM_SIZE, "little")
+        room = bytearray(block_workspace(size, BLOCK_SIZE))
+        written = self._kernel(self._pending, room, self._method, self._item_size, BLOCK_SIZE)
+        room = room[: written - CHECKSUM_SIZE]
+        self._pending.clear()
+        self._checksum = checksum = crc32(room, self._checksum)
+        prefix, self._prefix = self._prefix, b""
+        return prefix + room + checksum.to_bytes(CHECKSUM_SIZE, "little")

@@ -65,8 +65,7 @@ static inline size_t block_workspace(size_t size, size_t block_size) {
     return size + size / block_size * 10 + 2 * smaller(size, block_size) + 1024;
 }
 
-/* The bytes of `scratch` that encode_blocks needs for its `src`, and decode_blocks for its `dst`.
- */
+/* The `scratch` that encode_blocks needs for its `src.size`, and decode_blocks for `dst.size`. */
 static inline size_t encoding_scratch(size_t size, block_options options) {
     return options.method == METHOD_BEST ? 5 * smaller(size, options.block_size) + 1024 : 0;
 }

@@ -97,13 +97,29 @@ INLINE void fill_longest_run(uint8_t *out, uint8_t value) {
 INLINE progress decode_packet_pairs(size_t item_size, source src, target dst,
                                     packet_dialect dialect) {
     const size_t margin = 2 * (1 + LONGEST_PACKET * item_size) + OVERRUN;
+    const ptrdiff_t full_run = dialect.run_flip ? (int8_t)0x81 : (int8_t)0xFF;
     const size_t literal_overhead = 1 + dialect.literal_bias * item_size;
     if (src.size < margin || dst.size < margin) return (progress){0, 0};
     const uint8_t *in = src.data, *in_stop = in + src.size - margin;
     uint8_t *out = dst.data, *out_stop = out + dst.size - margin;
     while (in <= in_stop && out <= out_stop) {
-        /* The next turn waits for `in` alone, so few steps must lie between the header and it. */
         ptrdiff_t first = *(const volatile int8_t *)in;
+        /* Full packets come in long rows. A branch predicts those, and so runs ahead of the loads.
+         */
+        if (item_size == 1 && unlikely(first == 0x7F)) {
+            copy_vectors(out, in + 1, LONGEST_PACKET);
+            out += 0x7F + dialect.literal_bias;
+            in += 0x7F + literal_overhead;
+            continue;
+        }
+        if (item_size == 1 && unlikely(first == full_run)) {
+            fill_longest_run(out, in[1]);
+            out += run_count((uint8_t)full_run, dialect);
+            in += 2;
+            continue;
+        }
+
+        /* The next turn waits for `in` alone, so few steps must lie between the header and it. */
         size_t is_run = (size_t)(first >> 7); /* all ones, or zero */
         size_t length = ((size_t)first * item_size + literal_overhead) & ~is_run;
         size_t size = length + ~is_run;
