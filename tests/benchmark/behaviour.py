@@ -117,12 +117,10 @@ async def _longest_wait(data, method):
 
 def fairness(mixed, masks):
     data = _repeated(mixed, 128 * MIB)
-    waits = ", ".join(f"{anyio.run(_longest_wait, data, each) * 1e3:.1f}" for each in METHODS)
-    yield (
-        "longest delay to a timer during a 128 MiB `send()`: runs, huffman, best",
-        f"{waits} ms",
-        "10 ms",
-    )
+    for method in METHODS:
+        waits = [1e3 * anyio.run(_longest_wait, data, method) for _ in range(7)]
+        figure = f"{median(waits):.1f} ms (worst of {len(waits)}: {max(waits):.1f} ms)"
+        yield f"longest delay to a timer during a 128 MiB `send()`, {method}", figure, "10 ms"
 
 
 def _speed_ups(job):
@@ -141,7 +139,7 @@ def _speed_ups(job):
 
     calls = 1 + int(0.25 / best_time(job))
     ways = [(worker, count) for worker in (Thread, get_context("fork").Process) for count in (1, 2)]
-    times = [[best_time(run, *way, calls=1) for way in ways] for _ in range(5)]
+    times = [[best_time(run, *way, calls=1) for way in ways] for _ in range(11)]
     thread, threads, process, processes = map(median, zip(*times, strict=True))
     return f"{2 * thread / threads:.2f}x (processes: {2 * process / processes:.2f}x)"
 
