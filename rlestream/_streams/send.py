@@ -95,6 +95,8 @@ class RLESendStream(AbortsOnError, ByteSendStream):
                 await self._finish()
 
     async def _finish(self) -> None:
+        if self._ended:
+            return
         last = self._encoder.flush()
         self._intact = False
         if last:
@@ -103,10 +105,6 @@ class RLESendStream(AbortsOnError, ByteSendStream):
 
     async def _close(self, around: Callable[[Finish], Awaitable[None]]) -> None:
         """`around` is given what writes the end mark, to call along with work of its own."""
-
-        async def finish() -> None:
-            if not self._ended:
-                await self._finish()
 
         if self._closed or not self._intact:
             if not self._closed:
@@ -118,7 +116,7 @@ class RLESendStream(AbortsOnError, ByteSendStream):
         try:
             await checkpoint_if_cancelled()
             with ignoring_gone_peer(unless=self._unflushed):
-                await around(finish)
+                await around(self._finish)
         except BaseException:
             await self.abort()
             raise
