@@ -4,7 +4,7 @@ import sys
 from typing import Any, NamedTuple, NoReturn, get_args
 
 from .._formats import OPTION_NAMES, find_format
-from .._options import FormatName, Method
+from .._options import EncodeOptions, FormatName, Method
 from . import VERSION
 
 STANDARD_STREAM = "-"
@@ -115,7 +115,7 @@ def parse_arguments() -> Arguments:
         if given.action in ("compress", "bench"):
             options = format.split_options(options)[0]
         else:
-            for name in {"method", "row_bytes", "item_size"} - format.decode_options.keys():
+            for name in EncodeOptions.__optional_keys__ - format.decode_options.keys():
                 del options[name]
             options = format.check_decoding(options)
     except (TypeError, ValueError) as error:

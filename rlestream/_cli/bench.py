@@ -33,11 +33,10 @@ def _codecs(size: int, hints: Mapping[str, Any]) -> Iterator[_Codec]:
     for method in get_args(Method):
         encode = partial(rlestream.encode, method=method, item_size=hints.get("item_size"))
         yield _Codec(f"frame {method}", encode, rlestream.decode, in_python)
-    name: Any
-    for name in [name for name in FORMATS if name != "frame"]:
-        pixel = hints.get("item_size", 1)
-        options: Any = {"item_size": pixel if pixel < 8 and size % pixel == 0 else 1}
-        options = options if name == "tga" else {}
+    pixel = hints.get("item_size", 1)
+    pixels = {"item_size": pixel if pixel < 8 and size % pixel == 0 else 1}
+    for name in [row.name for row in FORMATS.values() if row.name != "frame"]:
+        options: Any = pixels if name == "tga" else {}
         encode = partial(rlestream.encode, format=name, **options)
         decode = partial(rlestream.decode, format=name, **options)
         yield _Codec(name, encode, decode, in_python or name == "text")

@@ -3,7 +3,6 @@
 import errno
 import io
 import os
-import secrets
 import select
 import stat
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from contextlib import contextmanager, suppress
 
 from .arguments import STANDARD_STREAM
 from .inputs import Input
+from .report import naming
 
 _HOLE = bytes(64 << 10)
 
@@ -30,7 +30,7 @@ class Output:
 
     def write(self, data: bytes | memoryview) -> None:
         rest = memoryview(data)
-        with _naming(self.name):
+        with naming(self.name):
             while rest:
                 written = self._file.write(rest)
                 if written is None:  # the parent left it non-blocking
@@ -51,21 +51,12 @@ class Output:
 
 
 @contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        error.filename = name
-        raise
-
-
-@contextmanager
 def open_output(name: str, source: Input, force: bool, durable: bool) -> Iterator[Output]:
     """A `durable` output is on the disk when this ends, so that the input may be removed."""
     is_standard = name == STANDARD_STREAM
     shown = "standard output" if is_standard else name
     try:
-        with _naming(shown):
+        with naming(shown):
             existing = os.stat(1 if is_standard else name)
     except FileNotFoundError:
         existing = None
@@ -100,15 +91,15 @@ def _exists(name: str) -> OSError:
 def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[Output]:
     path = os.path.realpath(name) if os.path.exists(name) else name  # a link is followed
     # The name is known before the file exists, so no signal can come between and strand it.
-    draft = os.path.join(os.path.dirname(path), f".rlestream-{secrets.token_hex(8)}")
+    draft = os.path.join(os.path.dirname(path), f".rlestream-{os.urandom(8).hex()}")
     mode = 0o600 if source.is_regular else 0o666
     try:
-        with _naming(name):
+        with naming(name):
             file = io.FileIO(draft, "x", opener=lambda path, flags: os.open(path, flags, mode))
         with file:
             output = Output(file, name, is_new_file=True)
             yield output
-            with _naming(name):
+            with naming(name):
                 file.truncate(output.size)  # it may end in a hole
                 if source.is_regular:
                     _copy_attributes(source.status, draft)

@@ -1,6 +1,7 @@
 """Lines for people. They go out unbuffered, so that a failure to write shows where it happens."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 
 def _write(descriptor: int, line: str) -> None:
@@ -10,12 +11,19 @@ def _write(descriptor: int, line: str) -> None:
         stream.write(printable + "\n")
 
 
-def print_line(line: str) -> None:
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Make an OSError name the file as the user knows it."""
     try:
-        _write(1, line)
+        yield
     except OSError as error:
-        error.filename = "standard output"
+        error.filename = name
         raise
+
+
+def print_line(line: str) -> None:
+    with naming("standard output"):
+        _write(1, line)
 
 
 def tell(message: str) -> None:
