@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from .._errors import CorruptError, DecodeError, TruncatedError
 from .base import CUT_SHORT_ADVICE, HOLD, Reader, Writer
 
-# This format runs in Python, a hundred times slower than the others.
+# This format runs in Python, a thousand times slower than the others.
 _SLICE_SIZE = 8 << 10
 
 _RUN = re.compile(r"(.)\1*", re.DOTALL)
