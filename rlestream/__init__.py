@@ -6,14 +6,14 @@ TYPE_CHECKING = False  # importing typing would double the command line's start-
 if TYPE_CHECKING:
     from . import asyncio as asyncio
     from . import huffman as huffman
-    from ._aiterators import aiterdecode, aiterencode
-    from ._async_files import open_file
     from ._decoder import Decoder, decode
     from ._encoder import Encoder, encode
     from ._errors import CorruptError, DecodeError, LimitError, TruncatedError
-    from ._files import open
-    from ._iterators import iterdecode, iterencode
-    from ._streams import RLEListener, RLEReceiveStream, RLESendStream, RLEStream
+    from ._wrappers.anyio import RLEListener, RLEReceiveStream, RLESendStream, RLEStream
+    from ._wrappers.files import open
+    from ._wrappers.files.asynchronous import open_file
+    from ._wrappers.iterators.asynchronous import aiterdecode, aiterencode
+    from ._wrappers.iterators.synchronous import iterdecode, iterencode
 
 __version__ = "1.0.0"
 
@@ -44,14 +44,14 @@ backend: str = _kernels.name
 
 # Each module is imported on first use, so that nobody waits for anyio or asyncio without need.
 _HOMES = {
-    "._aiterators": ("aiterdecode", "aiterencode"),
-    "._async_files": ("open_file",),
     "._decoder": ("Decoder", "decode"),
     "._encoder": ("Encoder", "encode"),
     "._errors": ("CorruptError", "DecodeError", "LimitError", "TruncatedError"),
-    "._files": ("open",),
-    "._iterators": ("iterdecode", "iterencode"),
-    "._streams": ("RLEListener", "RLEReceiveStream", "RLESendStream", "RLEStream"),
+    "._wrappers.anyio": ("RLEListener", "RLEReceiveStream", "RLESendStream", "RLEStream"),
+    "._wrappers.files": ("open",),
+    "._wrappers.files.asynchronous": ("open_file",),
+    "._wrappers.iterators.asynchronous": ("aiterdecode", "aiterencode"),
+    "._wrappers.iterators.synchronous": ("iterdecode", "iterencode"),
 }
 _SUBMODULES = ("asyncio", "huffman")
 

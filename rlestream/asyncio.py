@@ -7,11 +7,12 @@ from collections.abc import Callable, Mapping
 from ssl import SSLContext
 from typing import Any, Unpack
 
-from ._asyncio_streams import StreamReader, StreamWriter
 from ._decoder import Decoder
 from ._encoder import Encoder
 from ._formats import OPTION_NAMES, find_format
 from ._options import FormatName, Options
+from ._wrappers.asyncio.reader import StreamReader
+from ._wrappers.asyncio.writer import StreamWriter
 
 __all__ = ["open_connection", "start_server", "wrap"]
 

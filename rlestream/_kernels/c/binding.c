@@ -218,8 +218,7 @@ static PyObject *allocate(PyObject *Py_UNUSED(self), PyObject *argument) {
     return bytes;
 }
 
-#define ENTRY(name)                                                                                \
-    { #name, (PyCFunction)(void (*)(void))py_##name, METH_FASTCALL, NULL }
+#define ENTRY(name) {#name, (PyCFunction)(void (*)(void))py_##name, METH_FASTCALL, NULL}
 
 static PyMethodDef kernel_functions[] = {
     ENTRY(encode_markers), ENTRY(decode_markers), ENTRY(measure_markers),

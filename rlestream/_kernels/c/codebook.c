@@ -1,5 +1,5 @@
 /* The bit loops of rlestream.huffman.Codebook. */
-#include "histogram.h"
+#include "vectors/histogram.h"
 
 void count_bytes(source src, uint64_t counts[256]) {
     const size_t most = (size_t)1 << 30;

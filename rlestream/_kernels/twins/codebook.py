@@ -4,7 +4,7 @@ from array import array
 from collections import Counter
 
 from ..layout import LEAF, LONGEST_CODEWORD_BYTES, NO_CODE, Room, Span
-from .spans import copy, pack_bits, unpack_bits
+from .vectors.spans import copy, pack_bits, unpack_bits
 
 
 def count_bytes(src: Span, dst: Room) -> None:

@@ -1,0 +1,8 @@
+/* Every algorithm, compiled once for each set of vector instructions. */
+#include "../frame/blocks.h"
+#include "../tokens/markers.h"
+#include "../tokens/packets.h"
+
+#define BACKEND(name)                                                                              \
+    {name,           encode_markers, encode_packets, decode_markers,                               \
+     decode_packets, encode_blocks,  decode_blocks}

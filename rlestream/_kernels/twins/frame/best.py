@@ -1,0 +1,98 @@
+"""The method "best": runs, then byte planes and differences where they help, then Huffman.
+
+Runs and planes are cheap, so they are made and then judged by the entropy of a sample. Huffman,
+the costly step, sees each byte once. Each code_ function returns one section.
+"""
+
+from ...layout import CODED_RUNS, DIFFERENCES, HUFFMAN, ITEM_SIZES, PLANES, RUNS
+from .filters import split_planes, take_differences
+from .huffman import encode_huffman
+from .runs import RUNS_HEADER, encode_runs, split_runs
+from .sample import LONG_RUNS, WHOLE_RUNS, estimate_entropy
+from .sections import close_section
+
+_BIT = 256  # the unit of estimate_entropy
+#: With fewer bytes than this, a table for each plane costs more than it saves.
+_FEWEST_FOR_PLANES = 1024
+#: Huffman spends a bit on every byte. Near that floor, long runs do better.
+_SPARSE = 3 * _BIT // 2
+
+
+def code_best(block: bytes, item_size: int) -> bytes:
+    # Only whole items are taken out, or the planes of what is left would shift against each other.
+    runs = encode_runs(block, item_size, WHOLE_RUNS)
+    stride = _find_stride(split_runs(runs)[0] if runs else block, item_size)
+    if runs:
+        literals, literal_counts, _, _ = split_runs(runs)
+        # Between close runs, a pattern in the literals is chance, and larger items would cost.
+        is_mostly_literal = len(literals) >= 8 * stride * len(literal_counts)
+        if runs[0] % stride and is_mostly_literal:
+            runs = encode_runs(block, stride, WHOLE_RUNS)
+        else:
+            stride = runs[0]
+    if not _runs_pay(runs, block):
+        return _code_planes(block, stride)
+    return _code_counts(runs, block, _code_planes(split_runs(runs)[0], stride))
+
+
+def code_bytes(data: bytes) -> bytes:
+    return close_section(HUFFMAN, data, encode_huffman(data))
+
+
+def _is_clearly_less(estimate: int, other: int) -> bool:
+    """Samples err by a few percent, so a step must promise more than that."""
+    return 100 * estimate < 97 * other
+
+
+def _cost(data: bytes) -> int:
+    return len(data) * max(_BIT, estimate_entropy(data, 0))
+
+
+def _runs_pay(runs: bytes, data: bytes) -> bool:
+    if not runs:
+        return False
+    if len(runs) < len(data) // 8:  # beyond what Huffman alone can do
+        return True
+    return _is_clearly_less(sum(map(_cost, split_runs(runs))), _cost(data))
+
+
+def _find_stride(data: bytes, item_size: int) -> int:
+    """Return the distance at which bytes predict each other, or 1 if there is none."""
+    if len(data) < _FEWEST_FOR_PLANES:
+        return 1
+    if item_size:
+        return item_size
+    stride, lowest = 1, estimate_entropy(data, 0)
+    for lag in ITEM_SIZES:
+        if _is_clearly_less(entropy := estimate_entropy(data, lag), lowest):
+            stride, lowest = lag, entropy
+    return stride
+
+
+def _code_counts(runs: bytes, data: bytes, coded_literals: bytes) -> bytes:
+    counts = [code_bytes(part) for part in split_runs(runs)[1:] if part]
+    payload = b"".join([runs[:RUNS_HEADER], coded_literals, *counts])
+    if len(payload) < len(runs):
+        return close_section(CODED_RUNS, data, payload)
+    return close_section(RUNS, data, runs)
+
+
+def _code_planes(data: bytes, stride: int) -> bytes:
+    if len(data) < _FEWEST_FOR_PLANES:
+        return code_bytes(data)
+    if stride == 1:
+        return _code_plane(data)
+    return close_section(PLANES, data, b"".join(map(_code_plane, split_planes(data, stride))))
+
+
+def _code_plane(plane: bytes) -> bytes:
+    entropy, of_differences = estimate_entropy(plane, 0), estimate_entropy(plane, 1)
+    if not _is_clearly_less(of_differences, entropy):
+        return _code_residue(plane, entropy)
+    return close_section(DIFFERENCES, plane, _code_residue(take_differences(plane), of_differences))
+
+
+def _code_residue(data: bytes, entropy: int) -> bytes:
+    if entropy < _SPARSE and _runs_pay(runs := encode_runs(data, 1, LONG_RUNS), data):
+        return _code_counts(runs, data, code_bytes(split_runs(runs)[0]))
+    return code_bytes(data)

@@ -1,0 +1,1 @@
+"""Markers and packets. Each kernel returns the bytes that it read and wrote."""

@@ -1,0 +1,38 @@
+"""Small operations on bytes and bits that the twins share."""
+
+import re
+from collections.abc import Iterator
+
+from ...layout import Room, Span
+
+
+def allocate(size: int) -> bytes:
+    """Return bytes of no particular content, for a caller that will overwrite them."""
+    return bytes(size)
+
+
+def copy(src: Span, dst: Room) -> None:
+    dst[: len(src)] = src
+
+
+def number(src: Span) -> int:
+    return int.from_bytes(src, "little")
+
+
+def find_stretches(src: Span, item_size: int, matches: int) -> Iterator[tuple[int, int]]:
+    """Yield the spans of equal items, aligned or not, with `matches` or more repeated bytes."""
+    if len(src) > item_size:
+        changes = number(src[:-item_size]) ^ number(src[item_size:])
+        for zeros in re.finditer(
+            b"\0{%d,}" % matches, changes.to_bytes(len(src) - item_size, "little")
+        ):
+            yield zeros.start(), zeros.end() + item_size
+
+
+def pack_bits(bits: str) -> bytes:
+    size = -(-len(bits) // 8)
+    return int(bits.ljust(8 * size, "0") or "0", 2).to_bytes(size, "big")
+
+
+def unpack_bits(src: Span) -> str:
+    return f"{int.from_bytes(src, 'big'):0{8 * len(src)}b}" if src else ""

@@ -1,0 +1,1 @@
+"""Moving bytes between a transport and a machine: a folder for each kind of I/O."""

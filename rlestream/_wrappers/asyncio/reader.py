@@ -1,0 +1,144 @@
+import asyncio
+from contextlib import suppress
+from typing import Self
+
+from ..._decoder import Decoder
+from ..._errors import DecodeError
+from ..pipeline import LARGEST_PIECE, Drain
+
+_DEFAULT_LIMIT = 1 << 16
+
+
+class StreamReader:
+    """As `asyncio.StreamReader`. A connection that ends early raises `TruncatedError`.
+
+    It decodes only when asked, so a slow reader stalls the peer, and a fault comes after the good
+    data before it.
+    """
+
+    def __init__(self, source: asyncio.StreamReader, decoder: Decoder) -> None:
+        self._source = source
+        self._limit: int = getattr(source, "_limit", _DEFAULT_LIMIT)
+        self._drain = Drain(decoder, cooperative=True)
+        self._buffer = bytearray()
+        self._source_lock = asyncio.Lock()  # a closing writer reads the source too
+        self._busy = False
+        self._dropped_input = False
+        self._error: DecodeError | None = None
+
+    async def read(self, n: int = -1) -> bytes:
+        while (n < 0 or (n and not self._buffer)) and await self._fill():
+            pass
+        return self._take(len(self._buffer) if n < 0 else n)
+
+    async def readexactly(self, n: int) -> bytes:
+        if n < 0:
+            raise ValueError("readexactly size can not be less than zero")
+        while len(self._buffer) < n:
+            if not await self._fill():
+                raise asyncio.IncompleteReadError(self._take(n), n)
+        return self._take(n)
+
+    async def readuntil(self, separator: bytes | tuple[bytes, ...] = b"\n") -> bytes:
+        separators = separator if isinstance(separator, tuple) else (separator,)
+        if not separators or not all(separators):
+            raise ValueError("Separator should be at least one-byte string")
+        searched = 0
+        while True:
+            starts = ((self._buffer.find(each, searched), each) for each in separators)
+            if found := [(start + len(each), start) for start, each in starts if start >= 0]:
+                end, start = min(found, key=lambda span: (span[0], -span[1]))
+                if start > self._limit:
+                    raise asyncio.LimitOverrunError("the separator lies past the limit", start)
+                return self._take(end)
+            searched = max(0, len(self._buffer) + 1 - max(map(len, separators)))
+            if searched > self._limit:
+                raise asyncio.LimitOverrunError("no separator within the limit", searched)
+            if not await self._fill():
+                raise asyncio.IncompleteReadError(self._take(len(self._buffer)), None)
+
+    async def readline(self) -> bytes:
+        try:
+            return await self.readuntil()
+        except asyncio.IncompleteReadError as error:
+            return error.partial
+        except asyncio.LimitOverrunError as error:
+            del self._buffer[: error.consumed + 1]
+            raise ValueError(error.args[0]) from None
+
+    def at_eof(self) -> bool:
+        """Return whether the stream has ended whole, and all of it has been read."""
+        if not self._buffer and not self._busy:
+            if self._source.at_eof() and not (self._source.exception() or self._dropped_input):
+                self._drain.end()
+            with suppress(DecodeError):  # the next read raises it
+                while not (self._buffer or self._drain.hungry or self._drain.finished):
+                    self._step()
+        return not self._buffer and self._drain.finished
+
+    def exception(self) -> BaseException | None:
+        return self._error or self._source.exception()
+
+    def __aiter__(self) -> Self:
+        return self
+
+    async def __anext__(self) -> bytes:
+        if line := await self.readline():
+            return line
+        raise StopAsyncIteration
+
+    def _take(self, size: int) -> bytes:
+        data = bytes(memoryview(self._buffer)[:size])
+        del self._buffer[:size]
+        return data
+
+    async def _fill(self) -> bool:
+        """Add to the buffer, or return False at the end of the stream."""
+        if self._busy:
+            raise RuntimeError("another coroutine is already waiting for incoming data")
+        self._busy = True
+        try:
+            while not self._drain.finished:
+                await asyncio.sleep(0)
+                if self._drain.hungry:
+                    async with self._source_lock:
+                        if self._drain.hungry:
+                            await self._pull()
+                if self._step():
+                    return True
+            return False
+        finally:
+            self._busy = False
+
+    def _step(self) -> bool:
+        try:
+            piece = self._drain.step()
+        except DecodeError as error:
+            self._error = error
+            raise
+        self._buffer += piece
+        return bool(piece)
+
+    async def _pull(self) -> int:
+        if self._dropped_input:
+            raise ConnectionAbortedError("the rest of the input was dropped by close()")
+        if chunk := await self._source.read(LARGEST_PIECE):
+            self._drain.put(chunk)
+        else:
+            self._drain.end()
+        return len(chunk)
+
+    async def _take_in(self) -> None:
+        """Read the peer's input to its end. Keep some for later reads, and drop a flood."""
+        kept = 0
+        with suppress(OSError):  # the source keeps it for later reads
+            while not self._drain.ended:
+                async with self._source_lock:
+                    if self._drain.hungry and not self._dropped_input:
+                        kept = 0
+                    if kept < LARGEST_PIECE:
+                        kept += await self._pull()
+                    elif await self._source.read(LARGEST_PIECE):
+                        self._dropped_input = True
+                    else:
+                        return

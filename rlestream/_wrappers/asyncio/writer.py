@@ -1,0 +1,145 @@
+import asyncio
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from ..._buffers import Buffer
+from ..._encoder import Encoder
+from ..closing import is_peer_gone, linger_time
+from ..pipeline import encode_steps
+from .reader import StreamReader
+
+#: asyncio has no way to wait until a TLS transport has sent all, so a close looks this often.
+_POLL_SECONDS = 0.02
+
+
+class StreamWriter:
+    """As `asyncio.StreamWriter`. The peer can decode each write as soon as it arrives.
+
+    `write_eof()` and `close()` write the end mark, and `abort()` writes none.
+    """
+
+    def __init__(self, sink: asyncio.StreamWriter, encoder: Encoder, reader: StreamReader) -> None:
+        self._sink = sink
+        self._encoder = encoder
+        self._reader = reader
+        self._loop = asyncio.get_running_loop()
+        self._ended = False
+        self._aborted = False
+        self._closer: asyncio.Task[None] | None = None
+        self._all_sent = True
+
+    @property
+    def transport(self) -> asyncio.WriteTransport:
+        return self._sink.transport
+
+    def get_extra_info(self, name: str, default: Any = None) -> Any:
+        return self._sink.get_extra_info(name, default)
+
+    def write(self, data: Buffer) -> None:
+        self._write(data, flush=True)
+
+    def writelines(self, data: Iterable[Buffer]) -> None:
+        try:
+            for chunk in data:
+                self._write(chunk, flush=False)
+        finally:
+            if not self._ended:
+                self._write(b"", flush=True)
+
+    async def drain(self) -> None:
+        await self._sink.drain()
+        self._note_progress()
+
+    def can_write_eof(self) -> bool:
+        return self._sink.can_write_eof()
+
+    def write_eof(self) -> None:
+        """Write the end mark and half-close. Over TLS this raises, and writes nothing."""
+        if self.can_write_eof():
+            self._write_end_mark()
+        try:
+            self._sink.write_eof()
+        except OSError as error:  # our own end mark may have drawn a reset
+            if not is_peer_gone(error):
+                raise
+
+    def is_closing(self) -> bool:
+        return self._closer is not None or self._sink.is_closing()
+
+    def close(self) -> None:
+        """Write the end mark, and close once all is sent and the peer's input is taken in."""
+        if self._closer or self._aborted:
+            return
+        self._note_progress()
+        with self._aborting_on_failure():
+            self._write_end_mark()
+        self._closer = closer = self._loop.create_task(self._linger())
+        _closers.add(closer)
+        closer.add_done_callback(_closers.discard)
+        closer.add_done_callback(lambda _: self._sink.close())
+
+    def abort(self) -> None:
+        """Close at once with no end mark, so that the peer sees that the transfer failed."""
+        self._ended = self._aborted = True
+        self.transport.abort()
+
+    async def wait_closed(self) -> None:
+        if self._closer:
+            await asyncio.wait([self._closer])
+        try:
+            await self._sink.wait_closed()
+        except OSError as error:
+            if not ((self._all_sent or self._aborted) and is_peer_gone(error)):
+                raise
+
+    def _write(self, data: Buffer, flush: bool) -> None:
+        if self._ended:
+            raise RuntimeError("cannot write after write_eof(), close() or abort()")
+        steps = encode_steps(self._encoder, data, flush)
+        with self._aborting_on_failure():
+            for piece in filter(None, steps):
+                self._all_sent = False
+                self._sink.write(piece)
+        self._note_progress()
+
+    def _note_progress(self) -> None:
+        """An empty buffer proves nothing once the connection is lost, for that empties it too."""
+        if not self._sink.is_closing():
+            # A TLS transport does not count what waits in the socket's transport beneath it.
+            beneath = getattr(getattr(self.transport, "_ssl_protocol", None), "_transport", None)
+            layers = filter(None, (self.transport, beneath))
+            self._all_sent |= not any(layer.get_write_buffer_size() for layer in layers)
+
+    def _write_end_mark(self) -> None:
+        if not self._ended:
+            last = self._encoder.flush()
+            self._ended = True
+            if not self._sink.is_closing():
+                self._sink.write(last)
+
+    @contextmanager
+    def _aborting_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.abort()
+            raise
+
+    async def _linger(self) -> None:
+        half_close = not self._sink.is_closing() and self.can_write_eof()
+        if half_close:
+            with suppress(OSError):  # wait_closed() reports it
+                self._sink.write_eof()
+        taking_in = asyncio.create_task(self._reader._take_in())
+        try:
+            while not (self._all_sent or self._sink.is_closing()):
+                await asyncio.sleep(_POLL_SECONDS)
+                self._note_progress()
+            await asyncio.wait([taking_in], timeout=linger_time(half_close))
+        finally:
+            taking_in.cancel()
+
+
+# The event loop holds its tasks only weakly.
+_closers: set[asyncio.Task[None]] = set()

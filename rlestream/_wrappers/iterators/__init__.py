@@ -1,0 +1,1 @@
+"""Iterators of chunks, such as HTTP bodies."""

@@ -1,0 +1,52 @@
+from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator
+from typing import Unpack
+
+from anyio.lowlevel import checkpoint
+
+from ..._buffers import Buffer
+from ..._decoder import Decoder
+from ..._encoder import Encoder
+from ..._options import DecodeOptions, EncodeOptions, FormatName
+from ..pipeline import Drain, encode_steps
+
+
+def aiterencode(
+    chunks: AsyncIterable[Buffer],
+    format: FormatName = "frame",
+    *,
+    autoflush: bool = False,
+    **options: Unpack[EncodeOptions],
+) -> AsyncGenerator[bytes, None]:
+    """The same as `iterencode`, for an async iterable. Other tasks run between slices."""
+    return _encode(aiter(chunks), Encoder(format, **options), autoflush)
+
+
+def aiterdecode(
+    chunks: AsyncIterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
+) -> AsyncGenerator[bytes, None]:
+    """The same as `iterdecode`, for an async iterable. Other tasks run between pieces."""
+    return _decode(aiter(chunks), Drain(Decoder(format, **options), cooperative=True))
+
+
+async def _encode(
+    chunks: AsyncIterator[Buffer], encoder: Encoder, autoflush: bool
+) -> AsyncGenerator[bytes, None]:
+    async for chunk in chunks:
+        for piece in encode_steps(encoder, chunk, autoflush):
+            if piece:
+                yield piece
+            await checkpoint()
+    if last := encoder.flush():
+        yield last
+
+
+async def _decode(chunks: AsyncIterator[Buffer], drain: Drain) -> AsyncGenerator[bytes, None]:
+    while not drain.finished:
+        await checkpoint()
+        if drain.hungry:
+            try:
+                drain.put(await anext(chunks))
+            except StopAsyncIteration:
+                drain.end()
+        if piece := drain.step():
+            yield piece

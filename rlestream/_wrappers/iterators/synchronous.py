@@ -1,0 +1,48 @@
+from collections.abc import Iterable, Iterator
+from typing import Unpack
+
+from ..._buffers import Buffer
+from ..._decoder import Decoder
+from ..._encoder import Encoder
+from ..._options import DecodeOptions, EncodeOptions, FormatName
+from ..pipeline import Drain, encode_steps
+
+
+def iterencode(
+    chunks: Iterable[Buffer],
+    format: FormatName = "frame",
+    *,
+    autoflush: bool = False,
+    **options: Unpack[EncodeOptions],
+) -> Iterator[bytes]:
+    """Encode `chunks` as one stream, and yield no empty piece.
+
+    With `autoflush`, each chunk can be decoded before the next is asked for. If `chunks` raises,
+    the stream gets no end mark.
+    """
+    return _encode(iter(chunks), Encoder(format, **options), autoflush)
+
+
+def iterdecode(
+    chunks: Iterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
+) -> Iterator[bytes]:
+    """Decode `chunks`, in pieces of 1 byte to 1 MiB. No chunk is taken after the `eof`."""
+    return _decode(iter(chunks), Drain(Decoder(format, **options), cooperative=False))
+
+
+def _encode(chunks: Iterator[Buffer], encoder: Encoder, autoflush: bool) -> Iterator[bytes]:
+    for chunk in chunks:
+        yield from filter(None, encode_steps(encoder, chunk, autoflush))
+    if last := encoder.flush():
+        yield last
+
+
+def _decode(chunks: Iterator[Buffer], drain: Drain) -> Iterator[bytes]:
+    while not drain.finished:
+        if drain.hungry:
+            try:
+                drain.put(next(chunks))
+            except StopIteration:
+                drain.end()
+        if piece := drain.step():
+            yield piece

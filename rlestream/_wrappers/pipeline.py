@@ -1,0 +1,97 @@
+"""Slicing, flushing and draining, for every wrapper. Nothing here does I/O.
+
+Each step does a bounded amount of work and may give no output, so that an async caller can let
+other tasks run between steps.
+"""
+
+from collections import deque
+from collections.abc import Iterator
+
+from .._buffers import Buffer, as_bytes, view_of
+from .._decoder import Decoder
+from .._encoder import Encoder
+from .._formats.base import FLUSH, HOLD
+
+LARGEST_PIECE = 1 << 20
+
+
+def encode_steps(encoder: Encoder, data: Buffer, flush: bool) -> Iterator[bytes]:
+    """Return the output for `data`, a slice at a time. Unfit `data` raises at once."""
+    return _encode_steps(encoder, view_of(data), FLUSH if flush else HOLD)
+
+
+def _encode_steps(encoder: Encoder, view: memoryview, last_mode: int) -> Iterator[bytes]:
+    size = encoder._writer.slice_size
+    left = view.nbytes
+    if not left:
+        yield encoder._code(b"", last_mode)
+        return
+    for part in _contiguous_parts(view, size):
+        for start in range(0, len(part), size):
+            piece = part[start : start + size]
+            left -= len(piece)
+            yield encoder._code(piece, HOLD if left else last_mode)
+
+
+def _contiguous_parts(view: memoryview, size: int) -> Iterator[memoryview]:
+    """A strided array has to be copied, so take it a few rows at a time."""
+    if view.c_contiguous:
+        yield as_bytes(view)
+        return
+    rows = max(1, size * len(view) // view.nbytes)
+    for start in range(0, len(view), rows):
+        yield as_bytes(view[start : start + rows])
+
+
+class Drain:
+    """Holds input for a decoder, and takes output from it in bounded steps.
+
+    Until `finished`: if `hungry`, call `put` or `end`; then call `step`.
+    """
+
+    def __init__(self, decoder: Decoder, cooperative: bool) -> None:
+        """A `cooperative` drain takes small steps even where the input gives no output."""
+        self._decoder = decoder
+        self._slice_size = decoder._reader.slice_size if cooperative else LARGEST_PIECE
+        self._chunks: deque[memoryview] = deque()
+        self._flushed = False
+        #: Whether the source has no more.
+        self.ended = False
+
+    @property
+    def hungry(self) -> bool:
+        return not self._chunks and not self.ended and self._decoder.needs_input
+
+    @property
+    def finished(self) -> bool:
+        return self._flushed or self._decoder.eof
+
+    @property
+    def unused_data(self) -> bytes:
+        return b"".join([self._decoder.unused_data, *self._chunks]) if self._decoder.eof else b""
+
+    def put(self, chunk: Buffer) -> None:
+        """Take input, which must stay unchanged until the drain is hungry again."""
+        if data := as_bytes(chunk):
+            self._chunks.append(data)
+
+    def end(self) -> None:
+        self.ended = True
+
+    def step(self, max_length: int = LARGEST_PIECE) -> bytes:
+        """Return some output, perhaps none, or raise a DecodeError once the good output is out."""
+        decoder, max_length = self._decoder, min(max_length, LARGEST_PIECE)
+        if not decoder.needs_input:
+            return decoder.feed(b"", max_length)
+        if self._chunks:
+            return decoder.feed(self._next_slice(), max_length)
+        if self.ended:
+            decoder.flush()  # it has no output left, and only judges the end
+            self._flushed = True
+        return b""
+
+    def _next_slice(self) -> memoryview:
+        chunk = self._chunks.popleft()
+        if len(chunk) > self._slice_size:
+            self._chunks.appendleft(chunk[self._slice_size :])
+        return chunk[: self._slice_size]

@@ -1,0 +1,250 @@
+"""The real command, in a process of its own."""
+
+import gzip
+import os
+import resource
+import select
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+import rlestream
+from rlestream import Decoder, decode, encode
+
+from ..samples import noise, runny
+from ..support import linux_only, needs_native, run_python
+
+pytestmark = linux_only
+
+COMMAND = Path(sys.executable).with_name("rlestream")
+DATA = runny(100_000)
+PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("data").write_bytes(DATA)
+
+
+def run(*arguments, status=0, input=b"", **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
+    result = subprocess.run([COMMAND, *arguments], input=input, timeout=60, **options)
+    assert result.returncode == status, result.stderr
+    assert len(result.stderr.splitlines()) == (status > 0), result.stderr
+    return result.stderr.decode() if status else result.stdout
+
+
+def files():
+    return {path.name: path.is_file() and path.read_bytes() for path in Path().iterdir()}
+
+
+def test_there_and_back_with_mode_and_time():
+    os.chmod("data", 0o640)
+    os.utime("data", ns=(1, 1_234_567_890_123_456_789))
+    run("--method", "best", "data", "--rm")
+    assert files() == {"data.rle": encode(DATA, method="best")}
+    run("-t", "data.rle")
+    run("-d", "--method", "best", "--item-size", "2", "--row-bytes", "1K", "data.rle")
+    assert files().keys() == {"data", "data.rle"} and files()["data"] == DATA
+    status = os.stat("data")
+    assert (status.st_mode & 0o777, status.st_mtime_ns) == (0o640, 1_234_567_890_123_456_789)
+
+
+def test_standard_streams_and_named_outputs():
+    assert decode(run(input=DATA)) == decode(run("-", input=DATA)) == DATA
+    assert run("-d", input=run("-c", "data", "data", "--rm")) == DATA * 2
+    tga = "--format", "tga", "--item-size", "4"
+    run(*tga, "--row-bytes", "1k", "data", "-o", "out")
+    assert files()["out"] == encode(DATA, "tga", item_size=4, row_bytes=1024)
+    assert run("-dc", *tga, "--decoded-size", "2K", "out") == DATA[:2048]
+    run("data", "-o", os.devnull, "--rm")
+    assert decode(run("data", "-o", "/dev/stdout")) == files()["data"]
+
+
+def test_words_after_two_dashes_are_names():
+    Path("--rm").write_bytes(b"x")
+    run("-q", "--", "--rm", "data")
+    assert files().keys() == {"--rm", "--rm.rle", "data", "data.rle"}
+
+
+def test_list():
+    coded = encode(DATA) + encode(noise(50_000))
+    Path("a.rle").write_bytes(coded)
+    expected = [str(len(coded)), "150000", f"{len(coded) / 150_000:.2%}", "runs,stored"]
+    assert run("-l", "a.rle").decode().splitlines()[1].split() == [*expected, "a.rle"]
+    assert run("-l", input=coded).decode().splitlines()[1].split() == [*expected, "-"]
+    assert run("-l", "--format", "pcx", input=b"\xc4a").split()[-5:-1] == [
+        b"2",
+        b"4",
+        b"50.00%",
+        b"pcx",
+    ]
+    assert "cut short" in run("-l", input=coded[:-500], status=1)
+
+
+def test_version_and_bench():
+    assert run("--version").decode() == f"rlestream {rlestream.__version__} ({rlestream.backend})\n"
+    assert run_python("-m", "rlestream", "-q", "-V").stdout.startswith("rlestream ")
+    report = run("--bench", "data").decode()
+    assert all(name in report for name in ("frame best", "packbits", "text", "zlib", "zstd"))
+    assert f"{len(encode(DATA, 'pcx64')):,}" in report
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("missing", "missing: No such file"),
+        ("folder", "folder: Is a directory"),
+        ("data -o folder -f", "folder: Is a directory"),
+        ("data -o nowhere/x", "nowhere/x: No such file"),
+        ("data -o nowhere/", "nowhere/: No such file"),
+        ("data -f -o nowhere/../data", "No such file"),
+        ("data -o cut.rle", "cut.rle: already exists; use -f"),
+        ("data -o data -f", "data: the output is the input"),
+        ("data -o link -f", "link: the output is the input"),
+        ("-d cut.rle --rm", "cut.rle: the input ends before"),
+        ("-d cut.rle -f -o data", "cut.rle: the input ends before"),
+        ("-t cut.rle", "cut.rle: the input ends before"),
+        ("-d gzip.rle", "gzip.rle: the input is not an rlestream frame (it looks like gzip)"),
+        ("-d data", "data: the name does not end in .rle"),
+        ("-d cut.rle --max-size 1K", "larger than --max-size 1024"),
+        ("data --format tga --item-size 3", "data: the input ends inside a pixel"),
+        ("data -o /dev/full --rm", "/dev/full: No space left"),
+    ],
+)
+def test_a_failure_is_one_line_and_changes_nothing(arguments, message):
+    Path("folder").mkdir()
+    Path("link").symlink_to("data")
+    Path("cut.rle").write_bytes(encode(DATA)[:-1])
+    Path("gzip.rle").write_bytes(gzip.compress(DATA))
+    before = files()
+    assert message in run(*arguments.split(), status=1)
+    assert files() == before
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "--level 3",
+        "-d -t",
+        "--format zip",
+        "--format tga",
+        "--item-size 5",
+        "--row-bytes 4",
+        "--max-size lots",
+        "--format pcx --method best",
+        "-d --decoded-size 4",
+        "data data -o out",
+        "data --output=",
+        "-d --rm --format pdf",
+        "-d --rm --format pcx --decoded-size 1",
+        "-c --format pdf data data",
+    ],
+)
+def test_usage_errors(arguments):
+    assert "--help" in run(*arguments.split(), status=2)
+
+
+def test_other_files_still_get_done():
+    assert "new\\nline" in run("new\nline", "data", status=1)
+    run("data", "-f")
+    assert decode(files()["data.rle"]) == DATA
+
+
+def test_a_disk_that_fills_up():
+    def limit():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
+
+    assert "data.rle: File too large" in run("data", "--rm", status=1, preexec_fn=limit)
+    assert files() == {"data": DATA}
+    with open("/dev/full", "wb") as full:
+        for arguments in ["-c", "data"], ["--bench", "data"], ["-V"]:
+            assert "standard output: No space" in run(*arguments, status=1, stdout=full)
+
+
+def test_a_closed_pipe():
+    out, into = os.pipe()
+    os.close(out)
+    run("-c", "data", status=-signal.SIGPIPE, stdout=into)
+    os.close(into)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+def test_a_signal_leaves_nothing(number):
+    def heed():
+        signal.signal(number, signal.SIG_DFL)
+
+    with subprocess.Popen([COMMAND, "-o", "out"], preexec_fn=heed, **PIPES) as process:
+        process.stdin.write(DATA)
+        process.stdin.flush()
+        assert len(files()) == 2  # the pipe holds less than that, so the output is open by now
+        process.send_signal(number)
+        assert (process.wait(30), process.stderr.read()) == (-number, b"")
+    assert files() == {"data": DATA}
+
+
+def test_a_file_that_appears_meanwhile_is_kept():
+    with subprocess.Popen([COMMAND, "-o", "out"], **PIPES) as process:
+        process.stdin.write(DATA)
+        process.stdin.flush()
+        Path("out").write_bytes(b"mine")
+        assert b"already exists" in process.communicate(timeout=30)[1]
+    assert files() == {"data": DATA, "out": b"mine"}
+
+
+@pytest.mark.parametrize("pause", [None, 0.005], ids=["pausing", "trickling"])
+def test_a_pipeline_stays_live(pause):
+    with subprocess.Popen([COMMAND], bufsize=0, **PIPES) as process:
+        deadline = time.monotonic() + 30
+        process.stdin.write(b"line\n")
+        while not select.select([process.stdout], [], [], pause or 30)[0]:
+            assert time.monotonic() < deadline
+            process.stdin.write(b"line\n")
+        assert Decoder().feed(process.stdout.read(1 << 16)).startswith(b"line\n")
+        process.communicate(timeout=30)
+
+
+def test_binary_data_is_kept_from_a_terminal():
+    Path("data.rle").write_bytes(encode(DATA))
+    Path("short").write_bytes(b"aaa")
+    screen, terminal = os.openpty()
+    for arguments in ["-c", "data"], ["-dc", "data.rle"]:
+        assert "terminal" in run(*arguments, status=1, stdout=terminal)
+    run("-c", "--format", "text", "short", stdout=terminal)
+    assert os.read(screen, 100) == b"3a"
+    run("-cf", "--format", "pairs", "short", stdout=terminal)
+    assert os.read(screen, 100) == b"\x03a"
+    os.close(screen)
+    os.close(terminal)
+
+
+@needs_native
+def test_zeros_become_holes():
+    data = bytes(5 << 20) + DATA + bytes((9 << 20) + 5)
+    run("-d", "-o", "sparse", input=encode(data))
+    assert Path("sparse").read_bytes() == data
+    assert os.stat("sparse").st_blocks * 512 < 1 << 20
+    assert run("-c", "sparse") == encode(data)
+
+
+def test_tar():
+    program = f"{COMMAND} --method best"
+    subprocess.run(["tar", "-I", program, "-cf", "all.tar.rle", "data"], check=True)
+    os.remove("data")
+    subprocess.run(["tar", "-I", program, "-xf", "all.tar.rle"], check=True)
+    assert files()["data"] == DATA
+
+
+def test_without_the_extension_it_says_so_once():
+    script = (
+        "import sys; sys.modules['rlestream._kernels._native'] = None\n"
+        "from rlestream._cli import main; sys.exit(main())"
+    )
+    result = run_python("-c", script, "-f", "data", "data", env={"RLESTREAM_BACKEND": ""})
+    assert result.stderr.count("C compiler") == 1
+    assert files()["data.rle"] == encode(DATA)

@@ -1,0 +1,110 @@
+"""Every backend gives the twins' bytes, and the right one is chosen."""
+
+import random
+import threading
+from contextlib import suppress
+from functools import partial
+from unittest.mock import patch
+
+import pytest
+
+import rlestream
+from rlestream import DecodeError, _kernels, decode, encode
+
+from .. import samples
+from ..support import blocks_of, decode_chunks, frame_of, needs_native, run_python
+
+SAMPLES = {
+    "masks": samples.masks(2, 200),
+    "scan": samples.scan(190)[1:],
+    "floats": samples.scan(60, dtype="<f8"),
+    "rgb": samples.screen(3, 120),
+    "rgba": samples.screen(4, 100),
+    "prose": samples.prose(35_000),
+    "skewed": samples.fibonacci(22),
+    "sparse": samples.sparse_disk(80_000),
+    **{f"items of {size}": samples.runny(9000, size) for size in (1, 2, 3, 4, 8)},
+}
+
+
+def on_every_backend(function):
+    results = []
+    for name in _kernels.available:
+        with patch.object(_kernels, "active", _kernels.load(name)):
+            results.append(function())
+    assert results == results[:1] * len(results)
+    return results[0]
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("method", ["runs", "huffman", "best"])
+def test_frames_are_the_same_everywhere(name, method):
+    for data, item_size in (
+        (SAMPLES[name], None),
+        (SAMPLES[name][:5000], 3),
+        (SAMPLES[name][:70], None),
+    ):
+        coded = on_every_backend(partial(encode, data, method=method, item_size=item_size))
+        assert on_every_backend(partial(decode, coded)) == data
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("method", ["runs", "huffman", "best"])
+def test_damaged_payloads_end_the_same_everywhere(name, method):
+    rng = random.Random(name)
+    block = blocks_of(encode(SAMPLES[name][-7000:][:4000], method=method))[0][:-4]
+    for _ in range(25):
+        damaged = bytearray(block)
+        damaged[rng.randrange(6, min(len(block), rng.choice([30, 200, 9999])))] = rng.randrange(256)
+        on_every_backend(partial(decode_chunks, [frame_of(damaged)]))
+
+
+@needs_native
+def test_input_that_changes_meanwhile_does_no_harm():
+    size, stop = 200_000, threading.Event()
+    versions = [samples.runny(size, seed=1), samples.noise(size), bytes(size), b"\xff" * size]
+    shared = bytearray(size)
+
+    def scribble():
+        while not stop.wait(0.0001):
+            shared[:] = random.choice(versions)
+
+    thread = threading.Thread(target=scribble)
+    thread.start()
+    try:
+        for format in ["packbits", "pcx", "pairs"] * 30:
+            assert len(encode(shared, format)) <= 2 * size
+            assert len(encode(shared, method="best")) <= size + 26
+            with suppress(DecodeError):
+                decode(shared, format)
+    finally:
+        stop.set()
+        thread.join()
+
+
+@needs_native
+def test_the_binding_refuses_too_little_room():
+    with pytest.raises(SystemError):
+        _kernels.active.encode_blocks(bytes(100), bytearray(100), 0, 0, 1 << 19)
+    with pytest.raises(SystemError):
+        _kernels.active.encode_markers(bytes(100), bytearray(100), 9, 9, True, 0, 0, 255)
+
+
+def test_a_backend_can_be_forced(backend):
+    script = "import rlestream; print(rlestream.backend)"
+    assert run_python("-c", script, env={"RLESTREAM_BACKEND": backend}).stdout.strip() == backend
+
+
+def test_a_missing_backend_fails_the_import():
+    result = run_python("-c", "import rlestream", env={"RLESTREAM_BACKEND": "mmx"}, check=False)
+    assert "ImportError: RLESTREAM_BACKEND=mmx" in result.stderr
+    assert rlestream.backend in result.stderr
+
+
+def test_without_the_extension_or_zlib_ng_the_bytes_are_the_same():
+    script = (
+        "import sys; sys.modules['rlestream._kernels._native'] = sys.modules['zlib_ng'] = None\n"
+        "import rlestream; print(rlestream.backend, rlestream.encode(b'a' * 99).hex())"
+    )
+    output = run_python("-c", script, env={"RLESTREAM_BACKEND": ""}).stdout
+    assert output.split() == ["python", encode(b"a" * 99).hex()]

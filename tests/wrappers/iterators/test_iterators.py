@@ -1,0 +1,95 @@
+import pytest
+
+from rlestream import (
+    CorruptError,
+    Decoder,
+    TruncatedError,
+    aiterdecode,
+    aiterencode,
+    encode,
+    iterdecode,
+    iterencode,
+)
+
+from ...samples import runny
+from ...support import cut
+
+pytestmark = pytest.mark.anyio
+
+DATA = runny(20_000) + bytes(3 << 20)
+
+
+async def asynchronous(chunks):
+    for chunk in chunks:
+        yield chunk
+
+
+@pytest.fixture(params=["sync", "async"])
+async def run(request):
+    """Run either kind of iterator, and add its pieces to a list."""
+    sources = []
+
+    async def run(function, chunks, pieces, *args, **options):
+        if request.param == "sync":
+            for piece in function(chunks, *args, **options):
+                pieces.append(piece)
+        else:
+            sources.append(asynchronous(chunks))
+            twin = {iterencode: aiterencode, iterdecode: aiterdecode}[function]
+            async for piece in twin(sources[-1], *args, **options):
+                pieces.append(piece)
+        return pieces
+
+    yield run
+    for source in sources:
+        await source.aclose()
+
+
+@pytest.mark.parametrize("format", ["frame", "packbits"])
+async def test_pieces_are_neither_empty_nor_huge(run, format):
+    coded = await run(iterencode, cut(DATA, [0, 7, 900_000]), [], format)
+    assert all(coded) and b"".join(coded) == encode(DATA, format)
+    plain = await run(iterdecode, [b"", b"".join(coded)], [], format)
+    assert all(0 < len(piece) <= 1 << 20 for piece in plain) and b"".join(plain) == DATA
+
+
+async def test_autoflush_keeps_a_feed_live_and_a_failure_leaves_it_unfinished(run):
+    pieces, buffer = [], bytearray()
+
+    def feed():
+        for count in range(1, 4):
+            buffer[:] = b"x" * count
+            yield buffer
+            assert Decoder().feed(b"".join(pieces)) == b"x" * sum(range(count + 1))
+        raise KeyError
+
+    with pytest.raises(KeyError):
+        await run(iterencode, feed(), pieces, autoflush=True)
+    with pytest.raises(TruncatedError):
+        await run(iterdecode, pieces, [])
+
+
+async def test_good_pieces_come_before_a_fault(run):
+    pieces = []
+    with pytest.raises(CorruptError):
+        await run(iterdecode, [encode(b"good") + b"garbage"], pieces)
+    assert pieces == [b"good"]
+
+
+async def test_no_chunk_is_taken_after_the_end(run):
+    chunks = iter([encode(b"one"), b"other"])
+    assert await run(iterdecode, chunks, [], multi_frame=False) == [b"one"]
+    assert next(chunks) == b"other"
+
+
+@pytest.mark.parametrize("function", [iterencode, iterdecode, aiterencode, aiterdecode])
+def test_options_are_checked_at_the_call(function):
+    class Either(list):
+        def __aiter__(self):
+            return self
+
+        async def __anext__(self):
+            raise StopAsyncIteration
+
+    with pytest.raises(ValueError, match="format"):
+        function(Either(), "zip")

@@ -1,0 +1,119 @@
+"""Many loopback connections at once, with cancellations, cuts and damage."""
+
+import os
+import random
+from collections import Counter
+from contextlib import suppress
+
+import anyio
+import pytest
+from anyio.abc import ByteStream, SocketAttribute
+
+from rlestream import DecodeError, RLEListener, RLEStream
+
+from ..samples import runny
+from ..support import cut, linux_only, needs_native
+from .transports import read_all
+
+pytestmark = [pytest.mark.anyio, linux_only, needs_native]
+
+CONNECTIONS = 500
+POOL = runny(1 << 20)
+FAILURES = (DecodeError, anyio.BrokenResourceError, OSError)
+
+
+class Faulty(ByteStream):
+    """Flips a bit, cuts the connection or cancels its user, once so many bytes have been sent."""
+
+    def __init__(self, transport, fault, after, scope):
+        self.transport, self.fault, self.left, self.scope = transport, fault, after, scope
+
+    async def send(self, item):
+        at, self.left = self.left, self.left - len(item)
+        if 0 <= at < len(item):
+            if self.fault == "damage":
+                item = item[:at] + bytes([item[at] ^ 16]) + item[at + 1 :]
+            elif self.fault in ("cut", "cancel"):
+                await self.transport.send(item[:at])
+                if self.fault == "cut":
+                    raise anyio.BrokenResourceError
+                self.scope.cancel()
+                await anyio.sleep_forever()
+        await self.transport.send(item)
+
+    async def receive(self, max_bytes=65536):
+        return await self.transport.receive(max_bytes)
+
+    async def send_eof(self):
+        await self.transport.send_eof()
+
+    async def aclose(self):
+        await self.transport.aclose()
+
+
+def payload(number):
+    rng = random.Random(number)
+    return number.to_bytes(2) + POOL[rng.randrange(1 << 19) :][: rng.randrange(20_000, 200_000)]
+
+
+async def test_every_transfer_arrives_whole_or_raises():
+    arrived, endings, confirmed, faults = {}, Counter(), set(), {}
+
+    async def serve(stream):
+        received = b""
+        try:
+            async with stream:
+                async for piece in stream:
+                    received += piece
+                arrived[int.from_bytes(received[:2])] = received
+                await stream.send(b"ok")
+        except FAILURES as error:
+            assert payload(int.from_bytes(received[:2])).startswith(received)
+            endings[type(error).__name__] += 1
+        else:
+            endings["whole"] += 1
+
+    async def call(number):
+        rng = random.Random(-number)
+        fault = faults[number] = rng.choice(["none", "none", "damage", "cut", "cancel", "timeout"])
+        async with slots:
+            socket = await anyio.connect_tcp("127.0.0.1", port)
+            with (
+                anyio.move_on_after(rng.random() / 10 if fault == "timeout" else None) as scope,
+                suppress(*FAILURES),
+            ):
+                transport = Faulty(socket, fault, rng.randrange(1000), scope)
+                async with RLEStream(
+                    transport, method=rng.choice(["runs", "huffman", "best"])
+                ) as stream:
+                    for chunk in cut(payload(number), [rng.randrange(2000, 90_000)]):
+                        await stream.send(chunk)
+                    await stream.send_eof()
+                    assert await read_all(stream) == b"ok"
+                    confirmed.add(number)
+
+    await anyio.getaddrinfo("127.0.0.1", 0)  # so that what the loop opens lazily is open
+    files, running, slots = (
+        os.listdir("/proc/self/fd"),
+        anyio.get_running_tasks(),
+        anyio.Semaphore(100),
+    )
+    with anyio.fail_after(100):
+        listener = RLEListener(await anyio.create_tcp_listener(local_host="127.0.0.1"))
+        port = listener.extra(SocketAttribute.local_port)
+        async with listener, anyio.create_task_group() as server:
+            server.start_soon(listener.serve, serve)
+            async with anyio.create_task_group() as clients:
+                for number in range(CONNECTIONS):
+                    clients.start_soon(call, number)
+            while endings.total() < CONNECTIONS:
+                await anyio.sleep(0.01)
+            server.cancel_scope.cancel()
+    await anyio.wait_all_tasks_blocked()
+
+    print(f"faults {dict(Counter(faults.values()))}, endings {dict(endings)}")
+    assert all(received == payload(number) for number, received in arrived.items())
+    assert {number for number in faults if faults[number] == "none"} <= confirmed <= arrived.keys()
+    assert {faults[number] for number in arrived} <= {"none", "timeout"}
+    assert len(os.listdir("/proc/self/fd")) <= len(files)
+    assert len(anyio.get_running_tasks()) == len(running)
