@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping
 from ssl import SSLContext
 from typing import Any, Unpack
 
-from ._decoder import Decoder
-from ._encoder import Encoder
 from ._formats import OPTION_NAMES, find_format
 from ._options import FormatName, Options
+from ._wrappers.asyncio.intake import Intake
 from ._wrappers.asyncio.reader import StreamReader
 from ._wrappers.asyncio.writer import StreamWriter
+from ._wrappers.pipeline import Drain, Pump
 
 __all__ = ["open_connection", "start_server", "wrap"]
 
@@ -52,8 +52,8 @@ def wrap(
 ) -> tuple[StreamReader, StreamWriter]:
     """Return a pair that decodes from `reader` and encodes to `writer`, which it takes over."""
     encoding, decoding = find_format(format).split_options(options)
-    decoded = StreamReader(reader, Decoder(format, **decoding))
-    return decoded, StreamWriter(writer, Encoder(format, **encoding), decoded)
+    intake = Intake(reader, Drain(format, decoding, cooperative=True))
+    return StreamReader(intake), StreamWriter(writer, Pump(format, **encoding), intake)
 
 
 async def open_connection(

@@ -3,6 +3,7 @@
 import errno
 import sys
 from abc import ABC, abstractmethod
+from enum import Enum, auto
 from types import TracebackType
 
 # Closing a socket with unread input resets it, which destroys output that is still on its way. So
@@ -11,6 +12,28 @@ _LINGER = 0.5
 # Without a half-close the peer does not know that we are waiting, so the wait always runs out.
 # TLS, the usual case, goes on to wait for the peer in its own closing handshake.
 _LINGER_UNANNOUNCED = 0.05
+
+
+class State(Enum):
+    """How far a writer is on its way from open to closed."""
+
+    #: All that it was given has been passed on.
+    OPEN = auto()
+    #: The encoder holds some back.
+    HOLDING = auto()
+    #: A write is under way, or has failed: what went out is not known.
+    WRITING = auto()
+    #: The end mark is written.
+    ENDED = auto()
+    #: The transport has told the peer so, too.
+    HALF_CLOSED = auto()
+    #: A close has begun, or is over.
+    CLOSED = auto()
+    #: The same, with no end mark.
+    ABORTED = auto()
+
+
+OPEN, HOLDING, WRITING, ENDED, HALF_CLOSED, CLOSED, ABORTED = State
 
 
 class AbortsOnError(ABC):

@@ -5,32 +5,36 @@ other tasks run between steps.
 """
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from .._buffers import Buffer, as_bytes, view_of
 from .._decoder import Decoder
 from .._encoder import Encoder
 from .._formats.base import FLUSH, HOLD
+from .._options import FormatName
 
 LARGEST_PIECE = 1 << 20
 
 
-def encode_steps(encoder: Encoder, data: Buffer, flush: bool) -> Iterator[bytes]:
-    """Return the output for `data`, a slice at a time. Unfit `data` raises at once."""
-    return _encode_steps(encoder, view_of(data), FLUSH if flush else HOLD)
+class Pump(Encoder):
+    """An encoder that takes its input in bounded steps."""
 
+    def steps(self, data: Buffer, flush: bool) -> Iterator[bytes]:
+        """Return the output for `data`, a slice at a time. Unfit `data` raises at once."""
+        return self._steps(view_of(data), FLUSH if flush else HOLD)
 
-def _encode_steps(encoder: Encoder, view: memoryview, last_mode: int) -> Iterator[bytes]:
-    size = encoder._writer.slice_size
-    left = view.nbytes
-    if not left:
-        yield encoder._code(b"", last_mode)
-        return
-    for part in _contiguous_parts(view, size):
-        for start in range(0, len(part), size):
-            piece = part[start : start + size]
-            left -= len(piece)
-            yield encoder._code(piece, HOLD if left else last_mode)
+    def _steps(self, view: memoryview, last_mode: int) -> Iterator[bytes]:
+        size = self._writer.slice_size
+        left = view.nbytes
+        if not left:
+            yield self._code(b"", last_mode)
+            return
+        for part in _contiguous_parts(view, size):
+            for start in range(0, len(part), size):
+                piece = part[start : start + size]
+                left -= len(piece)
+                yield self._code(piece, HOLD if left else last_mode)
 
 
 def _contiguous_parts(view: memoryview, size: int) -> Iterator[memoryview]:
@@ -43,16 +47,19 @@ def _contiguous_parts(view: memoryview, size: int) -> Iterator[memoryview]:
         yield as_bytes(view[start : start + rows])
 
 
-class Drain:
-    """Holds input for a decoder, and takes output from it in bounded steps.
+class Drain(Decoder):
+    """A decoder that holds its input, and gives output in bounded steps.
 
     Until `finished`: if `hungry`, call `put` or `end`; then call `step`.
     """
 
-    def __init__(self, decoder: Decoder, cooperative: bool) -> None:
+    def __init__(self, format: FormatName, options: Mapping[str, Any], cooperative: bool) -> None:
         """A `cooperative` drain takes small steps even where the input gives no output."""
-        self._decoder = decoder
-        self._slice_size = decoder._reader.slice_size if cooperative else LARGEST_PIECE
+        super().__init__(format, **options)
+        self._slice_size = self._reader.slice_size if cooperative else LARGEST_PIECE
+
+    def reset(self) -> None:
+        super().reset()
         self._chunks: deque[memoryview] = deque()
         self._flushed = False
         #: Whether the source has no more.
@@ -60,15 +67,15 @@ class Drain:
 
     @property
     def hungry(self) -> bool:
-        return not self._chunks and not self.ended and self._decoder.needs_input
+        return not self._chunks and not self.ended and self.needs_input
 
     @property
     def finished(self) -> bool:
-        return self._flushed or self._decoder.eof
+        return self._flushed or self.eof
 
     @property
     def unused_data(self) -> bytes:
-        return b"".join([self._decoder.unused_data, *self._chunks]) if self._decoder.eof else b""
+        return b"".join([super().unused_data, *self._chunks]) if self.eof else b""
 
     def put(self, chunk: Buffer) -> None:
         """Take input, which must stay unchanged until the drain is hungry again."""
@@ -80,13 +87,13 @@ class Drain:
 
     def step(self, max_length: int = LARGEST_PIECE) -> bytes:
         """Return some output, perhaps none, or raise a DecodeError once the good output is out."""
-        decoder, max_length = self._decoder, min(max_length, LARGEST_PIECE)
-        if not decoder.needs_input:
-            return decoder.feed(b"", max_length)
+        max_length = min(max_length, LARGEST_PIECE)
+        if not self.needs_input:
+            return self.feed(b"", max_length)
         if self._chunks:
-            return decoder.feed(self._next_slice(), max_length)
+            return self.feed(self._next_slice(), max_length)
         if self.ended:
-            decoder.flush()  # it has no output left, and only judges the end
+            self.flush()  # it has no output left, and only judges the end
             self._flushed = True
         return b""
 

@@ -1,26 +1,13 @@
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from typing import Any, Unpack
 
-from anyio import (
-    BrokenResourceError,
-    BusyResourceError,
-    ClosedResourceError,
-    EndOfStream,
-    create_task_group,
-    current_time,
-)
 from anyio.abc import AnyByteStream, ByteStream, Listener, TaskGroup
-from anyio.lowlevel import checkpoint
 
 from ..._buffers import Buffer
 from ..._formats import find_format
 from ..._options import FormatName, Options
-from ..closing import AbortsOnError, linger_time
-from .receive import RLEReceiveStream
-from .send import Finish, RLESendStream, ignoring_gone_peer
-
-_TRANSPORT_FAILURES = (BrokenResourceError, BusyResourceError, ClosedResourceError, OSError)
+from ..closing import AbortsOnError
+from .halves import ReceivingHalf, SendingHalf
 
 
 class RLEStream(AbortsOnError, ByteStream):
@@ -36,9 +23,10 @@ class RLEStream(AbortsOnError, ByteStream):
     ) -> None:
         encoding, decoding = find_format(format).split_options(options)
         self.transport_stream = transport_stream
-        self._sender = RLESendStream(transport_stream, format, autoflush=autoflush, **encoding)
-        self._receiver = RLEReceiveStream(transport_stream, format, **decoding)
-        self._half_closed = False
+        self._receiver = ReceivingHalf(transport_stream, format, **decoding)
+        self._sender = SendingHalf(
+            transport_stream, self._receiver, format, autoflush=autoflush, **encoding
+        )
 
     async def receive(self, max_bytes: int = 65536) -> bytes:
         return await self._receiver.receive(max_bytes)
@@ -53,17 +41,16 @@ class RLEStream(AbortsOnError, ByteStream):
 
     async def send_eof(self) -> None:
         """Write the end mark and half-close the transport, which raises if it cannot (TLS)."""
-        await self._sender._send_end_mark()
-        await self._half_close()
+        await self._sender.send_eof()
 
     async def aclose(self) -> None:
         """Write the end mark, take in what the peer sends for at most half a second, and close."""
-        self._receiver._closed = True
-        await self._sender._close(self._linger)
+        self._receiver.stop()
+        await self._sender.aclose()
 
     async def abort(self) -> None:
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
-        self._receiver._closed = True
+        self._receiver.stop()
         await self._sender.abort()
 
     @property
@@ -74,38 +61,6 @@ class RLEStream(AbortsOnError, ByteStream):
     @property
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
         return self.transport_stream.extra_attributes
-
-    async def _half_close(self) -> None:
-        if not self._half_closed:
-            with ignoring_gone_peer():  # our own end mark may have drawn its reset
-                await self.transport_stream.send_eof()
-            self._half_closed = True
-
-    async def _linger(self, finish: Finish) -> None:
-        if self._receiver._drain.ended:
-            await finish()
-            return
-
-        # Both at once, or two peers that close together could each wait to write an end mark.
-        failure = None
-        async with create_task_group() as tasks:
-            tasks.start_soon(self._discard_input)
-            try:
-                await finish()
-                with suppress(NotImplementedError, *_TRANSPORT_FAILURES):
-                    await self._half_close()
-                tasks.cancel_scope.deadline = current_time() + linger_time(self._half_closed)
-            except Exception as error:  # raised below, so that it is in no ExceptionGroup
-                failure = error
-                tasks.cancel_scope.cancel()
-        if failure:
-            raise failure
-
-    async def _discard_input(self) -> None:
-        with suppress(EndOfStream, *_TRANSPORT_FAILURES):
-            while True:
-                await self.transport_stream.receive()
-                await checkpoint()
 
 
 class RLEListener(Listener[RLEStream]):

@@ -5,7 +5,6 @@ from anyio import ClosedResourceError, EndOfStream, ResourceGuard
 from anyio.abc import AnyByteReceiveStream, ByteReceiveStream
 from anyio.lowlevel import checkpoint
 
-from ..._decoder import Decoder
 from ..._options import DecodeOptions, FormatName
 from ..pipeline import Drain
 
@@ -24,7 +23,7 @@ class RLEReceiveStream(ByteReceiveStream):
         **options: Unpack[DecodeOptions],
     ) -> None:
         self.transport_stream = transport_stream
-        self._drain = Drain(Decoder(format, **options), cooperative=True)
+        self._drain = Drain(format, options, cooperative=True)
         self._guard = ResourceGuard("receiving from")
         self._closed = False
 

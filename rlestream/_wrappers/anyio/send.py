@@ -1,4 +1,4 @@
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Unpack
 
@@ -7,12 +7,20 @@ from anyio.abc import AnyByteSendStream, ByteSendStream
 from anyio.lowlevel import cancel_shielded_checkpoint, checkpoint, checkpoint_if_cancelled
 
 from ..._buffers import Buffer
-from ..._encoder import Encoder
 from ..._options import EncodeOptions, FormatName
-from ..closing import AbortsOnError, is_peer_gone
-from ..pipeline import encode_steps
-
-Finish = Callable[[], Awaitable[None]]
+from ..closing import (
+    ABORTED,
+    CLOSED,
+    ENDED,
+    HALF_CLOSED,
+    HOLDING,
+    OPEN,
+    WRITING,
+    AbortsOnError,
+    State,
+    is_peer_gone,
+)
+from ..pipeline import Pump
 
 
 class RLESendStream(AbortsOnError, ByteSendStream):
@@ -32,14 +40,10 @@ class RLESendStream(AbortsOnError, ByteSendStream):
         **options: Unpack[EncodeOptions],
     ) -> None:
         self.transport_stream = transport_stream
-        self._encoder = Encoder(format, **options)
+        self._encoder = Pump(format, **options)
         self._autoflush = autoflush
         self._guard = ResourceGuard("sending to")
-        self._unflushed = False
-        #: No send is under way, and none has failed: what went out is known.
-        self._intact = True
-        self._ended = False
-        self._closed = False
+        self._state = OPEN
 
     async def send(self, item: Buffer) -> None:
         """Send any buffer. If this fails or is cancelled part-way, the stream is broken."""
@@ -51,11 +55,29 @@ class RLESendStream(AbortsOnError, ByteSendStream):
 
     async def aclose(self) -> None:
         """Write the end mark, unless the stream is broken or the task cancelled, and close."""
-        await self._close(lambda finish: finish())
+        state = self._state
+        if state in (WRITING, CLOSED, ABORTED):
+            if state is WRITING:
+                await self.abort()
+            await checkpoint()
+            return
+
+        self._state = CLOSED
+        try:
+            await checkpoint_if_cancelled()
+            await self._take_leave(state)
+        except BaseException as error:
+            await self.abort()
+            is_failure = isinstance(error, BrokenResourceError | OSError)
+            if state is HOLDING or not (is_failure and is_peer_gone(error)):
+                raise
+        else:
+            with ignoring_gone_peer():
+                await self.transport_stream.aclose()
 
     async def abort(self) -> None:
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
-        self._closed = True
+        self._state = ABORTED
         with ignoring_gone_peer():
             await aclose_forcefully(self.transport_stream)
 
@@ -67,71 +89,44 @@ class RLESendStream(AbortsOnError, ByteSendStream):
         with self._guard:
             await checkpoint_if_cancelled()
             self._check_usable()
-            steps = encode_steps(self._encoder, item, flush)
-            self._intact = False
+            steps = self._encoder.steps(item, flush)
+            self._state = WRITING
             for number, piece in enumerate(steps):
                 if number:
                     await checkpoint()
-                    if self._closed:
+                    if self._state is not WRITING:
                         raise ClosedResourceError
                 if piece:
                     await self.transport_stream.send(piece)
                 else:
                     await cancel_shielded_checkpoint()
-            self._intact, self._unflushed = True, not flush
+            self._move(WRITING, OPEN if flush else HOLDING)
 
     def _check_usable(self) -> None:
-        if self._closed or self._ended:
-            raise ClosedResourceError
-        if not self._intact:
+        if self._state is WRITING:
             raise BrokenResourceError("an earlier send failed part-way")
+        if self._state is not OPEN and self._state is not HOLDING:
+            raise ClosedResourceError
 
-    async def _send_end_mark(self) -> None:
-        """Write the end mark if it is not written yet, and leave the transport open."""
-        with self._guard:
-            await checkpoint_if_cancelled()
-            if self._closed or not self._ended:
-                self._check_usable()
-                await self._finish()
+    def _move(self, old: State, new: State) -> None:
+        """Take a step, unless another task has closed the stream meanwhile."""
+        if self._state is old:
+            self._state = new
 
-    async def _finish(self) -> None:
-        if self._ended:
-            return
-        last = self._encoder.flush()
-        self._intact = False
+    async def _take_leave(self, state: State) -> None:
+        """Do what comes before the transport's own close, for a stream that was in `state`."""
+        if state not in (ENDED, HALF_CLOSED):
+            await self._send_last(self._encoder.flush())
+
+    async def _send_last(self, last: bytes) -> None:
         if last:
             await self.transport_stream.send(last)
-        self._intact, self._unflushed, self._ended = True, False, True
-
-    async def _close(self, around: Callable[[Finish], Awaitable[None]]) -> None:
-        """`around` is given what writes the end mark, to call along with work of its own."""
-
-        if self._closed or not self._intact:
-            if not self._closed:
-                await self.abort()
-            await checkpoint()
-            return
-
-        self._closed = True
-        try:
-            await checkpoint_if_cancelled()
-            with ignoring_gone_peer(unless=self._unflushed):
-                await around(self._finish)
-        except BaseException:
-            await self.abort()
-            raise
-
-        if not self._ended:  # the peer is gone, so there is nobody to take leave of
-            await self.abort()
-            return
-        with ignoring_gone_peer():
-            await self.transport_stream.aclose()
 
 
 @contextmanager
-def ignoring_gone_peer(unless: bool = False) -> Iterator[None]:
+def ignoring_gone_peer() -> Iterator[None]:
     try:
         yield
     except (BrokenResourceError, OSError) as error:
-        if unless or not is_peer_gone(error):
+        if not is_peer_gone(error):
             raise

@@ -2,9 +2,8 @@ import asyncio
 from contextlib import suppress
 from typing import Self
 
-from ..._decoder import Decoder
 from ..._errors import DecodeError
-from ..pipeline import LARGEST_PIECE, Drain
+from .intake import Intake
 
 _DEFAULT_LIMIT = 1 << 16
 
@@ -16,14 +15,12 @@ class StreamReader:
     data before it.
     """
 
-    def __init__(self, source: asyncio.StreamReader, decoder: Decoder) -> None:
-        self._source = source
-        self._limit: int = getattr(source, "_limit", _DEFAULT_LIMIT)
-        self._drain = Drain(decoder, cooperative=True)
+    def __init__(self, intake: Intake) -> None:
+        self._intake = intake
+        self._drain = intake.drain
+        self._limit: int = getattr(intake.source, "_limit", _DEFAULT_LIMIT)
         self._buffer = bytearray()
-        self._source_lock = asyncio.Lock()  # a closing writer reads the source too
         self._busy = False
-        self._dropped_input = False
         self._error: DecodeError | None = None
 
     async def read(self, n: int = -1) -> bytes:
@@ -69,15 +66,14 @@ class StreamReader:
     def at_eof(self) -> bool:
         """Return whether the stream has ended whole, and all of it has been read."""
         if not self._buffer and not self._busy:
-            if self._source.at_eof() and not (self._source.exception() or self._dropped_input):
-                self._drain.end()
+            self._intake.notice_end()
             with suppress(DecodeError):  # the next read raises it
                 while not (self._buffer or self._drain.hungry or self._drain.finished):
                     self._step()
         return not self._buffer and self._drain.finished
 
     def exception(self) -> BaseException | None:
-        return self._error or self._source.exception()
+        return self._error or self._intake.source.exception()
 
     def __aiter__(self) -> Self:
         return self
@@ -101,9 +97,7 @@ class StreamReader:
             while not self._drain.finished:
                 await asyncio.sleep(0)
                 if self._drain.hungry:
-                    async with self._source_lock:
-                        if self._drain.hungry:
-                            await self._pull()
+                    await self._intake.feed()
                 if self._step():
                     return True
             return False
@@ -118,27 +112,3 @@ class StreamReader:
             raise
         self._buffer += piece
         return bool(piece)
-
-    async def _pull(self) -> int:
-        if self._dropped_input:
-            raise ConnectionAbortedError("the rest of the input was dropped by close()")
-        if chunk := await self._source.read(LARGEST_PIECE):
-            self._drain.put(chunk)
-        else:
-            self._drain.end()
-        return len(chunk)
-
-    async def _take_in(self) -> None:
-        """Read the peer's input to its end. Keep some for later reads, and drop a flood."""
-        kept = 0
-        with suppress(OSError):  # the source keeps it for later reads
-            while not self._drain.ended:
-                async with self._source_lock:
-                    if self._drain.hungry and not self._dropped_input:
-                        kept = 0
-                    if kept < LARGEST_PIECE:
-                        kept += await self._pull()
-                    elif await self._source.read(LARGEST_PIECE):
-                        self._dropped_input = True
-                    else:
-                        return

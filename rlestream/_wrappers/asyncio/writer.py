@@ -4,10 +4,9 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..._buffers import Buffer
-from ..._encoder import Encoder
-from ..closing import is_peer_gone, linger_time
-from ..pipeline import encode_steps
-from .reader import StreamReader
+from ..closing import ABORTED, CLOSED, ENDED, OPEN, is_peer_gone, linger_time
+from ..pipeline import Pump
+from .intake import Intake
 
 #: asyncio has no way to wait until a TLS transport has sent all, so a close looks this often.
 _POLL_SECONDS = 0.02
@@ -19,13 +18,12 @@ class StreamWriter:
     `write_eof()` and `close()` write the end mark, and `abort()` writes none.
     """
 
-    def __init__(self, sink: asyncio.StreamWriter, encoder: Encoder, reader: StreamReader) -> None:
+    def __init__(self, sink: asyncio.StreamWriter, encoder: Pump, intake: Intake) -> None:
         self._sink = sink
         self._encoder = encoder
-        self._reader = reader
+        self._intake = intake
         self._loop = asyncio.get_running_loop()
-        self._ended = False
-        self._aborted = False
+        self._state = OPEN
         self._closer: asyncio.Task[None] | None = None
         self._all_sent = True
 
@@ -44,7 +42,7 @@ class StreamWriter:
             for chunk in data:
                 self._write(chunk, flush=False)
         finally:
-            if not self._ended:
+            if self._state is OPEN:
                 self._write(b"", flush=True)
 
     async def drain(self) -> None:
@@ -69,11 +67,12 @@ class StreamWriter:
 
     def close(self) -> None:
         """Write the end mark, and close once all is sent and the peer's input is taken in."""
-        if self._closer or self._aborted:
+        if self._state in (CLOSED, ABORTED):
             return
         self._note_progress()
         with self._aborting_on_failure():
             self._write_end_mark()
+        self._state = CLOSED
         self._closer = closer = self._loop.create_task(self._linger())
         _closers.add(closer)
         closer.add_done_callback(_closers.discard)
@@ -81,7 +80,7 @@ class StreamWriter:
 
     def abort(self) -> None:
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
-        self._ended = self._aborted = True
+        self._state = ABORTED
         self.transport.abort()
 
     async def wait_closed(self) -> None:
@@ -90,13 +89,13 @@ class StreamWriter:
         try:
             await self._sink.wait_closed()
         except OSError as error:
-            if not ((self._all_sent or self._aborted) and is_peer_gone(error)):
+            if not ((self._all_sent or self._state is ABORTED) and is_peer_gone(error)):
                 raise
 
     def _write(self, data: Buffer, flush: bool) -> None:
-        if self._ended:
+        if self._state is not OPEN:
             raise RuntimeError("cannot write after write_eof(), close() or abort()")
-        steps = encode_steps(self._encoder, data, flush)
+        steps = self._encoder.steps(data, flush)
         with self._aborting_on_failure():
             for piece in filter(None, steps):
                 self._all_sent = False
@@ -112,9 +111,9 @@ class StreamWriter:
             self._all_sent |= not any(layer.get_write_buffer_size() for layer in layers)
 
     def _write_end_mark(self) -> None:
-        if not self._ended:
+        if self._state is OPEN:
             last = self._encoder.flush()
-            self._ended = True
+            self._state = ENDED
             if not self._sink.is_closing():
                 self._sink.write(last)
 
@@ -131,7 +130,7 @@ class StreamWriter:
         if half_close:
             with suppress(OSError):  # wait_closed() reports it
                 self._sink.write_eof()
-        taking_in = asyncio.create_task(self._reader._take_in())
+        taking_in = asyncio.create_task(self._intake.take_in())
         try:
             while not (self._all_sent or self._sink.is_closing()):
                 await asyncio.sleep(_POLL_SECONDS)

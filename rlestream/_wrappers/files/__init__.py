@@ -7,12 +7,11 @@ import os
 from contextlib import ExitStack
 from typing import IO, Any, Literal, Protocol, TypeAlias, Unpack, overload
 
-from ..._decoder import Decoder
-from ..._encoder import Encoder
 from ..._formats import Format, find_format
 from ..._options import DecodeOptions, EncodeOptions, FormatName, Options
+from ..pipeline import Drain, Pump
 from .reading import FileReader
-from .text import TextFile
+from .text import TextFile, TextWriterBuffer
 from .writing import FileWriter
 
 
@@ -80,7 +79,9 @@ def open(
         codecs.lookup_error(errors or "strict")
     elif (encoding, errors, newline) != (None, None, None):
         raise ValueError("encoding, errors and newline need a text mode, such as 'rt'")
-    machine = Decoder(format, **options) if access == "r" else Encoder(format, **options)
+    machine = (
+        Drain(format, options, cooperative=False) if access == "r" else Pump(format, **options)
+    )
 
     owned = isinstance(file, str | bytes | os.PathLike)
     if isinstance(file, io.TextIOBase) or not (
@@ -94,10 +95,10 @@ def open(
         if owned:
             file = on_failure.enter_context(builtins.open(file, access + "b"))
         binary: FileReader | FileWriter
-        if isinstance(machine, Decoder):
+        if isinstance(machine, Drain):
             binary = FileReader(file, machine, owned)
         else:
-            binary = FileWriter(file, machine, owned)
+            binary = (TextWriterBuffer if is_text else FileWriter)(file, machine, owned)
         on_failure.pop_all()
     return TextFile(binary, encoding, errors, newline) if is_text else binary
 

@@ -2,7 +2,6 @@ import errno
 import io
 from typing import Any
 
-from ..._decoder import Decoder
 from ..pipeline import LARGEST_PIECE, Drain
 from .base import Abortable
 
@@ -11,18 +10,17 @@ _BUFFER_SIZE = 64 << 10
 
 
 class _RawReader(io.RawIOBase):
-    def __init__(self, file: Any, decoder: Decoder, owned: bool) -> None:
+    def __init__(self, file: Any, drain: Drain, owned: bool) -> None:
         self._file = file
         self._owned = owned
-        self._decoder = decoder
+        self._drain = drain
         # read1 returns what a pipe has, without waiting for more.
         self._read_file = getattr(file, "read1", file.read)
         self._start = file.tell() if hasattr(file, "seekable") and file.seekable() else None
         self._restart()
 
     def _restart(self) -> None:
-        self._decoder.reset()
-        self._drain = Drain(self._decoder, cooperative=False)
+        self._drain.reset()
         self._position = 0
 
     def _next_piece(self, size: int = LARGEST_PIECE) -> bytes:
@@ -92,5 +90,5 @@ class _RawReader(io.RawIOBase):
 class FileReader(Abortable, io.BufferedReader):
     """A compressed file, open for reading bytes."""
 
-    def __init__(self, file: Any, decoder: Decoder, owned: bool) -> None:
-        super().__init__(_RawReader(file, decoder, owned), _BUFFER_SIZE)
+    def __init__(self, file: Any, drain: Drain, owned: bool) -> None:
+        super().__init__(_RawReader(file, drain, owned), _BUFFER_SIZE)

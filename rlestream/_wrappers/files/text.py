@@ -5,6 +5,14 @@ from .reading import FileReader
 from .writing import FileWriter
 
 
+class TextWriterBuffer(FileWriter):
+    """The binary file beneath a text file that is open for writing."""
+
+    def seekable(self) -> bool:
+        # Otherwise TextIOWrapper has no tell(), and starts UTF-16 with no byte-order mark.
+        return True
+
+
 class TextFile(Abortable, io.TextIOWrapper):
     """A compressed file, open for text."""
 
@@ -15,9 +23,6 @@ class TextFile(Abortable, io.TextIOWrapper):
         errors: str | None,
         newline: str | None,
     ) -> None:
-        if isinstance(binary, FileWriter):
-            # Otherwise TextIOWrapper has no tell(), and starts UTF-16 with no byte-order mark.
-            binary._claims_seekable = True
         super().__init__(binary, encoding, errors, newline)
         self._binary = binary
 

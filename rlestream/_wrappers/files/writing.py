@@ -6,25 +6,22 @@ from contextlib import suppress
 from typing import Any
 
 from ..._buffers import Buffer, view_of
-from ..._encoder import Encoder
-from ..pipeline import encode_steps
+from ..closing import CLOSED, OPEN, WRITING
+from ..pipeline import Pump
 from .base import Abortable
 
 
 class FileWriter(Abortable, io.BufferedIOBase):
     """A compressed file, open for writing bytes."""
 
-    def __init__(self, file: Any, encoder: Encoder, owned: bool) -> None:
+    def __init__(self, file: Any, encoder: Pump, owned: bool) -> None:
         self._file = file
         self._owned = owned
         self._encoder = encoder
         self._position = 0
-        self._closed = False
-        #: No write has failed, so what is in the file is known.
-        self._intact = True
+        self._state = OPEN
         # asyncio.timeout() abandons a write in its worker thread, and abort() follows at once.
         self._lock = threading.RLock()
-        self._claims_seekable = False
 
     @property
     def name(self) -> Any:
@@ -36,13 +33,10 @@ class FileWriter(Abortable, io.BufferedIOBase):
 
     @property
     def closed(self) -> bool:
-        return self._closed
+        return self._state is CLOSED
 
     def writable(self) -> bool:
         return True
-
-    def seekable(self) -> bool:
-        return self._claims_seekable
 
     def tell(self) -> int:
         self._check_open()
@@ -50,7 +44,7 @@ class FileWriter(Abortable, io.BufferedIOBase):
 
     def write(self, data: Buffer) -> int:
         with self._lock:
-            self._put(encode_steps(self._encoder, data, flush=False))
+            self._put(self._encoder.steps(data, flush=False))
             size = view_of(data).nbytes
             self._position += size
         return size
@@ -58,13 +52,13 @@ class FileWriter(Abortable, io.BufferedIOBase):
     def flush(self) -> None:
         """Make all that was written decodable."""
         with self._lock:
-            self._put(encode_steps(self._encoder, b"", flush=True), flush_file=True)
+            self._put(self._encoder.steps(b"", flush=True), flush_file=True)
 
     def close(self) -> None:
         """Write the end mark, unless a write has failed, and close."""
         with self._lock:
             try:
-                if self._intact and not self._closed:
+                if self._state is OPEN:
                     self._put([self._encoder.flush()], flush_file=True)
                     self._release()
             finally:
@@ -76,25 +70,25 @@ class FileWriter(Abortable, io.BufferedIOBase):
             self._release()
 
     def _release(self) -> None:
-        self._closed = True
+        self._state = CLOSED
         self._encoder.reset()
         if self._owned:
             self._file.close()
 
     def _check_open(self) -> None:
-        if self._closed:
+        if self._state is CLOSED:
             raise ValueError("I/O operation on closed file")
 
     def _put(self, pieces: Iterable[bytes], flush_file: bool = False) -> None:
         self._check_open()
-        if not self._intact:
+        if self._state is WRITING:
             raise OSError(errno.EIO, "an earlier write failed, so the file cannot be finished")
-        self._intact = False
+        self._state = WRITING
         for piece in pieces:
             self._write_all(piece)
         if flush_file and hasattr(self._file, "flush"):
             self._file.flush()
-        self._intact = True
+        self._state = OPEN
 
     def _write_all(self, piece: bytes) -> None:
         while piece:

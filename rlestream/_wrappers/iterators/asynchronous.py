@@ -4,10 +4,8 @@ from typing import Unpack
 from anyio.lowlevel import checkpoint
 
 from ..._buffers import Buffer
-from ..._decoder import Decoder
-from ..._encoder import Encoder
 from ..._options import DecodeOptions, EncodeOptions, FormatName
-from ..pipeline import Drain, encode_steps
+from ..pipeline import Drain, Pump
 
 
 def aiterencode(
@@ -18,21 +16,21 @@ def aiterencode(
     **options: Unpack[EncodeOptions],
 ) -> AsyncGenerator[bytes, None]:
     """The same as `iterencode`, for an async iterable. Other tasks run between slices."""
-    return _encode(aiter(chunks), Encoder(format, **options), autoflush)
+    return _encode(aiter(chunks), Pump(format, **options), autoflush)
 
 
 def aiterdecode(
     chunks: AsyncIterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
 ) -> AsyncGenerator[bytes, None]:
     """The same as `iterdecode`, for an async iterable. Other tasks run between pieces."""
-    return _decode(aiter(chunks), Drain(Decoder(format, **options), cooperative=True))
+    return _decode(aiter(chunks), Drain(format, options, cooperative=True))
 
 
 async def _encode(
-    chunks: AsyncIterator[Buffer], encoder: Encoder, autoflush: bool
+    chunks: AsyncIterator[Buffer], encoder: Pump, autoflush: bool
 ) -> AsyncGenerator[bytes, None]:
     async for chunk in chunks:
-        for piece in encode_steps(encoder, chunk, autoflush):
+        for piece in encoder.steps(chunk, autoflush):
             if piece:
                 yield piece
             await checkpoint()

@@ -2,10 +2,8 @@ from collections.abc import Iterable, Iterator
 from typing import Unpack
 
 from ..._buffers import Buffer
-from ..._decoder import Decoder
-from ..._encoder import Encoder
 from ..._options import DecodeOptions, EncodeOptions, FormatName
-from ..pipeline import Drain, encode_steps
+from ..pipeline import Drain, Pump
 
 
 def iterencode(
@@ -20,19 +18,19 @@ def iterencode(
     With `autoflush`, each chunk can be decoded before the next is asked for. If `chunks` raises,
     the stream gets no end mark.
     """
-    return _encode(iter(chunks), Encoder(format, **options), autoflush)
+    return _encode(iter(chunks), Pump(format, **options), autoflush)
 
 
 def iterdecode(
     chunks: Iterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
 ) -> Iterator[bytes]:
     """Decode `chunks`, in pieces of 1 byte to 1 MiB. No chunk is taken after the `eof`."""
-    return _decode(iter(chunks), Drain(Decoder(format, **options), cooperative=False))
+    return _decode(iter(chunks), Drain(format, options, cooperative=False))
 
 
-def _encode(chunks: Iterator[Buffer], encoder: Encoder, autoflush: bool) -> Iterator[bytes]:
+def _encode(chunks: Iterator[Buffer], encoder: Pump, autoflush: bool) -> Iterator[bytes]:
     for chunk in chunks:
-        yield from filter(None, encode_steps(encoder, chunk, autoflush))
+        yield from filter(None, encoder.steps(chunk, autoflush))
     if last := encoder.flush():
         yield last
 

@@ -1,0 +1,91 @@
+"""The one-way streams, with what they need to share a transport."""
+
+from contextlib import suppress
+from typing import Any
+
+from anyio import (
+    BrokenResourceError,
+    BusyResourceError,
+    ClosedResourceError,
+    EndOfStream,
+    create_task_group,
+    current_time,
+)
+from anyio.abc import AnyByteStream
+from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
+
+from ..._options import FormatName
+from ..closing import ENDED, HALF_CLOSED, WRITING, State, linger_time
+from .receive import RLEReceiveStream
+from .send import RLESendStream, ignoring_gone_peer
+
+_TRANSPORT_FAILURES = (BrokenResourceError, BusyResourceError, ClosedResourceError, OSError)
+
+
+class ReceivingHalf(RLEReceiveStream):
+    @property
+    def peer_has_ended(self) -> bool:
+        return self._drain.ended
+
+    def stop(self) -> None:
+        """Refuse to receive any more, and leave the transport open."""
+        self._closed = True
+
+    async def discard_input(self) -> None:
+        with suppress(EndOfStream, *_TRANSPORT_FAILURES):
+            while True:
+                await self.transport_stream.receive()
+                await checkpoint()
+
+
+class SendingHalf(RLESendStream):
+    transport_stream: AnyByteStream
+
+    def __init__(
+        self,
+        transport_stream: AnyByteStream,
+        receiver: ReceivingHalf,
+        format: FormatName,
+        **options: Any,
+    ) -> None:
+        super().__init__(transport_stream, format, **options)
+        self._receiver = receiver
+
+    async def send_eof(self) -> None:
+        with self._guard:
+            await checkpoint_if_cancelled()
+            if self._state not in (ENDED, HALF_CLOSED):
+                self._check_usable()
+                last = self._encoder.flush()
+                self._state = WRITING
+                await self._send_last(last)
+                self._move(WRITING, ENDED)
+        if self._state is ENDED:
+            await self._half_close()
+            self._move(ENDED, HALF_CLOSED)
+
+    async def _half_close(self) -> None:
+        with ignoring_gone_peer():  # our own end mark may have drawn its reset
+            await self.transport_stream.send_eof()
+
+    async def _take_leave(self, state: State) -> None:
+        if self._receiver.peer_has_ended:
+            await super()._take_leave(state)
+            return
+
+        # Both at once, or two peers that close together could each wait to write an end mark.
+        failure = None
+        async with create_task_group() as tasks:
+            tasks.start_soon(self._receiver.discard_input)
+            try:
+                await super()._take_leave(state)
+                if state is not HALF_CLOSED:
+                    with suppress(NotImplementedError, *_TRANSPORT_FAILURES):
+                        await self._half_close()
+                        state = HALF_CLOSED
+                tasks.cancel_scope.deadline = current_time() + linger_time(state is HALF_CLOSED)
+            except Exception as error:  # raised below, so that it is in no ExceptionGroup
+                failure = error
+                tasks.cancel_scope.cancel()
+        if failure:
+            raise failure

@@ -1,0 +1,49 @@
+import asyncio
+from contextlib import suppress
+
+from ..pipeline import LARGEST_PIECE, Drain
+
+
+class Intake:
+    """Moves a connection's input to a drain, for its reader and for a closing writer."""
+
+    def __init__(self, source: asyncio.StreamReader, drain: Drain) -> None:
+        self.source = source
+        self.drain = drain
+        self._lock = asyncio.Lock()
+        self._dropped_input = False
+
+    async def feed(self) -> None:
+        """Wait until the drain is no longer hungry."""
+        async with self._lock:
+            if self.drain.hungry:
+                await self._pull()
+
+    def notice_end(self) -> None:
+        """Tell the drain if the source has ended, without waiting."""
+        if self.source.at_eof() and not (self.source.exception() or self._dropped_input):
+            self.drain.end()
+
+    async def take_in(self) -> None:
+        """Read the peer's input to its end. Keep some for later reads, and drop a flood."""
+        kept = 0
+        with suppress(OSError):  # the source keeps it for later reads
+            while not self.drain.ended:
+                async with self._lock:
+                    if self.drain.hungry and not self._dropped_input:
+                        kept = 0
+                    if kept < LARGEST_PIECE:
+                        kept += await self._pull()
+                    elif await self.source.read(LARGEST_PIECE):
+                        self._dropped_input = True
+                    else:
+                        return
+
+    async def _pull(self) -> int:
+        if self._dropped_input:
+            raise ConnectionAbortedError("the rest of the input was dropped by close()")
+        if chunk := await self.source.read(LARGEST_PIECE):
+            self.drain.put(chunk)
+        else:
+            self.drain.end()
+        return len(chunk)
