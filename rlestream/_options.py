@@ -4,6 +4,8 @@ import operator
 from collections.abc import Callable, Collection
 from typing import Any, Literal, TypeAlias, TypedDict
 
+from ._messages import Message, Option
+
 FormatName: TypeAlias = Literal[
     "frame", "packbits", "pdf", "pcx", "pcx64", "tga", "flagbit", "pairs", "text"
 ]
@@ -31,6 +33,10 @@ class Options(EncodeOptions, DecodeOptions, total=False):
 Check: TypeAlias = Callable[[str, Any], Any]
 
 
+def bad_value(name: str, wanted: str, value: object) -> ValueError:
+    return ValueError(Message(Option(name), f" must be {wanted}, not {value!r}"))
+
+
 def _plain(value: Any) -> Any:
     """Turn NumPy's integers into Python's."""
     try:
@@ -50,7 +56,7 @@ def one_of(choices: Collection[object]) -> Check:
                 and value == choice
             ):
                 return choice
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+        raise bad_value(name, f"one of {', '.join(map(repr, choices))}", value)
 
     return check
 
@@ -59,7 +65,7 @@ def at_least(least: int) -> Check:
     def check(name: str, value: Any) -> int:
         value = _plain(value)
         if type(value) is not int or value < least:
-            raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
+            raise bad_value(name, f"a whole number, {least} or more", value)
         return value
 
     return check
@@ -67,5 +73,5 @@ def at_least(least: int) -> Check:
 
 def flag(name: str, value: Any) -> bool:
     if value not in (True, False):
-        raise ValueError(f"{name} must be True or False, not {value!r}")
+        raise bad_value(name, "True or False", value)
     return bool(value)

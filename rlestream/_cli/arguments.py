@@ -4,6 +4,7 @@ import sys
 from typing import Any, NamedTuple, NoReturn, get_args
 
 from .._formats import OPTION_NAMES, find_format
+from .._messages import Message, Option
 from .._options import EncodeOptions, FormatName, Method
 from . import VERSION
 
@@ -127,10 +128,13 @@ def parse_arguments() -> Arguments:
 
 def in_flags(error: Exception) -> str:
     """Return the library's message in the command line's terms."""
-    message = str(error).replace(" (see multi_frame=False)", "").replace("format=", "--format")
-    message = message.replace("multi_frame, ", "")
-    return re.sub(
-        r"\b(item_size|row_bytes|decoded_size|max_size|^method|(?<=takes )method)\b(=?)",
-        lambda match: f"--{match[1].replace('_', '-')}{' ' if match[2] else ''}",
-        message,
-    )
+    if error.args and isinstance(message := error.args[0], Message):
+        return message.worded(_as_flag) + str(error).removeprefix(message)
+    return str(error)
+
+
+def _as_flag(option: Option) -> str | None:
+    if option.name == "multi_frame":
+        return None
+    flag = f"--{option.name.replace('_', '-')}"
+    return flag if option.value in (None, "") else f"{flag} {option.value}"

@@ -13,6 +13,7 @@ from .._kernels.layout import (
     Markers,
     Packets,
 )
+from .._messages import Message, Option, listing
 from .._options import Check, FormatName, at_least, flag, one_of
 from .base import Reader, Writer
 from .frame.reader import FrameReader
@@ -57,14 +58,15 @@ class Format(NamedTuple):
             if value is None and name in OPTION_NAMES:
                 continue
             if name not in checks:
-                raise TypeError(
-                    f"{name} does not apply to {side} {self.name!r}, "
-                    f"which takes {', '.join(checks) or 'no options'}"
-                )
+                problem = f" does not apply to {side} {self.name!r}, which takes "
+                taken = listing(checks) if checks else "no options"
+                raise TypeError(Message(Option(name), problem, taken))
             checked[name] = checks[name](name, value)
         for name in self.required:
             if name not in checked:
-                raise TypeError(f"the format {self.name!r} needs the option {name}")
+                raise TypeError(
+                    Message(f"the format {self.name!r} needs the option ", Option(name))
+                )
         return checked
 
 

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from copy import copy
 
 from .._errors import DecodeError, LimitError, TruncatedError
+from .._messages import Message, Option
 
 UNLIMITED = sys.maxsize
 LARGEST_UNBOUNDED_OUTPUT = 2 << 30
@@ -98,21 +99,23 @@ class Reader(ABC):
         return size
 
     def _over_limit(self) -> LimitError:
+        limit = Option("max_size", self.max_size)
         if self.max_size is not None:
-            return LimitError(
-                f"the output is larger than max_size={self.max_size}; "
-                "raise the limit if you trust the input",
-                self.offset,
+            message = Message(
+                "the output is larger than ", limit, "; raise the limit if you trust the input"
             )
-        return LimitError(
-            "one call would return more than 2 GiB; "
-            "read it in pieces with max_length, or pass max_size if you trust the input",
-            self.offset,
-        )
+        else:
+            message = Message(
+                "one call would return more than 2 GiB; "
+                "read it in pieces with max_length, or pass ",
+                limit,
+                " if you trust the input",
+            )
+        return LimitError(message, self.offset)
 
     def short_of_size(self, input_size: int) -> TruncatedError:
+        size = Option("decoded_size", self.decoded_size)
         return TruncatedError(
-            f"the input ends short of decoded_size={self.decoded_size}; "
-            "it was cut short, or that size is wrong",
+            Message("the input ends short of ", size, "; it was cut short, or that size is wrong"),
             input_size,
         )

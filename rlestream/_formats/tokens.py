@@ -4,6 +4,8 @@ from .. import _kernels
 from .._buffers import CHEAP_RESERVE, reserve, seal
 from .._errors import DecodeError, TruncatedError
 from .._kernels.layout import Markers, Packets, Span, token_workspace
+from .._messages import Message, Option
+from .._options import bad_value
 from .base import CUT_SHORT_ADVICE, FINISH, HOLD, UNLIMITED, Reader, Writer
 
 #: No token stands for more output than this.
@@ -19,10 +21,8 @@ class TokenWriter(Writer):
         self, dialect: Markers | Packets, row_bytes: int | None = None, end_mark: bytes = b""
     ) -> None:
         if row_bytes and row_bytes % dialect.item_size:
-            raise ValueError(
-                f"row_bytes must be whole pixels, a multiple of {dialect.item_size}, "
-                f"not {row_bytes}"
-            )
+            wanted = f"whole pixels, a multiple of {dialect.item_size}"
+            raise bad_value("row_bytes", wanted, row_bytes)
         kernels = _kernels.active
         is_markers = isinstance(dialect, Markers)
         self._kernel = kernels.encode_markers if is_markers else kernels.encode_packets
@@ -37,9 +37,9 @@ class TokenWriter(Writer):
 
     def check_end(self, more: int) -> None:
         if (len(self._held) + more) % self._dialect.item_size:
+            problem = f"the input ends inside a pixel of {self._dialect.item_size} bytes"
             raise ValueError(
-                f"the input ends inside a pixel of {self._dialect.item_size} bytes; "
-                "feed the rest of it, or check item_size"
+                Message(problem, "; feed the rest of it, or check ", Option("item_size"))
             )
 
     def write(self, data: bytes | memoryview, mode: int) -> bytes:

@@ -10,6 +10,7 @@ from ..._kernels.layout import (
     sizes_agree,
     unpack_header,
 )
+from ..._messages import Message, Option
 from ..base import CUT_SHORT_ADVICE
 
 try:
@@ -50,8 +51,11 @@ def check_frame_header(start: bytes, offset: int) -> None:
     if not MAGIC.startswith(start[: len(MAGIC)]):
         if offset:
             raise CorruptError(
-                "the bytes after a frame are not another frame; "
-                "the input is damaged, or holds other data too (see multi_frame=False)",
+                Message(
+                    "the bytes after a frame are not another frame; "
+                    "the input is damaged, or holds other data too",
+                    Message(" (see ", Option("multi_frame", False), ")"),
+                ),
                 offset,
             )
         hint = "".join(
@@ -60,8 +64,11 @@ def check_frame_header(start: bytes, offset: int) -> None:
             if start.startswith(magic)
         )
         raise CorruptError(
-            f"the input is not an rlestream frame{hint}; "
-            "if it is run-length data of another kind, name that with format=",
+            Message(
+                f"the input is not an rlestream frame{hint}; "
+                "if it is run-length data of another kind, name that with ",
+                Option("format", ""),
+            ),
             offset,
         )
     raise CorruptError(f"the frame has an unknown version or reserved bits set; {_NEWER}", offset)
