@@ -75,18 +75,20 @@ static void choose_lengths(const uint32_t counts[256], uint8_t lengths[256]) {
         for (size_t i = 0; i < at_depth[depth]; i++) lengths[sorted[next++]] = (uint8_t)depth;
 }
 
-/* Where each value's canonical code starts, among all strings of LONGEST_CODE bits. */
-static void place_codes(const uint8_t lengths[256], uint16_t places[256]) {
-    size_t next[LONGEST_CODE + 2] = {0};
-    for (size_t value = 0; value < 256; value++)
-        if (lengths[value]) next[lengths[value] + 1] += CODE_SPACE >> lengths[value];
-    for (size_t length = 2; length <= LONGEST_CODE; length++) next[length] += next[length - 1];
-    for (size_t value = 0; value < 256; value++) {
-        places[value] = 0;
-        if (!lengths[value]) continue;
-        places[value] = (uint16_t)next[lengths[value]];
-        next[lengths[value]] += CODE_SPACE >> lengths[value];
-    }
+/* Lists the values that have a code, in the order of their canonical codes. */
+static size_t sort_by_length(const uint8_t lengths[256], uint8_t sorted[256]) {
+    uint8_t values[256];
+    size_t used = 0, starts[LONGEST_CODE + 2] = {0};
+    for (size_t first = 0; first < 256; first += 8)
+        if (load_le(lengths + first, 8))
+            for (size_t value = first; value < first + 8; value++) {
+                values[used] = (uint8_t)value;
+                used += lengths[value] > 0;
+            }
+    for (size_t i = 0; i < used; i++) starts[lengths[values[i]] + 1]++;
+    for (size_t length = 2; length <= LONGEST_CODE; length++) starts[length] += starts[length - 1];
+    for (size_t i = 0; i < used; i++) sorted[starts[lengths[values[i]]]++] = values[i];
+    return used;
 }
 
 /* Writes at most 128 bytes, and returns how many. */

@@ -1,4 +1,5 @@
 /* The frame's HUFFMAN payload: see docs/frame.md. */
+#include "../vectors/copy.h"
 #include "code_lengths.h"
 #include "../vectors/histogram.h"
 
@@ -9,58 +10,62 @@ enum {
     SMALLEST_SEGMENT_SHIFT = 12,
     LARGEST_SEGMENT_SHIFT = 16,
     STREAMS = 8,
-    SMALLEST_INTERLEAVED = 2048,
+    SMALLEST_INTERLEAVED = 1024,
     CODES_PER_WORD = 5, /* with the 7 bits that may be left over, they fit in 63 */
 };
 
+/* Each value's code in the top bits, and its length in the lowest: one load gives both. */
 typedef struct {
-    uint8_t lengths[256];
-    uint64_t codes[256];
+    uint64_t entries[256];
 } encoding_table;
 
-typedef struct {
-    uint8_t *out;
-    uint64_t bits;
-    size_t held; /* how many of the low `bits` are not yet part of a whole byte */
-} bit_writer;
-
-/* The codes are joined first, apart from the writer, so that the next call need not wait. */
-INLINE void put_codes(bit_writer *writer, const uint8_t *in, size_t count, size_t stride,
-                      const encoding_table *table) {
-    uint64_t codes = 0;
-    size_t length = 0;
-    for (size_t i = 0; i < count; i++) {
-        size_t value = read_once(in + i * stride);
-        codes = codes << table->lengths[value] | table->codes[value];
-        length += table->lengths[value];
+/* Adds codes to `bits`, which are zero from number `position` on, and returns the next position.
+ * The codes are joined first, from the last back. */
+INLINE size_t put_codes(uint8_t *bits, size_t position, const uint8_t *in, size_t count,
+                        size_t stride, const encoding_table *table) {
+    uint64_t codes = 0, end = position;
+    for (size_t i = count; i--;) {
+        uint64_t entry = table->entries[read_once(in + i * stride)];
+        codes = codes >> entry % 64 | entry;
+        end += entry;
     }
-    writer->bits = writer->bits << length | codes;
-    writer->held += length;
-    store_be64(writer->out, writer->bits << (-writer->held & 63));
-    writer->out += writer->held / 8;
-    writer->held %= 8;
+    uint8_t *at = bits + position / 8;
+    store_le64(at, __builtin_bswap64((codes & ~UINT64_C(15)) >> position % 8) | *at);
+    return (uint32_t)end;
 }
 
-/* Codes every `stride`th byte. Writes up to 8 bytes past the end that it returns. */
-INLINE uint8_t *write_stream(const uint8_t *in, size_t count, size_t stride, uint8_t *out,
-                             const encoding_table *table) {
-    bit_writer writer = {out, 0, 0};
-    size_t i = 0;
-    for (; i + CODES_PER_WORD <= count; i += CODES_PER_WORD)
-        put_codes(&writer, in + i * stride, CODES_PER_WORD, stride, table);
-    for (; i < count; i++) put_codes(&writer, in + i * stride, 1, stride, table);
-    return writer.out + (writer.held > 0);
-}
+/* `commonest` is the value whose code is all zeros: its runs need no writing. */
+INLINE uint8_t *write_streams(size_t streams, source src, uint8_t *out, const encoding_table *table,
+                              uint8_t commonest) {
+    const size_t round = streams * CODES_PER_WORD;
+    const size_t room = (src.size / streams + 1) * LONGEST_CODE / 8 + 8;
+    uint8_t bits[(LONGEST_CODE << SEGMENT_SHIFT) / 8 + 10 * STREAMS], run[WINDOW];
+    volatile size_t positions[STREAMS];
+    memset(bits, 0, streams * room);
+    memset(run, commonest, sizeof run);
+    for (size_t i = 0; i < streams; i++) positions[i] = 8 * i * room;
+    const uint8_t *in = src.data, *end = in + src.size;
+    for (; distance(in, end) >= round + WINDOW; in += round) {
+        if (streams > 1 && equal_mask(in, run) == UINT64_MAX) {
+            const uint8_t *start = in;
+            do in += WINDOW;
+            while (distance(in, end) >= round + WINDOW && equal_mask(in, run) == UINT64_MAX);
+            for (size_t i = 0; i < streams; i++)
+                positions[i] += distance(start, in) / streams * (table->entries[commonest] % 64);
+        }
+#pragma GCC unroll 8
+        for (size_t i = 0; i < streams; i++)
+            positions[i] = put_codes(bits, positions[i], in + i, CODES_PER_WORD, streams, table);
+    }
+    for (size_t i = 0; in < end; i = (i + 1) % streams)
+        positions[i] = put_codes(bits, positions[i], in++, 1, streams, table);
 
-INLINE uint8_t *write_streams(size_t streams, source src, uint8_t *out,
-                              const encoding_table *table) {
     uint8_t *sizes = out;
     out += 2 * streams;
     for (size_t i = 0; i < streams; i++) {
-        size_t count = (src.size - i + streams - 1) / streams;
-        uint8_t *end = write_stream(src.data + i, count, streams, out, table);
-        write_number(sizes + 2 * i, 2, distance(out, end));
-        out = end;
+        size_t size = (positions[i] + 7) / 8 - i * room;
+        write_number(sizes + 2 * i, 2, size);
+        out = (uint8_t *)memcpy(out, bits + i * room, size) + size;
     }
     return out;
 }
@@ -75,25 +80,27 @@ static size_t encode_segment(source src, uint8_t *out) {
         return 2;
     }
 
-    encoding_table table;
-    choose_lengths(counts, table.lengths);
+    uint8_t lengths[256], sorted[256];
+    choose_lengths(counts, lengths);
     bool interleave = src.size >= SMALLEST_INTERLEAVED;
-    size_t table_size = write_lengths(table.lengths, out + 1), bits = 0;
-    for (size_t value = 0; value < 256; value++) bits += counts[value] * table.lengths[value];
+    size_t table_size = write_lengths(lengths, out + 1), bits = 0;
+    for (size_t value = 0; value < 256; value++) bits += counts[value] * lengths[value];
     if (table_size + 3 * (interleave ? STREAMS : 1) + bits / 8 >= src.size) {
         out[0] = SEGMENT_STORED;
         memcpy(out + 1, src.data, src.size);
         return 1 + src.size;
     }
 
-    uint16_t places[256];
-    place_codes(table.lengths, places);
-    for (size_t value = 0; value < 256; value++)
-        table.codes[value] = places[value] >> (LONGEST_CODE - table.lengths[value]);
+    encoding_table table = {{0}};
+    uint64_t code = 0;
+    for (size_t i = 0, used = sort_by_length(lengths, sorted); i < used; i++) {
+        table.entries[sorted[i]] = code | lengths[sorted[i]];
+        code += UINT64_C(1) << (64 - lengths[sorted[i]]);
+    }
     out[0] = interleave ? SEGMENT_EIGHT_STREAMS : SEGMENT_ONE_STREAM;
     uint8_t *body = out + 1 + table_size;
-    return distance(out, interleave ? write_streams(STREAMS, src, body, &table)
-                                    : write_streams(1, src, body, &table));
+    return distance(out, interleave ? write_streams(STREAMS, src, body, &table, sorted[0])
+                                    : write_streams(1, src, body, &table, sorted[0]));
 }
 
 /* Needs room for one and a half times `src.size`, and 256 bytes. */
@@ -107,25 +114,21 @@ static size_t encode_huffman(source src, uint8_t *out) {
     return size;
 }
 
-/* Indexed by a word of bits, shifted down to the length of the longest code. */
+/* Indexed by a word of bits, shifted down to the length of the longest code. An entry is two
+ * bytes: a length, and then a value. */
 typedef struct {
     size_t shift;
-    uint8_t lengths[CODE_SPACE], values[CODE_SPACE];
+    uint8_t entries[CODE_SPACE + OVERRUN / 2][2];
 } decoding_table;
 
 static void build_decoding_table(const uint8_t lengths[256], decoding_table *table) {
-    uint16_t places[256];
-    place_codes(lengths, places);
-    uint8_t longest = 0;
-    for (size_t value = 0; value < 256; value++)
-        if (lengths[value] > longest) longest = lengths[value];
+    uint8_t sorted[256], *next = (uint8_t *)table->entries;
+    size_t used = sort_by_length(lengths, sorted), longest = lengths[sorted[used - 1]];
     table->shift = 64 - longest;
-    for (size_t value = 0; value < 256; value++) {
-        if (!lengths[value]) continue;
-        size_t first = places[value] >> (LONGEST_CODE - longest);
-        size_t count = (size_t)1 << (longest - lengths[value]);
-        memset(table->lengths + first, lengths[value], count);
-        memset(table->values + first, (int)value, count);
+    for (size_t i = 0; i < used; i++) {
+        size_t size = (size_t)2 << (longest - lengths[sorted[i]]);
+        fill_over(2, next, (uint8_t[]){lengths[sorted[i]], sorted[i]}, size);
+        next += size;
     }
 }
 
@@ -154,18 +157,22 @@ OUTLINE size_t read_side_by_side(source src, volatile size_t positions[STREAMS],
             uint64_t any = 0;
             for (size_t i = 0; i < STREAMS; i++) any |= bits[i];
             if (unlikely(any >> 32 == 0)) {
-                size_t rows = smaller(63 - highest_bit(any), 56) / table->lengths[0];
+                size_t rows = smaller(63 - highest_bit(any), 56) / table->entries[0][0];
                 rows = smaller(rows, distance(out, dst.data + dst.size) / STREAMS);
-                memset(out, table->values[0], rows * STREAMS);
-                for (size_t i = 0; i < STREAMS; i++) positions[i] += rows * table->lengths[0];
+                memset(out, table->entries[0][1], rows * STREAMS);
+                for (size_t i = 0; i < STREAMS; i++) positions[i] += rows * table->entries[0][0];
                 out += rows * STREAMS;
                 break;
             }
+            /* Storing a whole entry saves a load. Its length lands where the next stream writes. */
 #pragma GCC unroll 40
             for (size_t i = 0; i < ROUND; i++) {
-                size_t index = bits[i % STREAMS] >> shift;
-                bits[i % STREAMS] <<= table->lengths[index];
-                out[i] = table->values[index];
+                size_t stream = ~i % STREAMS;
+                uint8_t *to = out + i / STREAMS * STREAMS + stream;
+                uint64_t entry = load_le(table->entries[bits[stream] >> shift], 2);
+                bits[stream] <<= entry % 64;
+                if (stream) store_le(to - 1, 2, entry);
+                else *to = (uint8_t)(entry >> 8);
             }
             for (size_t i = 0; i < STREAMS; i++) positions[i] += lowest_bit(bits[i]);
         }
@@ -190,10 +197,14 @@ static fault decode_streams(size_t streams, source src, target dst, size_t *read
     size_t done = streams == STREAMS ? read_side_by_side(src, positions, dst, &table) : 0;
     for (size_t i = 0; i < streams; i++) {
         size_t position = positions[i];
-        for (size_t next = done + i; next < dst.size; next += streams) {
-            size_t index = peek_bits(src, position) >> table.shift;
-            dst.data[next] = table.values[index];
-            position += table.lengths[index];
+        for (size_t next = done + i; next < dst.size;) {
+            uint64_t bits = peek_bits(src, position);
+            for (size_t j = 0; j < CODES_PER_WORD && next < dst.size; j++, next += streams) {
+                const uint8_t *entry = table.entries[bits >> table.shift];
+                dst.data[next] = entry[1];
+                bits <<= entry[0];
+                position += entry[0];
+            }
         }
         if ((position + 7) / 8 != ends[i]) return "a Huffman stream has the wrong length";
     }

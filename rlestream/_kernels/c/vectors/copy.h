@@ -55,6 +55,7 @@ INLINE void fill_over(size_t item_size, uint8_t *to, const uint8_t *item, size_t
     fill_vectors(to, pattern, step);
     if (likely(size <= stride)) return;
     size_t done = stride;
+    if (item_size == 1 && unlikely(size > 2048)) return (void)memset(to, *item, size);
     /* A store that straddles two cache lines costs double, so step back to a boundary. */
     if (item_size != 3 && size > LONG_SPAN) {
         done -= (uintptr_t)to % OVERRUN;

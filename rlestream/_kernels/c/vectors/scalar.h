@@ -23,6 +23,16 @@
 
 INLINE size_t distance(const uint8_t *from, const uint8_t *to) { return (size_t)(to - from); }
 
+/* The first address from `at` on that suits any number. */
+INLINE void *aligned(uint8_t *at) { return at + -(uintptr_t)at % 8; }
+
+/* Takes `size` bytes off the front of `part`, or returns NULL if it has too few. */
+INLINE const uint8_t *take_bytes(source *part, size_t size) {
+    if (unlikely(part->size < size)) return NULL;
+    *part = (source){part->data + size, part->size - size};
+    return part->data - size;
+}
+
 /* A hint, which may name any address. */
 INLINE void prefetch(const uint8_t *at, size_t ahead) {
     __builtin_prefetch((const void *)((uintptr_t)at + ahead));
@@ -45,17 +55,21 @@ INLINE uint64_t little_endian(uint64_t word) {
     return __BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__ ? word : __builtin_bswap64(word);
 }
 
+/* Copied to a wider word, two bytes would be loaded in two steps. */
 INLINE uint64_t load_le(const uint8_t *at, size_t size) {
     uint64_t word = 0;
+    if (size == 2) return (uint16_t)(at[0] | at[1] << 8);
     if (size == 3) return at[0] | (uint64_t)at[1] << 8 | (uint64_t)at[2] << 16;
     memcpy(&word, at, size);
     return little_endian(word);
 }
 
-INLINE void store_le64(uint8_t *at, uint64_t word) {
+INLINE void store_le(uint8_t *at, size_t size, uint64_t word) {
     word = little_endian(word);
-    memcpy(at, &word, 8);
+    memcpy(at, &word, size);
 }
+
+INLINE void store_le64(uint8_t *at, uint64_t word) { store_le(at, 8, word); }
 
 INLINE uint64_t load_be64(const uint8_t *at) { return __builtin_bswap64(load_le(at, 8)); }
 INLINE void store_be64(uint8_t *at, uint64_t word) { store_le64(at, __builtin_bswap64(word)); }
@@ -73,6 +87,15 @@ INLINE uint64_t peek_bits(source src, size_t position) {
 /* `mask` must not be zero. */
 INLINE size_t lowest_bit(uint64_t mask) { return (size_t)__builtin_ctzll(mask); }
 INLINE size_t highest_bit(uint64_t mask) { return (size_t)(63 - __builtin_clzll(mask)); }
+
+/* For a `mask` of zero, the result means nothing. */
+INLINE size_t lowest_bit_if_any(uint64_t mask) {
+#ifdef USE_AVX2
+    return _tzcnt_u64(mask);
+#else
+    return lowest_bit(mask | UINT64_C(1) << 63);
+#endif
+}
 
 INLINE size_t count_bits(uint64_t mask) { return (size_t)__builtin_popcountll(mask); }
 

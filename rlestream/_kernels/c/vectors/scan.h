@@ -71,7 +71,7 @@ INLINE size_t scan_batch(scanner *scan, size_t item_size, size_t matches) {
         count += count_bits(edges);
         do {
             for (size_t i = 0; i < 4; i++, edges &= edges - 1)
-                *edge++ = position + lowest_bit(edges | UINT64_C(1) << 63);
+                *edge++ = position + lowest_bit_if_any(edges);
         } while (edges);
     }
     scan->position = position;

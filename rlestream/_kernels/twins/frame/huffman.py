@@ -15,7 +15,7 @@ from .code_lengths import (
 _STORED, _CONSTANT, _ONE_STREAM, _EIGHT_STREAMS = range(4)
 _STREAMS = {_ONE_STREAM: 1, _EIGHT_STREAMS: 8}
 _SEGMENT_SHIFT = 15
-_SMALLEST_INTERLEAVED = 2048
+_SMALLEST_INTERLEAVED = 1024
 _CUT_SHORT = "a Huffman segment is cut short"
 
 
