@@ -11,7 +11,7 @@ class Encoder:
     """Encodes a stream that arrives in chunks. How it is cut does not change the output.
 
     The options are `method` and `item_size` for "frame", `item_size` for "tga", and `row_bytes`
-    for all formats but "frame" and "text". An encoder serves one thread at a time.
+    for all formats but "text". An encoder serves one thread at a time.
     """
 
     def __init__(self, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> None:

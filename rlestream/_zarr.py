@@ -9,7 +9,8 @@ from zarr.abc.codec import BytesBytesCodec
 from zarr.core.array_spec import ArraySpec
 from zarr.core.buffer import Buffer
 
-from . import Encoder, decode, encode
+from . import decode, encode
+from ._formats import find_format
 from ._options import Method
 
 _NAME = "rlestream"
@@ -23,11 +24,10 @@ class FrameCodec(BytesBytesCodec):
 
     method: Method = "runs"
     item_size: int | None = None
+    row_bytes: int | None = None
 
     def __post_init__(self) -> None:
-        Encoder(
-            method=self.method, item_size=self.item_size
-        )  # a bad value fails here, not mid-write
+        self._options()  # a bad value fails here, not mid-write
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
@@ -36,15 +36,15 @@ class FrameCodec(BytesBytesCodec):
         return cls(**data.get("configuration") or {})
 
     def to_dict(self) -> dict[str, Any]:
-        configuration: dict[str, Any] = {"method": self.method}
-        if self.item_size is not None:
-            configuration["item_size"] = int(self.item_size)
-        return {"name": _NAME, "configuration": configuration}
+        return {"name": _NAME, "configuration": self._options()}
+
+    def _options(self) -> dict[str, Any]:
+        sizes = {"item_size": self.item_size, "row_bytes": self.row_bytes}
+        checked = find_format("frame").check_encoding({"method": self.method, **sizes})
+        return {"method": "runs"} | checked
 
     async def _encode_single(self, input_data: Buffer, chunk_spec: ArraySpec) -> Buffer:
-        frame = await asyncio.to_thread(
-            encode, input_data.as_numpy_array(), method=self.method, item_size=self.item_size
-        )
+        frame = await asyncio.to_thread(encode, input_data.as_numpy_array(), **self._options())
         return chunk_spec.prototype.buffer.from_bytes(frame)
 
     async def _decode_single(self, input_data: Buffer, chunk_spec: ArraySpec) -> Buffer:

@@ -50,6 +50,24 @@ def masks(count=8, side=512, seed=0):
     return stack.tobytes()
 
 
+def labels(shape=(200, 300), count=40, seed=0):
+    """An array of regions with curved borders, each with a label of its own."""
+    rng = np.random.default_rng(seed)
+    places, nearest, image = np.indices(shape, sparse=True), np.inf, np.zeros(shape, np.uint8)
+    for label in range(count):
+        offsets = (axis - rng.uniform(0, axis.size) for axis in places)
+        distance = sum(offset**2 for offset in offsets) * rng.uniform(0.5, 2)
+        image[distance < nearest] = label
+        nearest = np.minimum(distance, nearest)
+    return image
+
+
+def terrain(shape=(200, 300), seed=0):
+    """Measurements that change less from row to row than along a row."""
+    rng = np.random.default_rng(seed)
+    return 3000 + rng.normal(0, 40, shape[1]).cumsum() + rng.normal(0, 1.5, shape).cumsum(0)
+
+
 def scan(side=768, seed=0, dtype="<i2"):
     """A 16-bit slice: smooth shapes and noise, inside a circle of padding."""
     rng = np.random.default_rng(seed)

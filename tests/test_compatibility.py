@@ -106,7 +106,7 @@ def test_the_specification_reads_what_is_written_today(method):
         samples.masks(2, 200),
         samples.prose(900),
     ):
-        assert spec_decoder.decode(encode(data, method=method)) == data
+        assert spec_decoder.decode(encode(data, method=method, row_bytes=0)) == data
 
 
 @pytest.mark.parametrize("path", SIGNATURES)

@@ -30,8 +30,9 @@ class _Codec(NamedTuple):
 
 def _codecs(size: int, hints: Mapping[str, Any]) -> Iterator[_Codec]:
     in_python = rlestream.backend == "python"
+    shape: Any = {name: hints.get(name) for name in ("item_size", "row_bytes")}
     for method in get_args(Method):
-        encode = partial(rlestream.encode, method=method, item_size=hints.get("item_size"))
+        encode = partial(rlestream.encode, method=method, **shape)
         yield _Codec(f"frame {method}", encode, rlestream.decode, in_python)
     pixel = hints.get("item_size", 1)
     pixels = {"item_size": pixel if pixel < 8 and size % pixel == 0 else 1}

@@ -94,7 +94,11 @@ FORMATS: dict[str, Format] = {
             "frame",
             FrameWriter,
             FrameReader,
-            {"method": one_of(METHOD_NAMES), "item_size": one_of(ITEM_SIZES)},
+            {
+                "method": one_of(METHOD_NAMES),
+                "item_size": one_of(ITEM_SIZES),
+                "row_bytes": at_least(0),
+            },
             {"multi_frame": flag, **_LIMIT},
             survey=survey_frames,
         ),

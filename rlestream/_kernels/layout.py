@@ -8,7 +8,8 @@ Room: TypeAlias = bytearray | memoryview
 ITEM_SIZES = (1, 2, 3, 4, 8)
 METHOD_NAMES = ("runs", "huffman", "best")
 
-END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES = range(7)
+END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS = range(9)
+FIND_ROWS = 1 << 24  # as row_bytes
 HEADER_SIZE = 6  # of a frame and of a section alike
 CHECKSUM_SIZE = 4
 

@@ -15,7 +15,7 @@ import pytest
 import rlestream
 from rlestream import Decoder, decode, encode
 
-from ..samples import noise, runny
+from ..samples import masks, noise, runny
 from ..support import linux_only, needs_native, run_python
 
 pytestmark = linux_only
@@ -64,6 +64,14 @@ def test_standard_streams_and_named_outputs():
     assert run("-dc", *tga, "--decoded-size", "2K", "out") == DATA[:2048]
     run("data", "-o", os.devnull, "--rm")
     assert decode(run("data", "-o", "/dev/stdout")) == files()["data"]
+
+
+def test_row_bytes_reaches_the_frame():
+    mask = masks(1, 200)
+    rowless = run("--method", "best", "--row-bytes", "0", input=mask)
+    assert (
+        rowless == encode(mask, method="best", row_bytes=0) != run("--method", "best", input=mask)
+    )
 
 
 def test_words_after_two_dashes_are_names():
@@ -135,7 +143,7 @@ def test_a_failure_is_one_line_and_changes_nothing(arguments, message):
         "--format zip",
         "--format tga",
         "--item-size 5",
-        "--row-bytes 4",
+        "--format text --row-bytes 4",
         "--max-size lots",
         "--format pcx --method best",
         "-d --decoded-size 4",

@@ -112,7 +112,8 @@ static result decode_blocks(source src, size_t room) {
 
 static void encode_blocks(size_t method, source src, const uint8_t *knobs) {
     static const size_t item_sizes[] = {0, 0, 0, 1, 2, 3, 4, 8};
-    block_options options = {method, item_sizes[knobs[0] % 8], knobs[1] & 1 ? 3001 : LARGEST_BLOCK};
+    block_options options = {method, item_sizes[knobs[0] % 8], knobs[1] & 32 ? knobs[2] : FIND_ROWS,
+                             knobs[1] & 1 ? 3001 : LARGEST_BLOCK};
     result first = {0};
     EACH_BACKEND(each) {
         target out = allocate(block_workspace(src.size, options.block_size));

@@ -30,7 +30,7 @@ def fuzz(knobs_and_data):
         encoding["method"] = ("runs", "huffman", "best")[kind % 3]
         decoding["multi_frame"] = bool(flags & 1)
         if flags & 2:  # past the checksum
-            coded = frame_of(section(2 + kind % 5, len(data) + 1 + size, data))
+            coded = frame_of(section(2 + kind % 7, len(data) + 1 + size, data))
         elif flags & 4:
             coded = encode(data)[: 1 + size] + data
     elif flags & 1:

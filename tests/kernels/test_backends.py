@@ -20,6 +20,10 @@ SAMPLES = {
     "floats": samples.scan(60, dtype="<f8"),
     "rgb": samples.screen(3, 120),
     "rgba": samples.screen(4, 100),
+    "labels": samples.labels((60, 70)).tobytes(),
+    "wide labels": b"odd"
+    + (samples.labels((50, 60)).astype("u8") * 0x0123456789ABCD).astype(">u8").tobytes(),
+    "terrain": b"!" + samples.terrain((40, 50)).astype(">u2").tobytes(),
     "prose": samples.prose(35_000),
     "skewed": samples.fibonacci(22),
     "sparse": samples.sparse_disk(80_000),
@@ -85,7 +89,7 @@ def test_input_that_changes_meanwhile_does_no_harm():
 @needs_native
 def test_the_binding_refuses_too_little_room():
     with pytest.raises(SystemError):
-        _kernels.active.encode_blocks(bytes(100), bytearray(100), 0, 0, 1 << 19)
+        _kernels.active.encode_blocks(bytes(100), bytearray(100), 0, 0, 0, 1 << 19)
     with pytest.raises(SystemError):
         _kernels.active.encode_markers(bytes(100), bytearray(100), 9, 9, True, 0, 0, 255)
 

@@ -3,9 +3,9 @@
 from ..._errors import CorruptError, TruncatedError
 from ..._kernels.layout import (
     CHECKSUM_SIZE,
-    DIFFERENCES,
     END,
     HEADER_SIZE,
+    RESIDUALS,
     Span,
     sizes_agree,
     unpack_header,
@@ -37,7 +37,7 @@ def parse_header(header: Span, offset: int) -> tuple[int, int, int]:
     if header == END_MARK:
         return END, 0, 0
     kind, size, coded_size = unpack_header(header)
-    if not END < kind <= DIFFERENCES:
+    if not END < kind <= RESIDUALS:
         raise CorruptError(f"a block has an unknown method or reserved bits set; {_NEWER}", offset)
     if not sizes_agree(kind, size, coded_size):
         raise damaged("its sizes disagree", offset)

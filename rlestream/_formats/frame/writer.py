@@ -2,6 +2,7 @@ from ... import _kernels
 from ..._buffers import reserve, seal
 from ..._kernels.layout import (
     CHECKSUM_SIZE,
+    FIND_ROWS,
     HEADER_SIZE,
     METHOD_NAMES,
     Span,
@@ -20,10 +21,12 @@ _SMALL_MESSAGE = 8 << 10
 class FrameWriter(Writer):
     slice_size = BLOCK_SIZE
 
-    def __init__(self, method: str = "runs", item_size: int = 0) -> None:
+    def __init__(
+        self, method: str = "runs", item_size: int = 0, row_bytes: int | None = None
+    ) -> None:
         self._kernel = _kernels.active.encode_blocks
-        self._method = METHOD_NAMES.index(method)
-        self._item_size = item_size
+        row = FIND_ROWS if row_bytes is None else min(row_bytes, BLOCK_SIZE)
+        self._options = METHOD_NAMES.index(method), item_size, row, BLOCK_SIZE
         self.reset()
 
     def reset(self) -> None:
@@ -70,7 +73,7 @@ class FrameWriter(Writer):
         return batches
 
     def _write_blocks(self, batch: Span, room: memoryview) -> int:
-        written = self._kernel(batch, room, self._method, self._item_size, BLOCK_SIZE)
+        written = self._kernel(batch, room, *self._options)
         start = 0
         while start < written:
             end = start + HEADER_SIZE + unpack_header(room[start : start + HEADER_SIZE])[2]
@@ -82,7 +85,7 @@ class FrameWriter(Writer):
     def _write_small(self, size: int) -> bytes:
         """For a short message, copying costs less than the general way of avoiding copies."""
         room = bytearray(block_workspace(size, BLOCK_SIZE))
-        written = self._kernel(self._pending, room, self._method, self._item_size, BLOCK_SIZE)
+        written = self._kernel(self._pending, room, *self._options)
         room = room[: written - CHECKSUM_SIZE]
         self._pending.clear()
         self._checksum = checksum = crc32(room, self._checksum)

@@ -165,8 +165,8 @@ FUNCTION(measure_packets, "snnnnnnn") {
     return run_decode_packets(c, c->numbers + 1);
 }
 
-FUNCTION(encode_blocks, "sdnnn") {
-    block_options options = {c->numbers[0], c->numbers[1], c->numbers[2]};
+FUNCTION(encode_blocks, "sdnnnn") {
+    block_options options = {c->numbers[0], c->numbers[1], c->numbers[2], c->numbers[3]};
     bool fits = options.block_size && options.block_size <= LARGEST_BLOCK &&
                 (!options.item_size || is_item_size(options.item_size)) &&
                 c->dst.size >= block_workspace(c->src.size, options.block_size);

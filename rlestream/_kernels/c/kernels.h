@@ -48,9 +48,11 @@ typedef struct {
 } row_layout;
 
 enum { METHOD_RUNS, METHOD_HUFFMAN, METHOD_BEST };
-/* `block_size` is 1 to LARGEST_BLOCK. An `item_size` of 0 is found for each block. */
+/* `block_size` is 1 to LARGEST_BLOCK. An `item_size` of 0 is found for each block, and so
+ * are `row_bytes` of FIND_ROWS. */
+enum { FIND_ROWS = 1 << 24 };
 typedef struct {
-    size_t method, item_size, block_size;
+    size_t method, item_size, row_bytes, block_size;
 } block_options;
 
 enum { LARGEST_BLOCK = 1 << 20, DEEPEST_NESTING = 4, LONGEST_CODEWORD_BYTES = 32 };
@@ -67,10 +69,10 @@ static inline size_t block_workspace(size_t size, size_t block_size) {
 
 /* The `scratch` that encode_blocks needs for its `src.size`, and decode_blocks for `dst.size`. */
 static inline size_t encoding_scratch(size_t size, block_options options) {
-    return options.method == METHOD_BEST ? 5 * smaller(size, options.block_size) + 1024 : 0;
+    return options.method == METHOD_BEST ? 6 * smaller(size, options.block_size) + (40 << 10) : 0;
 }
 static inline size_t decoding_scratch(size_t size) {
-    return DEEPEST_NESTING * smaller(size, LARGEST_BLOCK);
+    return (1 + DEEPEST_NESTING) * smaller(size, LARGEST_BLOCK) + 32;
 }
 
 typedef struct {

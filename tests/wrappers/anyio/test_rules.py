@@ -267,7 +267,7 @@ async def test_a_bad_last_pixel_closes_the_transport():
 async def test_options_are_checked_at_construction():
     for wrapper in RLESendStream, RLEReceiveStream, RLEStream, RLEListener:
         with pytest.raises(TypeError):
-            wrapper(Mock(), row_bytes=4)
+            wrapper(Mock(), "text", row_bytes=4)
     with pytest.raises(ValueError, match="whole pixels"):
         RLEListener(Mock(), "tga", item_size=3, row_bytes=4)
 

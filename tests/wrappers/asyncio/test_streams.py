@@ -260,4 +260,4 @@ async def test_bad_options_fail_before_any_socket_is_made():
     with pytest.raises(ValueError, match="method"):
         await rlestream.asyncio.start_server(print, "127.0.0.1", 0, method="fast")
     with pytest.raises(TypeError, match="row_bytes"):
-        await rlestream.asyncio.open_connection(row_bytes=4)
+        await rlestream.asyncio.open_connection(format="text", row_bytes=4)

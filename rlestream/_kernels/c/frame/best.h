@@ -1,12 +1,11 @@
-/* The method "best": runs, then byte planes and differences where they help, then Huffman.
+/* The method "best" without rows: runs, then byte planes and differences where they help, then
+ * Huffman.
  * ../../twins/frame/best.py gives the reasons. Each code_ function writes one section and returns
  * its end.
  */
 #include "sections.h"
 
 enum { BIT = 256, FEWEST_FOR_PLANES = 1024, SPARSE = 3 * BIT / 2 };
-
-INLINE bool is_clearly_less(uint64_t a, uint64_t b) { return 100 * a < 97 * b; }
 
 /* A RUNS payload, in its parts: the literals, their counts, the repeat counts and the extras. */
 typedef struct {
@@ -30,6 +29,8 @@ static uint64_t cost(source data) {
 static bool runs_pay(const found_runs *runs, source data) {
     if (!runs->payload.size) return false;
     if (runs->payload.size < data.size / 8) return true;
+    size_t saved = data.size - runs->payload.size;
+    if (saved >= data.size / 16 && saved >= 128 * runs->parts[1].size) return true;
     uint64_t sum = 0;
     for (size_t i = 0; i < 4; i++) sum += cost(runs->parts[i]);
     return is_clearly_less(sum, cost(data));
@@ -95,7 +96,7 @@ static uint8_t *code_planes(source data, size_t stride, uint8_t *out, uint8_t *s
     return close_section(out, PLANES, data, distance(out + HEADER, end));
 }
 
-static uint8_t *code_best(source block, size_t item_size, uint8_t *out, uint8_t *scratch) {
+static uint8_t *code_rowless(source block, size_t item_size, uint8_t *out, uint8_t *scratch) {
     found_runs runs = find_runs(block, scratch, item_size, WHOLE_RUNS);
     size_t stride = find_stride(runs.payload.size ? runs.parts[0] : block, item_size);
     if (runs.payload.size) {

@@ -1,4 +1,7 @@
 /* The frame's RUNS payload: see docs/frame.md. */
+#ifndef RLESTREAM_RUNS_H
+#define RLESTREAM_RUNS_H
+
 #include "../vectors/copy.h"
 #include "sample.h"
 
@@ -115,3 +118,5 @@ static fault decode_runs(source src, target dst) {
     if (!is_item_size(item_size)) return "the item size is not 1, 2, 3, 4 or 8";
     return WITH_ITEM_SIZE(item_size, decode_runs_of, src, dst, literal_size, runs);
 }
+
+#endif

@@ -10,6 +10,8 @@ INLINE size_t sample_start(size_t index, size_t choices) {
     return (size_t)((uint64_t)(uint32_t)((index + 1) * UINT32_C(0x9E3779B9)) * choices >> 32);
 }
 
+INLINE bool is_clearly_less(uint64_t a, uint64_t b) { return 100 * a < 97 * b; }
+
 static const uint8_t ITEM_SIZES[] = {1, 2, 3, 4, 8};
 
 /* Which repeats become runs: all that pay, those of whole items, or long ones of whole items. */
@@ -69,8 +71,9 @@ static size_t estimate_entropy(source src, size_t lag) {
     uint32_t counts[256];
     histogram((source){sample, size}, counts);
     size_t sum = 0;
-    for (size_t i = 0; i < 256; i++)
-        if (counts[i] > 1) sum += counts[i] * scaled_log(counts[i]);
+    size_t used = 0; /* listed first, so that no branch depends on the counts */
+    for (size_t i = 0; i < 256; i++) used += (counts[used] = counts[i]) > 1;
+    for (size_t i = 0; i < used; i++) sum += counts[i] * scaled_log(counts[i]);
     return scaled_log(size) - sum / size;
 }
 

@@ -2,11 +2,13 @@
 #ifndef RLESTREAM_SECTIONS_H
 #define RLESTREAM_SECTIONS_H
 
+#include "../images/edges.h"
+#include "../images/residuals.h"
 #include "filters.h"
 #include "huffman.h"
 #include "runs.h"
 
-enum { END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES };
+enum { END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS };
 enum { HEADER = 6, CHECKSUM = 4, MOST_SECTIONS = 64 };
 
 /* Puts a header before the payload at `out + HEADER`, or stores `plain` there instead if the
@@ -28,12 +30,12 @@ typedef struct {
     source payload;
 } section;
 
-/* Takes a section off the front of `src`. */
-static fault take_section(source *src, section *taken) {
+/* Takes a section off the front of `src`. Which kinds may occur depends on where it lies. */
+static fault take_section(source *src, section *taken, size_t last_kind) {
     if (src->size < HEADER) return "a section is cut short";
     uint64_t fields = read_number(src->data, 3) | (uint64_t)read_number(src->data + 3, 3) << 24;
     size_t kind = fields & 0xFF, size = (fields >> 8 & 0xFFFFF) + 1, coded = (fields >> 28) + 1;
-    if (kind == END || kind > DIFFERENCES)
+    if (kind == END || kind > last_kind)
         return "a section has an unknown method, so a newer rlestream may be needed";
     if (kind == STORED ? coded != size : coded >= size) return "a section's sizes disagree";
     if (HEADER + coded > src->size) return "a section is cut short";
@@ -51,29 +53,43 @@ static bool are_planes(const section *parts, size_t count, size_t size) {
     return is_item_size(count);
 }
 
+static bool do_parts_fit(section whole, const section *parts, size_t count, size_t size) {
+    if (whole.kind == CODED_RUNS) return count && RUNS_HEADER + size < whole.size;
+    if (whole.kind == EDGES) return count && size < whole.size;
+    if (whole.kind == PLANES) return are_planes(parts, count, whole.size);
+    return count == 1 && size == whole.size;
+}
+
 /* Decodes the inner sections to `scratch`, which they fill no further than `whole.size`. */
 static fault decode_nested(section whole, target dst, uint8_t *scratch, size_t depth,
                            size_t *sections) {
-    size_t prefix = whole.kind == CODED_RUNS ? smaller(RUNS_HEADER, whole.payload.size) : 0;
-    source rest = {whole.payload.data + prefix, whole.payload.size - prefix};
+    size_t header = whole.kind == CODED_RUNS  ? RUNS_HEADER
+                    : whole.kind == EDGES     ? EDGES_HEADER
+                    : whole.kind == RESIDUALS ? RESIDUALS_HEADER
+                                              : 0;
+    source rest = whole.payload;
+    take_bytes(&rest, smaller(header, rest.size));
     section parts[MOST_SECTIONS];
-    size_t count = 0, size = prefix;
+    size_t count = 0, size = 0;
     fault problem;
     for (; rest.size; size += parts[count++].size) {
         if (++*sections > MOST_SECTIONS) return "it has too many sections";
-        if ((problem = take_section(&rest, &parts[count]))) return problem;
+        if ((problem = take_section(&rest, &parts[count], DIFFERENCES))) return problem;
     }
-    bool fits = whole.kind == CODED_RUNS ? count && size < whole.size
-                : whole.kind == PLANES   ? are_planes(parts, count, whole.size)
-                                         : count == 1 && size == whole.size;
-    if (!fits) return "its inner sections have the wrong sizes";
+    if (!do_parts_fit(whole, parts, count, size)) return "its inner sections have the wrong sizes";
 
-    memcpy(scratch, whole.payload.data, prefix);
-    for (size_t i = 0, at = prefix; i < count; at += parts[i++].size)
-        if ((problem = decode_section(parts[i], scratch + at, scratch + size, depth + 1, sections)))
+    if (whole.kind == RESIDUALS) {
+        problem = decode_section(parts[0], dst.data, scratch, depth, sections);
+        return problem ? problem : decode_residuals(whole.payload.data, dst);
+    }
+    size_t at = whole.kind == CODED_RUNS ? header : 0;
+    source joined = {memcpy(scratch, whole.payload.data, at), at + size};
+    uint8_t *spare = scratch + joined.size;
+    for (size_t i = 0; i < count; at += parts[i++].size)
+        if ((problem = decode_section(parts[i], scratch + at, spare, depth, sections)))
             return problem;
-    source joined = {scratch, size};
     if (whole.kind == CODED_RUNS) return decode_runs(joined, dst);
+    if (whole.kind == EDGES) return decode_edges(whole.payload.data, joined, dst, spare);
     if (whole.kind == PLANES) join_planes(joined, dst.data, count);
     else sum_differences(joined, dst.data);
     return NULL;
@@ -89,7 +105,13 @@ static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_
         return NULL;
     }
     if (depth == DEEPEST_NESTING) return "its sections are nested too deeply";
-    return decode_nested(whole, dst, scratch, depth, sections);
+    /* The kinds with rows are only ever outermost, and do not count. */
+    return decode_nested(whole, dst, scratch, depth + (whole.kind < EDGES), sections);
+}
+
+static fault decode_block(section block, uint8_t *out, uint8_t *scratch) {
+    size_t sections = 0;
+    return decode_section(block, out, scratch, 0, &sections);
 }
 
 #endif

@@ -1,4 +1,4 @@
-"""The method "best": runs, then byte planes and differences where they help, then Huffman.
+"""The method "best" without rows: runs, planes and differences where they help, then Huffman.
 
 Runs and planes are cheap, so they are made and then judged by the entropy of a sample. Huffman,
 the costly step, sees each byte once. Each code_ function returns one section.
@@ -8,17 +8,17 @@ from ...layout import CODED_RUNS, DIFFERENCES, HUFFMAN, ITEM_SIZES, PLANES, RUNS
 from .filters import split_planes, take_differences
 from .huffman import encode_huffman
 from .runs import RUNS_HEADER, encode_runs, split_runs
-from .sample import LONG_RUNS, WHOLE_RUNS, estimate_entropy
+from .sample import LONG_RUNS, WHOLE_RUNS, estimate_entropy, is_clearly_less
 from .sections import close_section
 
-_BIT = 256  # the unit of estimate_entropy
+_BIT = 256  # the unit of estimate_entropy, is_clearly_less
 #: With fewer bytes than this, a table for each plane costs more than it saves.
 _FEWEST_FOR_PLANES = 1024
 #: Huffman spends a bit on every byte. Near that floor, long runs do better.
 _SPARSE = 3 * _BIT // 2
 
 
-def code_best(block: bytes, item_size: int) -> bytes:
+def code_rowless(block: bytes, item_size: int) -> bytes:
     # Only whole items are taken out, or the planes of what is left would shift against each other.
     runs = encode_runs(block, item_size, WHOLE_RUNS)
     stride = _find_stride(split_runs(runs)[0] if runs else block, item_size)
@@ -31,17 +31,12 @@ def code_best(block: bytes, item_size: int) -> bytes:
         else:
             stride = runs[0]
     if not _runs_pay(runs, block):
-        return _code_planes(block, stride)
-    return _code_counts(runs, block, _code_planes(split_runs(runs)[0], stride))
+        return code_planes(block, stride)
+    return _code_counts(runs, block, code_planes(split_runs(runs)[0], stride))
 
 
 def code_bytes(data: bytes) -> bytes:
     return close_section(HUFFMAN, data, encode_huffman(data))
-
-
-def _is_clearly_less(estimate: int, other: int) -> bool:
-    """Samples err by a few percent, so a step must promise more than that."""
-    return 100 * estimate < 97 * other
 
 
 def _cost(data: bytes) -> int:
@@ -53,7 +48,11 @@ def _runs_pay(runs: bytes, data: bytes) -> bool:
         return False
     if len(runs) < len(data) // 8:  # beyond what Huffman alone can do
         return True
-    return _is_clearly_less(sum(map(_cost, split_runs(runs))), _cost(data))
+    saved = len(data) - len(runs)
+    # Long runs among other bytes: one code would suit neither, which the entropy does not show.
+    if saved >= len(data) // 16 and saved >= 128 * len(split_runs(runs)[1]):
+        return True
+    return is_clearly_less(sum(map(_cost, split_runs(runs))), _cost(data))
 
 
 def _find_stride(data: bytes, item_size: int) -> int:
@@ -64,7 +63,7 @@ def _find_stride(data: bytes, item_size: int) -> int:
         return item_size
     stride, lowest = 1, estimate_entropy(data, 0)
     for lag in ITEM_SIZES:
-        if _is_clearly_less(entropy := estimate_entropy(data, lag), lowest):
+        if is_clearly_less(entropy := estimate_entropy(data, lag), lowest):
             stride, lowest = lag, entropy
     return stride
 
@@ -77,7 +76,7 @@ def _code_counts(runs: bytes, data: bytes, coded_literals: bytes) -> bytes:
     return close_section(RUNS, data, runs)
 
 
-def _code_planes(data: bytes, stride: int) -> bytes:
+def code_planes(data: bytes, stride: int) -> bytes:
     if len(data) < _FEWEST_FOR_PLANES:
         return code_bytes(data)
     if stride == 1:
@@ -87,12 +86,12 @@ def _code_planes(data: bytes, stride: int) -> bytes:
 
 def _code_plane(plane: bytes) -> bytes:
     entropy, of_differences = estimate_entropy(plane, 0), estimate_entropy(plane, 1)
-    if not _is_clearly_less(of_differences, entropy):
-        return _code_residue(plane, entropy)
-    return close_section(DIFFERENCES, plane, _code_residue(take_differences(plane), of_differences))
+    if not is_clearly_less(of_differences, entropy):
+        return code_residue(plane, entropy)
+    return close_section(DIFFERENCES, plane, code_residue(take_differences(plane), of_differences))
 
 
-def _code_residue(data: bytes, entropy: int) -> bytes:
+def code_residue(data: bytes, entropy: int) -> bytes:
     if entropy < _SPARSE and _runs_pay(runs := encode_runs(data, 1, LONG_RUNS), data):
         return _code_counts(runs, data, code_bytes(split_runs(runs)[0]))
     return code_bytes(data)

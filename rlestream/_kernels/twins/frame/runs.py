@@ -12,7 +12,7 @@ _TWO_BYTE_COUNT = 240
 _FOUR_BYTE_COUNT = 255
 
 
-def _put_count(count: int, extras: bytearray) -> int:
+def put_count(count: int, extras: bytearray) -> int:
     if count < _TWO_BYTE_COUNT:
         return count
     high, low = divmod(count - _TWO_BYTE_COUNT, 256)
@@ -34,8 +34,8 @@ def encode_runs(src: bytes, item_size: int, choice: int) -> bytes:
         if choice != ANY_RUNS:
             repeats -= repeats % item_size
         literals += src[done:start]
-        literal_counts.append(_put_count(start - done, extras))
-        repeat_counts.append(_put_count(repeats, extras))
+        literal_counts.append(put_count(start - done, extras))
+        repeat_counts.append(put_count(repeats, extras))
         done = start + repeats
     literals += src[done:]
     header = item_size | len(literals) << 8 | len(repeat_counts) << 32
@@ -53,7 +53,7 @@ def split_runs(payload: bytes) -> list[bytes]:
     return [rest.read(literal_size), rest.read(runs), rest.read(runs), rest.read()]
 
 
-def _get_count(first: int, extras: BytesIO) -> int:
+def get_count(first: int, extras: BytesIO) -> int:
     if first < _TWO_BYTE_COUNT:
         return first
     size = 3 if first == _FOUR_BYTE_COUNT else 1
@@ -73,7 +73,7 @@ def decode_runs(payload: bytes, size: int) -> bytes:
     out = bytearray()
     done = 0
     for literal_count, repeat_count in zip(literal_counts, repeat_counts, strict=True):
-        count, repeats = _get_count(literal_count, extras), _get_count(repeat_count, extras)
+        count, repeats = get_count(literal_count, extras), get_count(repeat_count, extras)
         if len(out) + count < item_size:
             raise ValueError("a run has no item to repeat")
         if done + count > len(literals) or len(out) + count + repeats > size:

@@ -8,13 +8,22 @@ from ..vectors.spans import find_stretches
 #: Which repeats become runs: all that pay, those of whole items, or long ones of whole items.
 ANY_RUNS, WHOLE_RUNS, LONG_RUNS = range(3)
 
-_WINDOW = 64
+WINDOW = 64
 _SAMPLE_WINDOWS = 64
 _SAMPLE_WIDTH = 32
 
 
+def sample_start(index: int, choices: int) -> int:
+    return (index + 1) * 0x9E3779B9 % 2**32 * choices >> 32
+
+
 def _sample_starts(windows: int, choices: int) -> list[int]:
-    return [(index + 1) * 0x9E3779B9 % 2**32 * choices >> 32 for index in range(windows)]
+    return [sample_start(index, choices) for index in range(windows)]
+
+
+def is_clearly_less(estimate: int, other: int) -> bool:
+    """Samples err by a few percent, so a step must promise more than that."""
+    return 100 * estimate < 97 * other
 
 
 def fewest_repeats(item_size: int, choice: int) -> int:
@@ -23,9 +32,9 @@ def fewest_repeats(item_size: int, choice: int) -> int:
 
 
 def _window_saving(window: Span, item_size: int) -> int:
-    matches, judged = fewest_repeats(item_size, ANY_RUNS), _WINDOW - 8
+    matches, judged = fewest_repeats(item_size, ANY_RUNS), WINDOW - 8
     saving = 0
-    for start, end in find_stretches(window[: _WINDOW + item_size], item_size, matches):
+    for start, end in find_stretches(window[: WINDOW + item_size], item_size, matches):
         if start < judged:
             saving += min(end - item_size - matches + 1, judged) - start
             if start:
@@ -36,8 +45,8 @@ def _window_saving(window: Span, item_size: int) -> int:
 def find_item_size(src: Span) -> int:
     """Return the item size whose runs save most in a sample; the smaller wins a near tie."""
     count = min(1 + len(src) // 64, 16) + len(src) // 8192
-    starts = _sample_starts(count, max(0, len(src) - _WINDOW - 8))
-    windows = [src[start : start + _WINDOW + 8] for start in starts]
+    starts = _sample_starts(count, max(0, len(src) - WINDOW - 8))
+    windows = [src[start : start + WINDOW + 8] for start in starts]
     savings = {size: sum(_window_saving(each, size) for each in windows) for size in ITEM_SIZES}
     best = 1
     for size in ITEM_SIZES:

@@ -5,16 +5,20 @@ from typing import NamedTuple
 from ...layout import (
     CODED_RUNS,
     DIFFERENCES,
+    EDGES,
     END,
     HEADER_SIZE,
     HUFFMAN,
     ITEM_SIZES,
     PLANES,
+    RESIDUALS,
     RUNS,
     STORED,
     sizes_agree,
     unpack_header,
 )
+from ..images.edges import EDGES_HEADER, decode_edges
+from ..images.residuals import RESIDUALS_HEADER, decode_residuals
 from .filters import join_planes, sum_differences
 from .huffman import decode_huffman
 from .runs import RUNS_HEADER, decode_runs
@@ -22,6 +26,7 @@ from .runs import RUNS_HEADER, decode_runs
 # These bound the memory and the time that one block can ask for.
 _DEEPEST_NESTING = 4
 _MOST_SECTIONS = 64
+_HEADERS = {CODED_RUNS: RUNS_HEADER, EDGES: EDGES_HEADER, RESIDUALS: RESIDUALS_HEADER}
 
 
 class Section(NamedTuple):
@@ -38,12 +43,12 @@ def close_section(kind: int, plain: bytes, payload: bytes) -> bytes:
     return fields.to_bytes(HEADER_SIZE, "little") + payload
 
 
-def take_section(src: memoryview) -> tuple[Section, memoryview]:
+def take_section(src: memoryview, last_kind: int) -> tuple[Section, memoryview]:
     """Return the section that starts `src`, and the rest."""
     if len(src) < HEADER_SIZE:
         raise ValueError("a section is cut short")
     kind, size, coded_size = unpack_header(src[:HEADER_SIZE])
-    if not END < kind <= DIFFERENCES:
+    if not END < kind <= last_kind:
         raise ValueError("a section has an unknown method, so a newer rlestream may be needed")
     if not sizes_agree(kind, size, coded_size):
         raise ValueError("a section's sizes disagree")
@@ -70,11 +75,13 @@ class SectionDecoder:
         if depth == _DEEPEST_NESTING:
             raise ValueError("its sections are nested too deeply")
 
-        prefix = bytes(payload[:RUNS_HEADER]) if kind == CODED_RUNS else b""
+        prefix = bytes(payload[: _HEADERS.get(kind, 0)])
         parts = self._split(payload[len(prefix) :])
         sizes, count = [part.size for part in parts], len(parts)
         if kind == CODED_RUNS:
             fits = count > 0 and len(prefix) + sum(sizes) < size
+        elif kind == EDGES:
+            fits = count > 0 and sum(sizes) < size
         elif kind == PLANES:
             fits = count in ITEM_SIZES and sizes == [
                 len(range(i, size, count)) for i in range(count)
@@ -84,7 +91,12 @@ class SectionDecoder:
         if not fits:
             raise ValueError("its inner sections have the wrong sizes")
 
-        inner = [self.decode(part, depth + 1) for part in parts]
+        # The kinds with rows are only ever outermost, and do not count.
+        inner = [self.decode(part, depth + (kind < EDGES)) for part in parts]
+        if kind == EDGES:
+            return decode_edges(prefix, b"".join(inner), size)
+        if kind == RESIDUALS:
+            return decode_residuals(prefix, inner[0])
         if kind == CODED_RUNS:
             return decode_runs(b"".join([prefix, *inner]), size)
         return join_planes(inner) if kind == PLANES else sum_differences(inner[0])
@@ -95,6 +107,6 @@ class SectionDecoder:
             self._sections += 1
             if self._sections > _MOST_SECTIONS:
                 raise ValueError("it has too many sections")
-            part, rest = take_section(rest)
+            part, rest = take_section(rest, DIFFERENCES)
             parts.append(part)
         return parts

@@ -1,0 +1,1 @@
+"""Coding a block from the row above."""

@@ -1,0 +1,57 @@
+"""Judging a block by a few spots where it changes. Flat stretches say nothing about its shape."""
+
+from itertools import islice
+from typing import NamedTuple
+
+from ...layout import ITEM_SIZES
+from ..frame.sample import WINDOW, is_clearly_less, sample_start
+
+_MOST_SPOTS = 32
+_MOST_TRIES = 1024
+#: A multiple of every item size.
+_COMMON_LAG = 24
+_MARGIN = WINDOW
+#: Past this, bytes are simply unlike, and how much so is chance.
+GREATEST_DIFFERENCE = 16
+
+
+class Spots(NamedTuple):
+    block: bytes
+    places: list[int]
+
+    def windows(self, lag: int) -> list[int]:
+        """Return where each spot's window starts, moved on by `lag` if none lies that far back."""
+        return [at - WINDOW // 2 + (lag if at < lag + _MARGIN else 0) for at in self.places]
+
+    def difference_at(self, lag: int) -> int:
+        return sum(
+            min(abs(self.block[at] - self.block[at - lag]), GREATEST_DIFFERENCE)
+            for start in self.windows(lag)
+            for at in range(start, start + WINDOW)
+        )
+
+    def find_item(self) -> int:
+        best, lowest = 1, self.difference_at(1)
+        for size in ITEM_SIZES[1:]:
+            if is_clearly_less(difference := self.difference_at(size), lowest):
+                best, lowest = size, difference
+        return best
+
+
+def _first_change(block: bytes, start: int) -> int | None:
+    """Return the first place in a window that differs from an earlier item."""
+    places = range(start, start + WINDOW)
+    return next((at for at in places if block[at] != block[at - _COMMON_LAG]), None)
+
+
+def find_spots(block: bytes) -> Spots:
+    """Look at windows all over the block, until enough of them have a change."""
+    choices = len(block) - 2 * _MARGIN - _COMMON_LAG - WINDOW
+    starts = (
+        _MARGIN + _COMMON_LAG + sample_start(index, choices)
+        for index in range(min(_MOST_TRIES, len(block) // 32))
+    )
+    changes = filter(None, (_first_change(block, start) for start in starts))
+    wanted = islice(changes, min(_MOST_SPOTS, 8 + len(block) // 256))
+    # A change shows for _COMMON_LAG bytes, so it may have started earlier.
+    return Spots(block, [_first_change(block, at - _COMMON_LAG) or at for at in wanted])
