@@ -4,6 +4,7 @@ Usage: python examples/live_masks.py
 """
 
 import asyncio
+import math
 
 import anyio
 from anyio.streams.buffered import BufferedByteReceiveStream
@@ -15,14 +16,15 @@ SIDE = 256
 FRAMES = 10
 
 
-def growing_square(frame: int) -> bytes:
-    size = 10 * (frame + 1)
-    return ((b"\1" * size).ljust(SIDE, b"\0") * size).ljust(SIDE * SIDE, b"\0")
+def growing_disc(frame: int) -> bytes:
+    radius = 10 * (frame + 1)
+    widths = (2 * math.isqrt(max(0, radius**2 - (y - SIDE // 2) ** 2)) for y in range(SIDE))
+    return b"".join((b"\1" * width).center(SIDE, b"\0") for width in widths)
 
 
 async def feed(reader, writer) -> None:
     for frame in range(FRAMES):
-        writer.write(growing_square(frame))  # the client can decode it as soon as it arrives
+        writer.write(growing_disc(frame))  # the client can decode it as soon as it arrives
         await writer.drain()
         await asyncio.sleep(0.01)
     writer.close()
@@ -38,7 +40,8 @@ async def watch(port: int) -> None:
 
 
 async def main() -> None:
-    async with await rlestream.asyncio.start_server(feed, "127.0.0.1", 0) as server:
+    # Each mask is a block of its own, in which "best" finds the rows and follows the edges.
+    async with await rlestream.asyncio.start_server(feed, "127.0.0.1", 0, method="best") as server:
         await watch(server.sockets[0].getsockname()[1])
 
 

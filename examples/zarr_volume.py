@@ -21,10 +21,11 @@ def main(folder: str) -> None:
         shape=(SIDE,) * 3,
         chunks=(CHUNK,) * 3,
         dtype="uint16",
-        compressors={"name": "rlestream", "configuration": {"method": "best", "item_size": 2}},
+        compressors={"name": "rlestream", "configuration": {"method": "best"}},
     )
-    z, y, x = da.indices(volume.shape, chunks=volume.chunks) // 32
-    da.store((x + y + z).astype("uint16"), volume, lock=False)
+    z, y, x = da.indices(volume.shape, chunks=volume.chunks) - SIDE // 2
+    shells = da.sqrt(x**2 + y**2 + z**2) // 16  # a label for each, like the layers of an onion
+    da.store(shells.astype("uint16"), volume, lock=False)
 
     stored = sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file())
     print(f"{volume.nbytes:,} bytes stored as {stored:,}")

@@ -1,6 +1,7 @@
 import runpy
 
 import anyio
+import numpy as np
 import pytest
 from anyio.abc import SocketAttribute
 from PIL import Image
@@ -61,8 +62,18 @@ def test_file_pipeline(tmp_path):
 
 def test_live_masks():
     result = run_python("-W", "error", EXAMPLES / "live_masks.py")
-    assert (result.stdout.splitlines()[-1], result.stderr) == ("frame 9: 10000 pixels labelled", "")
+    area = 2 * np.sqrt(100**2 - np.arange(-100, 101) ** 2).astype(int).sum()
+    assert (result.stdout.splitlines()[-1], result.stderr) == (
+        f"frame 9: {area} pixels labelled",
+        "",
+    )
 
 
 def test_zarr_volume():
-    assert f"sum: {128**3 * 9 // 2}" in run_python(EXAMPLES / "zarr_volume.py").stdout
+    shells = np.sqrt(((np.indices((128,) * 3) - 64) ** 2).sum(0)) // 16
+    output = run_python(EXAMPLES / "zarr_volume.py").stdout
+    assert f"sum: {int(shells.sum())}" in output
+    assert (
+        int(output.split()[4].replace(",", ""))
+        < len(rlestream.encode(shells.astype("u2"), method="best", row_bytes=0)) / 2
+    )

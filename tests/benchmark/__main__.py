@@ -1,17 +1,20 @@
 import argparse
+import lzma
 from pathlib import Path
 from unittest.mock import patch
+
+import numpy as np
 
 import rlestream
 from rlestream import _kernels
 
-from ..samples import typical_files
+from ..samples import labels, typical_files
 from .behaviour import MEASURES
-from .codecs import OTHER_FORMATS, OURS, PEERS, ROW, ours
+from .codecs import FOR_LABELS, LABEL_PAIRS, OTHER_FORMATS, OURS, PAIRS, PEERS, ROW, ours
 from .plot import draw
-from .throughput import against_targets, by_file, mean, measure, speeds, table
+from .throughput import against_peers, by_file, mean, measure, speeds, table
 
-PARTS = "targets", "formats", "backends", "behaviour"
+PARTS = "peers", "labels", "formats", "backends", "behaviour"
 PYTHON_SAMPLE = 128 << 10
 
 
@@ -25,6 +28,14 @@ def load(folder):
     return {
         name: data[: len(data) // ROW * ROW] for name, data in files.items() if len(data) >= ROW
     }
+
+
+def load_labels(paths):
+    arrays = {}
+    for path in paths:
+        with (lzma.open if path.suffix == ".xz" else open)(path, "rb") as file:
+            arrays[path.name.split(".")[0]] = np.ascontiguousarray(np.load(file))
+    return arrays or {"volume": labels((64, 128, 128)).astype("u4"), "map": labels((1500, 2000))}
 
 
 def middle(data):
@@ -52,6 +63,14 @@ def compare_backends(files):
 def main():
     parser = argparse.ArgumentParser(prog="python -m tests.benchmark")
     parser.add_argument("folder", nargs="?", type=Path, help="default: generated files")
+    parser.add_argument(
+        "--labels",
+        type=Path,
+        nargs="+",
+        default=[],
+        metavar="NPY",
+        help="label images, as .npy or .npy.xz",
+    )
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw speed against size")
     parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
     arguments = parser.parse_args()
@@ -60,13 +79,18 @@ def main():
     print(f"{len(files)} files, on the {rlestream.backend} backend.")
     print("Cells give the size, then GB/s encoding, then GB/s decoding.\n")
 
-    if "targets" in arguments.only:
+    if "peers" in arguments.only:
         results = {name: measure(OURS | PEERS, data, 6) for name, data in files.items()}
-        show("Against the peers", against_targets(results))
+        show("Against the peers", against_peers(results, PAIRS))
         show("rlestream", by_file(results, OURS))
         show("Peers", by_file(results, PEERS))
         if arguments.plot:
             draw(results, arguments.plot)
+    if "labels" in arguments.only:
+        arrays = load_labels(arguments.labels)
+        images = {name: measure(FOR_LABELS, array, 6) for name, array in arrays.items()}
+        show("Label images, against the peers", against_peers(images, LABEL_PAIRS))
+        show("Label images", by_file(images, FOR_LABELS))
     if "formats" in arguments.only:
         results = {name: measure(OTHER_FORMATS, data, 3) for name, data in files.items()}
         for name, data in files.items():

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
+import crackle
 import imagecodecs
 import lz4.frame
 import numpy as np
@@ -105,12 +106,24 @@ PEERS = {
     ),
 }
 
-#: Ours, the peer, and how many times its speed we aim for in encoding and in decoding.
-TARGETS = [
-    ("runs", "lz4", 4, 2.5),
-    ("runs, streamed", "lz4", 3, 2),
-    ("packbits", "imagecodecs", 8, 2.5),
-    ("pcx64", "Pillow PCX", 6, 8),
-    ("huffman", "zlib huffman", 7, 5),
-    ("best", "zstd 1", 1.2, 1),
+#: These take an array in C order. Its transpose is the Fortran order that crackle is made for.
+FOR_LABELS = {
+    **{name: OURS[name] for name in ("best", "runs")},
+    **{name: PEERS[name] for name in ("zstd 1", "lz4")},
+    "crackle": Codec(
+        partial(crackle.compress, parallel=1),
+        partial(crackle.decompress, parallel=1),
+        np.transpose,
+        lambda result: result if isinstance(result, bytes) else result.tobytes("F"),
+    ),
+}
+
+PAIRS = [
+    ("runs", "lz4"),
+    ("runs, streamed", "lz4"),
+    ("packbits", "imagecodecs"),
+    ("pcx64", "Pillow PCX"),
+    ("huffman", "zlib huffman"),
+    ("best", "zstd 1"),
 ]
+LABEL_PAIRS = [("best", "zstd 1"), ("best", "crackle"), ("runs", "lz4")]

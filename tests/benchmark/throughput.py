@@ -4,8 +4,6 @@ import time
 from statistics import geometric_mean
 from typing import NamedTuple
 
-from .codecs import TARGETS
-
 
 class Result(NamedTuple):
     size: float  # as a share of the original
@@ -24,11 +22,11 @@ def best_time(function, *args, calls=5):
 
 def measure(codecs, data, rounds, calls=5):
     """The codecs take turns, so that a slow spell of the machine falls on all of them."""
-    jobs = {}
+    jobs, expected = {}, bytes(data)
     for name, codec in codecs.items():
         plain = codec.prepare(data)
         coded = codec.to_bytes(codec.encode(plain))
-        if codec.to_bytes(codec.decode(coded)) != data:
+        if codec.to_bytes(codec.decode(coded)) != expected:
             raise SystemExit(f"{name} did not give back its input")
         jobs[name] = (codec.encode, plain), (codec.decode, coded)
     times = [
@@ -37,8 +35,8 @@ def measure(codecs, data, rounds, calls=5):
     ]
     return {
         name: Result(
-            len(jobs[name][1][1]) / len(data),
-            *(len(data) / min(turn[name][side] for turn in times) / 1e9 for side in (0, 1)),
+            len(jobs[name][1][1]) / len(expected),
+            *(len(expected) / min(turn[name][side] for turn in times) / 1e9 for side in (0, 1)),
         )
         for name in jobs
     }
@@ -73,13 +71,9 @@ def by_file(results, names):
     return table(["file", *names], [*rows, means])
 
 
-def against_targets(results):
-    def versus(ours, theirs, target):
-        return f"{ours / theirs:.2f}x ({target}x{'' if ours / theirs >= target else ', missed'})"
-
+def against_peers(results, pairs):
     rows = []
-    for name, peer, encode_target, decode_target in TARGETS:
-        ours, theirs = mean(results, name), mean(results, peer)
-        encode = versus(ours.encode, theirs.encode, encode_target)
-        rows.append([name, peer, encode, versus(ours.decode, theirs.decode, decode_target)])
-    return table(["ours", "peer", "encode (target)", "decode (target)"], rows)
+    for name, peer in pairs:
+        ratios = (a / b for a, b in zip(mean(results, name), mean(results, peer), strict=True))
+        rows.append([name, peer, *(f"{ratio:.2f}x" for ratio in ratios)])
+    return table(["ours", "peer", "size", "encoding speed", "decoding speed"], rows)
