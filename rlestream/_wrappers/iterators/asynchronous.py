@@ -6,6 +6,7 @@ from anyio.lowlevel import checkpoint
 from ..._buffers import Buffer
 from ..._options import DecodeOptions, EncodeOptions, FormatName
 from ..pipeline import Drain, Pump
+from .sticking import AsyncPieces
 
 
 def aiterencode(
@@ -16,14 +17,14 @@ def aiterencode(
     **options: Unpack[EncodeOptions],
 ) -> AsyncGenerator[bytes, None]:
     """The same as `iterencode`, for an async iterable. Other tasks run between slices."""
-    return _encode(aiter(chunks), Pump(format, **options), autoflush)
+    return AsyncPieces(_encode(aiter(chunks), Pump(format, **options), autoflush))
 
 
 def aiterdecode(
     chunks: AsyncIterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
 ) -> AsyncGenerator[bytes, None]:
     """The same as `iterdecode`, for an async iterable. Other tasks run between pieces."""
-    return _decode(aiter(chunks), Drain(format, options, cooperative=True))
+    return AsyncPieces(_decode(aiter(chunks), Drain(format, options, cooperative=True)))
 
 
 async def _encode(

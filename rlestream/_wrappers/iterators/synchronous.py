@@ -1,9 +1,10 @@
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import Unpack
 
 from ..._buffers import Buffer
 from ..._options import DecodeOptions, EncodeOptions, FormatName
 from ..pipeline import Drain, Pump
+from .sticking import Pieces
 
 
 def iterencode(
@@ -12,30 +13,32 @@ def iterencode(
     *,
     autoflush: bool = False,
     **options: Unpack[EncodeOptions],
-) -> Iterator[bytes]:
+) -> Generator[bytes, None, None]:
     """Encode `chunks` as one stream, and yield no empty piece.
 
     With `autoflush`, each chunk can be decoded before the next is asked for. If `chunks` raises,
     the stream gets no end mark.
     """
-    return _encode(iter(chunks), Pump(format, **options), autoflush)
+    return Pieces(_encode(iter(chunks), Pump(format, **options), autoflush))
 
 
 def iterdecode(
     chunks: Iterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
-) -> Iterator[bytes]:
+) -> Generator[bytes, None, None]:
     """Decode `chunks`, in pieces of 1 byte to 1 MiB. No chunk is taken after the `eof`."""
-    return _decode(iter(chunks), Drain(format, options, cooperative=False))
+    return Pieces(_decode(iter(chunks), Drain(format, options, cooperative=False)))
 
 
-def _encode(chunks: Iterator[Buffer], encoder: Pump, autoflush: bool) -> Iterator[bytes]:
+def _encode(
+    chunks: Iterator[Buffer], encoder: Pump, autoflush: bool
+) -> Generator[bytes, None, None]:
     for chunk in chunks:
         yield from filter(None, encoder.steps(chunk, autoflush))
     if last := encoder.flush():
         yield last
 
 
-def _decode(chunks: Iterator[Buffer], drain: Drain) -> Iterator[bytes]:
+def _decode(chunks: Iterator[Buffer], drain: Drain) -> Generator[bytes, None, None]:
     while not drain.finished:
         if drain.hungry:
             try:

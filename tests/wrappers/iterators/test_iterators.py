@@ -1,3 +1,4 @@
+import anyio
 import pytest
 
 from rlestream import (
@@ -93,3 +94,52 @@ def test_options_are_checked_at_the_call(function):
 
     with pytest.raises(ValueError, match="format"):
         function(Either(), "zip")
+
+
+def failing(error):
+    yield b"\0a"
+    raise error
+
+
+@pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])
+@pytest.mark.parametrize("function", [iterencode, iterdecode])
+def test_a_failure_sticks(function, error):
+    pieces = function(failing(error), "packbits")
+    with pytest.raises(error):
+        list(pieces)
+    for _ in range(2):
+        with pytest.raises(RuntimeError, match=error.__name__):
+            next(pieces)
+
+
+async def test_a_decode_error_sticks():
+    pieces, others = iterdecode([b"\x89RLE"]), aiterdecode(asynchronous([b"\x89RLE"]))
+    for _ in range(2):
+        with pytest.raises(TruncatedError):
+            next(pieces)
+        with pytest.raises(TruncatedError):
+            await anext(others)
+
+
+@pytest.mark.parametrize("function", [aiterencode, aiterdecode])
+async def test_a_timeout_sticks(function):
+    send, receive = anyio.create_memory_object_stream()
+    with send, receive:
+        pieces = function(receive, "packbits")
+        with anyio.move_on_after(0.01):
+            await anext(pieces)
+        send.close()
+        for _ in range(2):
+            with pytest.raises(RuntimeError, match="cut the stream short"):
+                await anext(pieces)
+
+
+async def test_iterators_can_be_closed():
+    frames = [encode(b"one"), encode(b"two")]
+    source = asynchronous(frames)
+    pieces, others = iterdecode(frames), aiterdecode(source)
+    assert next(pieces) == await anext(others) == b"one"
+    pieces.close()
+    await others.aclose()
+    await source.aclose()
+    assert list(pieces) == [piece async for piece in others] == []
