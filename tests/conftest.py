@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 from rlestream import _kernels
 
+from .support import ASYNCIO_LOOPS
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -23,7 +25,7 @@ def backend(request, monkeypatch):
     return request.param
 
 
-@pytest.fixture(params=["asyncio", "trio"])
+@pytest.fixture(params=[*ASYNCIO_LOOPS, "trio"])
 def anyio_backend(request):
     return request.param
 

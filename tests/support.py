@@ -26,6 +26,15 @@ needs_native = pytest.mark.skipif(
 )
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it uses Linux's own interfaces")
 
+ASYNCIO_LOOPS = [
+    "asyncio",
+    pytest.param(
+        ("asyncio", {"use_uvloop": True}),
+        id="uvloop",
+        marks=pytest.mark.skipif(sys.platform == "win32", reason="uvloop is not made for Windows"),
+    ),
+]
+
 plain_data = st.one_of(
     st.binary(max_size=200),
     st.builds(

@@ -24,6 +24,10 @@ class Writer(ABC):
     def check_end(self, more: int) -> None:  # noqa: B027
         """Raise ValueError if the stream may not end after `more` further bytes."""
 
+    def hold(self, data: bytes | memoryview) -> bool:
+        """Keep `data` for later, in one step that cannot be cut short, or return False."""
+        return False
+
     @abstractmethod
     def write(self, data: bytes | memoryview, mode: int) -> bytes:
         """Code `data`, keeping no view of it. After FINISH, a new stream starts."""

@@ -20,6 +20,10 @@ LARGEST_PIECE = 1 << 20
 class Pump(Encoder):
     """An encoder that takes its input in bounded steps."""
 
+    def hold(self, view: memoryview) -> bool:
+        """Take all of `view` in one step if it completes no output, or else take none of it."""
+        return view.c_contiguous and self._writer.hold(as_bytes(view))
+
     def steps(self, data: Buffer, flush: bool) -> Iterator[bytes]:
         """Return the output for `data`, a slice at a time. Unfit `data` raises at once."""
         return self._steps(view_of(data), FLUSH if flush else HOLD)

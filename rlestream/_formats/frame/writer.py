@@ -34,11 +34,16 @@ class FrameWriter(Writer):
         self._prefix = FRAME_HEADER
         self._checksum = FIRST_CHECKSUM
 
+    def hold(self, data: bytes | memoryview) -> bool:
+        if len(self._pending) + len(data) >= BLOCK_SIZE:
+            return False
+        self._pending += data
+        return True
+
     def write(self, data: bytes | memoryview, mode: int) -> bytes:
-        size = len(self._pending) + len(data)
-        if mode == HOLD and size < BLOCK_SIZE:
-            self._pending += data
+        if mode == HOLD and self.hold(data):
             return b""
+        size = len(self._pending) + len(data)
         if mode == FLUSH and size <= _SMALL_MESSAGE:
             if data:
                 self._pending += data

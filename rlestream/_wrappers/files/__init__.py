@@ -5,13 +5,16 @@ import codecs
 import io
 import os
 from contextlib import ExitStack
-from typing import IO, Any, Literal, Protocol, TypeAlias, Unpack, overload
+from typing import Any, Literal, Protocol, TypeAlias, Unpack, overload
 
-from ..._formats import Format, find_format
+from ..._formats import find_format
 from ..._options import DecodeOptions, EncodeOptions, FormatName, Options
 from ..pipeline import Drain, Pump
+from .appending import prepare_append
+from .cursor import Cursor
+from .foreign import ForeignFile
 from .reading import FileReader
-from .text import TextFile, TextWriterBuffer
+from .text import TextFile, TextReader, TextWriter, TextWriterBuffer
 from .writing import FileWriter
 
 
@@ -67,7 +70,7 @@ def open(
 
     `mode` is "r", "w", "x" or "a", binary unless "t" is added. The options are those of `Decoder`
     for reading and of `Encoder` for writing. A writer's `close()` writes the end mark; `abort()`,
-    or leaving `with` by an exception, writes none.
+    or leaving `with` by an exception, writes what it was given but no end mark.
     """
     if mode not in _MODES:
         raise ValueError(f"mode must be one of {', '.join(map(repr, _MODES))}, not {mode!r}")
@@ -83,47 +86,27 @@ def open(
         Drain(format, options, cooperative=False) if access == "r" else Pump(format, **options)
     )
 
-    owned = isinstance(file, str | bytes | os.PathLike)
+    # Some open files have a path too, and some paths have read() and write().
+    owned = isinstance(file, str | bytes | os.PathLike) and not hasattr(file, "tell")
     if isinstance(file, io.TextIOBase) or not (
         owned or hasattr(file, "read" if access == "r" else "write")
     ):
         raise TypeError(f"file must be a path or a binary file object, not {type(file).__name__}")
-    if access == "a":
-        _prepare_append(file, owned, find_format(format))
+    has_data = access == "a" and prepare_append(file, owned, find_format(format))
 
     with ExitStack() as on_failure:
         if owned:
             file = on_failure.enter_context(builtins.open(file, access + "b"))
-        binary: FileReader | FileWriter
+        foreign = ForeignFile(file, owned)
+        opened: FileReader | FileWriter | TextFile
         if isinstance(machine, Drain):
-            binary = FileReader(file, machine, owned)
+            opened = FileReader(Cursor(foreign, machine))
+            if is_text:
+                opened = TextReader(opened, encoding, errors, newline)
+        elif is_text:
+            buffer = TextWriterBuffer(foreign, machine, access == "a")
+            opened = TextWriter(buffer, has_data, encoding, errors, newline)
         else:
-            binary = (TextWriterBuffer if is_text else FileWriter)(file, machine, owned)
+            opened = FileWriter(foreign, machine, access == "a")
         on_failure.pop_all()
-    return TextFile(binary, encoding, errors, newline) if is_text else binary
-
-
-def _prepare_append(file: Any, owned: bool, format: Format) -> None:
-    """Refuse to add what could never be read."""
-    if not format.joins:
-        raise ValueError(f"cannot append to {format.name!r} data: readers stop at its end mark")
-    path = file if owned else getattr(file, "name", None)
-    if not owned and isinstance(file, io.IOBase) and file.seekable():
-        file.flush()
-        if file.readable():
-            _check_finished(file, format)
-            path = None
-        file.seek(0, io.SEEK_END)
-    if isinstance(path, str | bytes | os.PathLike) and os.path.isfile(path):
-        with builtins.open(path, "rb") as existing:
-            _check_finished(existing, format)
-
-
-def _check_finished(file: IO[bytes] | io.IOBase, format: Format) -> None:
-    if format.survey and file.seek(0, io.SEEK_END):
-        file.seek(0)
-        try:
-            format.survey(file)
-        except ValueError as error:
-            error.add_note("Nothing that is appended to this file could be read.")
-            raise
+    return opened

@@ -1,8 +1,8 @@
-from collections import deque
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from contextlib import contextmanager
+import os
+import threading
+from collections.abc import AsyncIterator, Callable, Iterable
 from functools import partial
-from typing import Any, AnyStr, Unpack, overload
+from typing import Any, AnyStr, TypeVar, Unpack, cast, overload
 
 from anyio import AsyncFile, BrokenResourceError, CancelScope, get_cancelled_exc_class, to_thread
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
@@ -10,74 +10,48 @@ from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 from ..._options import FormatName, Options
 from ..closing import AbortsOnError
 from . import File, ReadMode, TextMode, WriteMode, open
+from .lines import ReadingAhead
 
-_LARGEST_BATCH = 256 << 10
-#: Putting lines back may decode from the start, so a caller who keeps causing it gets no batches.
-_MOST_PUT_BACKS = 4
+_Result = TypeVar("_Result")
 
 
-class _ReadingAhead:
-    """A file whose lines are read in batches. Any other use first puts the unused ones back."""
+class _Worker:
+    """Runs a file's calls in threads. asyncio.timeout() abandons one, but cannot stop it."""
 
-    _POSITIONAL = frozenset(
-        {"read", "read1", "readinto", "readinto1", "readlines", "peek", "seek", "tell"}
-    )
+    def __init__(self) -> None:
+        #: Whether a call's outcome was lost in that way.
+        self.is_broken = False
 
-    def __init__(self, file: Any) -> None:
-        self.file = file
-        self.lines: deque[Any] = deque()
-        self._error: Exception | None = None
-        self._batch_start = self._batch_lines = self._batch_size = self._put_backs = 0
+    def check(self) -> None:
+        if self.is_broken:
+            raise BrokenResourceError("an earlier call was cancelled part-way")
 
-    def __getattr__(self, name: str) -> Any:
-        attribute = getattr(self.file, name)
-        return partial(self._call_in_place, attribute) if name in self._POSITIONAL else attribute
+    async def run(self, function: Callable[..., _Result], *args: Any) -> _Result:
+        self.check()
+        claim = threading.Lock()  # for the thread, or for a cancellation that comes before it
 
-    def readline(self) -> Any:
-        if self.lines:
-            return self.lines.popleft()
-        if error := self._error:
-            self._error = None
-            raise error
-        return self.file.readline()
+        def call() -> Any:
+            return function(*args) if claim.acquire(blocking=False) else None
 
-    def read_ahead(self) -> None:
-        """Fill `lines`, which ends with an empty one at the end of the file."""
-        self.lines.append(self.readline())
-        # From a pipe, more could not be put back, and might be long in coming.
-        if not self.lines[0] or not self.file.seekable() or self._put_backs == _MOST_PUT_BACKS:
-            return
-        self._batch_start = self.file.tell()
-        # Batches grow, so that a caller who stops early has little to put back.
-        self._batch_size = left = min(4 * self._batch_size + 64, _LARGEST_BATCH)
         try:
-            while left > 0 and (line := self.file.readline()):
-                self.lines.append(line)
-                left -= len(line)
-        except Exception as error:  # it belongs after the good lines
-            self._error = error
-        self._batch_lines = len(self.lines) - 1
-
-    def _call_in_place(self, method: Callable[..., Any], *args: Any) -> Any:
-        if self.lines or self._error:
-            self.file.seek(self._batch_start)
-            for _ in range(self._batch_lines - len(self.lines)):
-                self.file.readline()
-            self.lines.clear()
-            self._error, self._batch_size = None, 0
-            self._put_backs += 1
-        return method(*args)
+            result: _Result = await to_thread.run_sync(call)
+        except get_cancelled_exc_class():
+            self.is_broken |= not claim.acquire(blocking=False)
+            raise
+        return result
 
 
 class _Lines(AsyncIterator[Any]):
-    def __init__(self, file: _ReadingAhead) -> None:
+    def __init__(self, file: ReadingAhead, worker: _Worker) -> None:
         self._file = file
+        self._worker = worker
 
     async def __anext__(self) -> Any:
         if self._file.closed:
             raise ValueError("I/O operation on closed file")
+        self._worker.check()
         if not self._file.lines:
-            await to_thread.run_sync(self._file.read_ahead)
+            await self._worker.run(self._file.read_ahead)
         elif len(self._file.lines) % 256 == 0:
             await checkpoint()
         if line := self._file.lines.popleft():
@@ -89,28 +63,45 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
     """An `anyio.AsyncFile` that writes no end mark if left by an exception or cancellation."""
 
     def __init__(self, file: Any) -> None:
-        self._file = _ReadingAhead(file)
+        self._file = ReadingAhead(file)
         super().__init__(self._file)  # type: ignore[arg-type]
-        self._broken = False
+        self._worker = _Worker()
+
+    async def _call(self, name: str, *args: Any) -> Any:
+        return await self._worker.run(getattr(self._file, name), *args)
+
+    async def read(self, size: int = -1) -> AnyStr:
+        return cast(AnyStr, await self._call("read", size))
+
+    async def read1(self, size: int = -1) -> bytes:
+        return cast(bytes, await self._call("read1", size))
+
+    async def readline(self) -> AnyStr:
+        return cast(AnyStr, await self._call("readline"))
+
+    async def readlines(self) -> list[AnyStr]:
+        return cast(list[AnyStr], await self._call("readlines"))
+
+    async def readinto(self, b: Any) -> int:
+        return cast(int, await self._call("readinto", b))
+
+    async def readinto1(self, b: Any) -> int:
+        return cast(int, await self._call("readinto1", b))
+
+    async def seek(self, offset: int, whence: int | None = os.SEEK_SET) -> int:
+        return cast(int, await self._call("seek", offset, whence))
 
     async def write(self, b: Any) -> int:
-        with self._breaking_if_abandoned():
-            written: int = await to_thread.run_sync(self._file.write, b)
-        return written
+        return cast(int, await self._write("write", b))
 
     async def writelines(self, lines: Iterable[Any]) -> None:
-        with self._breaking_if_abandoned():
-            await to_thread.run_sync(self._file.writelines, lines)
+        await self._write("writelines", lines)
 
-    @contextmanager
-    def _breaking_if_abandoned(self) -> Iterator[None]:
-        """asyncio.timeout() stops waiting for the thread, so what was written is then unknown."""
-        if self._broken:
-            raise BrokenResourceError("an earlier write was cancelled part-way")
+    async def _write(self, name: str, data: Any) -> Any:
         try:
-            yield
-        except get_cancelled_exc_class():
-            self._broken = True
+            return await self._call(name, data)
+        except get_cancelled_exc_class():  # even if it never began, the file now lacks it
+            self._worker.is_broken = True
             raise
 
     @property
@@ -118,20 +109,22 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         return self._file.file
 
     def __aiter__(self) -> AsyncIterator[AnyStr]:
-        return _Lines(self._file)
+        return _Lines(self._file, self._worker)
 
     async def aclose(self) -> None:
         """Write the end mark, unless a write has failed or the task is cancelled, and close."""
         try:
             await checkpoint_if_cancelled()
             with CancelScope(shield=True):
-                await to_thread.run_sync(self._file.abort if self._broken else self._file.close)
+                await to_thread.run_sync(
+                    self._file.abort if self._worker.is_broken else self._file.close
+                )
         except BaseException:
             await self.abort()
             raise
 
     async def abort(self) -> None:
-        """Close with no end mark, so that readers see that the file is unfinished."""
+        """Write what is held back, and close with no end mark, so that readers see a failure."""
         with CancelScope(shield=True):
             await to_thread.run_sync(self._file.abort)
 

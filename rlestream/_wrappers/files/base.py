@@ -1,9 +1,15 @@
 """What every kind of open file shares."""
 
+import errno
 import warnings
 from contextlib import suppress
 from types import TracebackType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NoReturn
+
+
+def lost_place() -> OSError:
+    """The io classes drop what they had gathered when a call fails, and would go on after it."""
+    return OSError(errno.EIO, "an earlier failure lost the place in the file; seek() to go on")
 
 
 class Abortable:
@@ -30,6 +36,9 @@ class Abortable:
             self.close()
         else:
             self.abort()
+
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        raise TypeError("cannot copy or pickle an open file")
 
     def __del__(self) -> None:
         try:

@@ -1,46 +1,28 @@
-import errno
 import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
 from typing import Any
 
-from ..pipeline import LARGEST_PIECE, Drain
-from .base import Abortable
+from ..._errors import DecodeError
+from ..._formats.base import UNLIMITED
+from .base import Abortable, lost_place
+from .cursor import Cursor
 
-_READ_SIZE = 256 << 10
 _BUFFER_SIZE = 64 << 10
 
 
 class _RawReader(io.RawIOBase):
-    def __init__(self, file: Any, drain: Drain, owned: bool) -> None:
-        self._file = file
-        self._owned = owned
-        self._drain = drain
-        # read1 returns what a pipe has, without waiting for more.
-        self._read_file = getattr(file, "read1", file.read)
-        self._start = file.tell() if hasattr(file, "seekable") and file.seekable() else None
-        self._restart()
+    """A seek that fails leaves the place as it was. A read that fails sticks, until a seek."""
 
-    def _restart(self) -> None:
-        self._drain.reset()
+    def __init__(self, cursor: Cursor) -> None:
+        self._cursor = cursor
         self._position = 0
-
-    def _next_piece(self, size: int = LARGEST_PIECE) -> bytes:
-        while size and not self._drain.finished:
-            if self._drain.hungry:
-                chunk = self._read_file(_READ_SIZE)
-                if chunk is None:
-                    raise BlockingIOError(errno.EAGAIN, "the file must be in blocking mode")
-                if chunk:
-                    self._drain.put(chunk)
-                else:
-                    self._drain.end()
-            if piece := self._drain.step(size):
-                self._position += len(piece)
-                return piece
-        return b""
+        self.failure: Exception | None = None
 
     @property
     def name(self) -> Any:
-        return self._file.name
+        return self._cursor.file.name
 
     @property
     def mode(self) -> str:
@@ -49,40 +31,47 @@ class _RawReader(io.RawIOBase):
     def readable(self) -> bool:
         return True
 
-    def readinto(self, buffer: Any) -> int:
-        with memoryview(buffer) as view, view.cast("B") as room:
-            piece = self._next_piece(len(room))
-            room[: len(piece)] = piece
-        return len(piece)
-
-    def readall(self) -> bytes:
-        return b"".join(iter(self._next_piece, b""))
-
     def seekable(self) -> bool:
-        return self._start is not None
+        return self._cursor.can_go_back
 
     def tell(self) -> int:
         return self._position
 
+    def readinto(self, buffer: Any) -> int:
+        with self._reading(), memoryview(buffer) as view, view.cast("B") as room:
+            return self._cursor.read_into(room)
+
+    def readall(self) -> bytes:
+        with self._reading():
+            return b"".join(iter(self._cursor.read, b""))
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        if self.failure:
+            raise copy(self.failure)
+        try:
+            self._cursor.go_to(self._position)
+            yield
+            self._position = self._cursor.position
+        except BaseException as error:
+            self.failure = copy(error) if isinstance(error, DecodeError) else lost_place()
+            raise
+
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        """Decode up to the place; to go back, start again."""
         if whence == io.SEEK_END:
-            while self._next_piece():
-                pass
-        elif whence not in (io.SEEK_SET, io.SEEK_CUR):
+            offset += self._cursor.go_to(UNLIMITED)
+        elif whence == io.SEEK_CUR:
+            if self.failure:
+                raise copy(self.failure)
+            offset += self._position
+        elif whence != io.SEEK_SET:
             raise ValueError(f"whence must be 0, 1 or 2, not {whence}")
-        target = offset if whence == io.SEEK_SET else self._position + offset
-        if target < self._position:
-            self._file.seek(self._start)
-            self._restart()
-        while self._position < target and self._next_piece(target - self._position):
-            pass
+        self._position, self.failure = self._cursor.go_to(max(0, offset)), None
         return self._position
 
     def close(self) -> None:
         try:
-            if self._owned:
-                self._file.close()
+            self._cursor.file.release()
         finally:
             super().close()
 
@@ -90,5 +79,13 @@ class _RawReader(io.RawIOBase):
 class FileReader(Abortable, io.BufferedReader):
     """A compressed file, open for reading bytes."""
 
-    def __init__(self, file: Any, drain: Drain, owned: bool) -> None:
-        super().__init__(_RawReader(file, drain, owned), _BUFFER_SIZE)
+    def __init__(self, cursor: Cursor) -> None:
+        self._reader = _RawReader(cursor)
+        super().__init__(self._reader, _BUFFER_SIZE)
+
+    def read1(self, size: int = -1, /) -> bytes:
+        try:
+            return super().read1(size)
+        except BlockingIOError:  # this call had gathered nothing, so it may be tried again
+            self._reader.failure = None
+            raise

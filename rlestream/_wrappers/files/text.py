@@ -1,31 +1,85 @@
 import io
+from contextlib import suppress
+from typing import Any
 
-from .base import Abortable
-from .reading import FileReader
+from ..._errors import DecodeError
+from .base import Abortable, lost_place
 from .writing import FileWriter
-
-
-class TextWriterBuffer(FileWriter):
-    """The binary file beneath a text file that is open for writing."""
-
-    def seekable(self) -> bool:
-        # Otherwise TextIOWrapper has no tell(), and starts UTF-16 with no byte-order mark.
-        return True
 
 
 class TextFile(Abortable, io.TextIOWrapper):
     """A compressed file, open for text."""
 
-    def __init__(
-        self,
-        binary: FileReader | FileWriter,
-        encoding: str | None,
-        errors: str | None,
-        newline: str | None,
-    ) -> None:
-        super().__init__(binary, encoding, errors, newline)
+
+class TextReader(TextFile):
+    """A failure sticks until a seek, even one in decoding the text."""
+
+    _is_lost = False
+
+    def read(self, size: int | None = -1, /) -> str:
+        return self._call(super().read, size)
+
+    def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
+        return self._call(super().readline, size)
+
+    def seek(self, cookie: int, whence: int = io.SEEK_SET, /) -> int:
+        if self._is_lost and whence == io.SEEK_CUR:
+            raise lost_place()
+        try:
+            place = super().seek(cookie, whence)
+        except io.UnsupportedOperation:  # refused before anything was done
+            raise
+        except BaseException:
+            self._is_lost = True
+            raise
+        self._is_lost = False
+        return place
+
+    def _call(self, method: Any, size: int | None) -> str:
+        if self._is_lost:
+            raise lost_place()
+        try:
+            text: str = method(size)
+        except (DecodeError, TypeError):  # the one sticks by itself, and the other did no harm
+            raise
+        except BaseException:
+            self._is_lost = not self.closed
+            raise
+        return text
+
+
+class TextWriterBuffer(FileWriter):
+    """The binary file beneath a text file that is open for writing."""
+
+    #: What `tell` adds to the count of bytes written.
+    offset = 0
+    passes_flushes = True
+
+    def seekable(self) -> bool:
+        # Otherwise TextIOWrapper has no tell(), and starts UTF-16 with no byte-order mark.
+        return True
+
+    def tell(self) -> int:
+        return self.offset + super().tell()
+
+    def flush(self) -> None:
+        if self.passes_flushes:
+            super().flush()
+
+
+class TextWriter(TextFile):
+    def __init__(self, binary: TextWriterBuffer, has_data: bool, *text_options: Any) -> None:
+        binary.offset = int(has_data)  # TextIOWrapper writes a byte-order mark only at 0
+        super().__init__(binary, *text_options)
+        binary.offset = 0
         self._binary = binary
 
     def abort(self) -> None:
-        """Close the file. A writer writes no end mark, so that readers see that it failed."""
-        self._binary.abort()
+        """Write what is held back, and close with no end mark, so that readers see a failure."""
+        # Only a flush hands the last text down, but the binary file decides whether to write it.
+        self._binary.passes_flushes = False
+        try:
+            with suppress(OSError, ValueError):
+                self.flush()
+        finally:
+            self._binary.abort()

@@ -9,14 +9,16 @@ from ..._buffers import Buffer, view_of
 from ..closing import CLOSED, OPEN, WRITING
 from ..pipeline import Pump
 from .base import Abortable
+from .foreign import ForeignFile
 
 
 class FileWriter(Abortable, io.BufferedIOBase):
     """A compressed file, open for writing bytes."""
 
-    def __init__(self, file: Any, encoder: Pump, owned: bool) -> None:
+    def __init__(self, file: ForeignFile, encoder: Pump, appends: bool) -> None:
         self._file = file
-        self._owned = owned
+        #: An append that fails this early writes nothing, so that the file stays whole.
+        self._is_untouched_append = appends
         self._encoder = encoder
         self._position = 0
         self._state = OPEN
@@ -43,9 +45,12 @@ class FileWriter(Abortable, io.BufferedIOBase):
         return self._position
 
     def write(self, data: Buffer) -> int:
+        view = view_of(data)
         with self._lock:
-            self._put(self._encoder.steps(data, flush=False))
-            size = view_of(data).nbytes
+            # Ctrl-C mostly lands in a short write, and must not cost what is held back.
+            if not (self._state is OPEN and self._encoder.hold(view)):
+                self._put(self._encoder.steps(view, flush=False))
+            size = view.nbytes
             self._position += size
         return size
 
@@ -65,15 +70,18 @@ class FileWriter(Abortable, io.BufferedIOBase):
                 self.abort()
 
     def abort(self) -> None:
-        """Close with no end mark, so that readers see that the file is unfinished."""
-        with self._lock, suppress(OSError):  # it would hide the failure that led here
-            self._release()
+        """Write what is held back, and close with no end mark, so that readers see a failure."""
+        with self._lock, suppress(OSError, ValueError):  # it would hide the failure that led here
+            try:
+                if self._state is OPEN and not self._is_untouched_append:
+                    FileWriter.flush(self)
+            finally:
+                self._release()
 
     def _release(self) -> None:
         self._state = CLOSED
         self._encoder.reset()
-        if self._owned:
-            self._file.close()
+        self._file.release()
 
     def _check_open(self) -> None:
         if self._state is CLOSED:
@@ -84,17 +92,9 @@ class FileWriter(Abortable, io.BufferedIOBase):
         if self._state is WRITING:
             raise OSError(errno.EIO, "an earlier write failed, so the file cannot be finished")
         self._state = WRITING
-        for piece in pieces:
-            self._write_all(piece)
-        if flush_file and hasattr(self._file, "flush"):
-            self._file.flush()
+        for piece in filter(None, pieces):
+            self._is_untouched_append = False
+            self._file.write_all(piece)
+        if flush_file:
+            self._file.flush_file()
         self._state = OPEN
-
-    def _write_all(self, piece: bytes) -> None:
-        while piece:
-            written = self._file.write(piece)
-            if not isinstance(self._file, io.RawIOBase):  # only a raw file may write a part
-                return
-            if written is None:
-                raise BlockingIOError(errno.EAGAIN, "the file must be in blocking mode")
-            piece = piece[written:]

@@ -9,6 +9,8 @@ import pytest
 
 from rlestream import TruncatedError, decode, encode, open_file
 
+from ...support import ASYNCIO_LOOPS, decode_chunks
+
 pytestmark = pytest.mark.anyio
 
 TEXT = "".join(f"line {number} é\n" for number in range(20_000))
@@ -68,16 +70,15 @@ async def test_a_failed_file_never_looks_complete(tmp_path, way):
     with anyio.CancelScope() as scope, suppress(KeyError):
         async with await open_file(tmp_path / "f", "wb") as file:
             await file.write(b"part")
-            await file.flush()
             if way == "exception":
                 raise KeyError
             scope.cancel() if way == "cancellation" else await file.abort()
     assert file.wrapped.closed
-    with pytest.raises(TruncatedError):
-        decode((tmp_path / "f").read_bytes())
+    output, error, _ = decode_chunks([(tmp_path / "f").read_bytes()])
+    assert (output, error[0]) == (b"part", TruncatedError)
 
 
-@pytest.mark.parametrize("anyio_backend", ["asyncio"])
+@pytest.mark.parametrize("anyio_backend", ASYNCIO_LOOPS)
 async def test_a_write_that_asyncio_abandons_leaves_the_file_unfinished():
     class Slow(io.BytesIO):
         def write(self, data):
@@ -96,3 +97,32 @@ async def test_a_write_that_asyncio_abandons_leaves_the_file_unfinished():
             await file.write(b"more")
     with pytest.raises(TruncatedError):
         decode(inner.getvalue())
+
+
+@pytest.mark.parametrize("anyio_backend", ASYNCIO_LOOPS)
+@pytest.mark.parametrize("way", ["read", "readline", "lines"])
+async def test_a_read_that_asyncio_abandons_leaves_no_gap(way):
+    class Slow(io.BytesIO):
+        def read(self, size):
+            entered.set()
+            release.wait(10)
+            return super().read(size)
+
+    entered, release = threading.Event(), threading.Event()
+    async with await open_file(Slow(encode(TEXT.encode()))) as file:
+        read = aiter(file).__anext__ if way == "lines" else getattr(file, way)
+        reading = asyncio.create_task(read())
+        await asyncio.to_thread(entered.wait, 10)
+        reading.cancel()
+        await asyncio.wait([reading])
+        release.set()
+        with pytest.raises(anyio.BrokenResourceError):
+            await read()
+
+
+async def test_a_read_that_never_began_does_no_harm():
+    async with await open_file(io.BytesIO(encode(b"data"))) as file:
+        with anyio.CancelScope() as scope:
+            scope.cancel()
+            await file.read()
+        assert await file.read() == b"data"

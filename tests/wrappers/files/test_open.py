@@ -1,4 +1,3 @@
-import gzip
 import io
 import os
 import pickle
@@ -97,7 +96,7 @@ def test_tarfile_zipfile_pickle_and_numpy(path):
     with rlestream.open(path, "wb") as file, tarfile.open(fileobj=file, mode="w") as archive:
         archive.add(__file__, "member")
     with rlestream.open(path) as file, tarfile.open(fileobj=file) as archive:
-        assert archive.extractfile("member").read(11) == b"import gzip"
+        assert archive.extractfile("member").read(11) == b"import io\ni"
 
     with rlestream.open(path, "wb") as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr("member", DATA)
@@ -109,17 +108,18 @@ def test_tarfile_zipfile_pickle_and_numpy(path):
     ("encoding", "newline"),
     list(product(["utf-8", "utf-8-sig", "utf-16", "utf-32", "cp1252"], [None, "", "\r\n", "\r"])),
 )
-def test_text_mode_gives_what_gzip_gives(path, encoding, newline):
+def test_text_mode_gives_what_a_plain_file_gives(path, encoding, newline):
     def through(module, unpack):
         options = {"encoding": encoding, "newline": newline, "errors": "replace"}
         for mode in "wt", "at":
             with module.open(path, mode, **options) as file:
                 file.write("é好\nb\r\nc\rd")
-                position = file.tell()
+                if mode == "wt":
+                    position = file.tell()
         with module.open(path, "rt", **options) as file:
             return unpack(path.read_bytes()), position, file.readline(), file.tell(), list(file)
 
-    assert through(rlestream, decode) == through(gzip, gzip.decompress)
+    assert through(rlestream, decode) == through(io, bytes)
 
 
 @pytest.mark.parametrize("mode", ["wb", "wt"])
@@ -132,7 +132,6 @@ def test_a_failed_file_never_looks_complete(path, mode, way):
             del file
         assert len(warnings) == 1
     else:
-        file.flush()
         with suppress(KeyError), file:
             if way == "exception":
                 raise KeyError
@@ -140,6 +139,37 @@ def test_a_failed_file_never_looks_complete(path, mode, way):
         assert file.closed
     output, error, _ = decode_chunks([path.read_bytes()])
     assert (output, error[0]) == (b"part", TruncatedError)
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt, RuntimeError, SystemExit])
+@pytest.mark.parametrize("format", ["frame", "packbits"])
+def test_a_writer_that_fails_keeps_what_it_was_given(path, error, format):
+    with pytest.raises(error), rlestream.open(path, "wb", format) as file:
+        file.write(DATA * 2)
+        raise error
+    assert decode_chunks([path.read_bytes()], format).output == DATA * 2
+
+
+@pytest.mark.parametrize("mode", ["ab", "at"])
+@pytest.mark.parametrize("size", [5, 600_000])
+def test_an_append_that_fails_early_leaves_the_file_as_it_was(path, mode, size):
+    path.write_bytes(encode(b"old"))
+    options = {"encoding": "ascii"} if mode == "at" else {}
+    with suppress(KeyError), rlestream.open(path, mode, **options) as file:
+        file.write("x" * size if options else b"x" * size)
+        raise KeyError
+    if size == 5:
+        assert path.read_bytes() == encode(b"old")
+    else:
+        output, error, _ = decode_chunks([path.read_bytes()])
+        assert (output, error[0]) == (b"old" + b"x" * size, TruncatedError)
+
+
+def test_the_mark_is_written_if_no_text_comes_before(path):
+    path.write_bytes(encode(b""))
+    with rlestream.open(path, "at", encoding="utf-8-sig") as file:
+        file.write("a")
+    assert decode(path.read_bytes()) == b"\xef\xbb\xbfa"
 
 
 def test_a_dropped_reader_warns(path):

@@ -1,0 +1,119 @@
+"""A caller's file object, judged by what it does. Its class and its claims often mislead."""
+
+import errno
+import io
+import os
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+
+@contextmanager
+def if_supported() -> Iterator[None]:
+    """Skip what a file cannot do, in whichever way it says so. A real failure is raised."""
+    try:
+        yield
+    except (AttributeError, NotImplementedError, ValueError):
+        pass
+    except OSError as error:
+        if error.errno not in (None, errno.ESPIPE, errno.EBADF, errno.EINVAL, errno.ENOTSUP):
+            raise
+        if isinstance(error, TimeoutError | ConnectionError):
+            raise
+
+
+def _would_block() -> BlockingIOError:
+    return BlockingIOError(errno.EAGAIN, "the file must be in blocking mode")
+
+
+def _find_read1(file: Any) -> Callable[[int], Any] | None:
+    """Return `read1`, unless it would go round a `read` that a proxy or a subclass has added."""
+    owner = getattr(getattr(file, "read", None), "__self__", None)
+    for kind in type(owner).__mro__:
+        if "read1" in vars(kind):
+            return getattr(owner, "read1", None)
+        if "read" in vars(kind):
+            break
+    return None
+
+
+class ForeignFile(io.RawIOBase):
+    """Behaves as a raw file should, whatever `file` does. It closes `file` only if it is owned."""
+
+    def __init__(self, file: Any, owned: bool) -> None:
+        self._file = file
+        self._owned = owned
+        self._read1 = _find_read1(file)
+        self._counts_writes = isinstance(file, io.RawIOBase)
+
+    @property
+    def name(self) -> Any:
+        return self._file.name
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True  # as far as anyone knows before trying
+
+    def read(self, size: int = -1) -> Any:
+        """Return what is at hand, without waiting for more of a pipe. Only the end gives none."""
+        if self._read1:
+            try:
+                if chunk := self._read1(size):
+                    return chunk
+                size = 1  # a pause in a non-blocking file looks the same to read1
+            except (NotImplementedError, io.UnsupportedOperation, AttributeError):
+                self._read1 = None
+        if (chunk := self._file.read(size)) is None:
+            raise _would_block()
+        return chunk
+
+    def readinto(self, buffer: Any) -> int:
+        chunk = self.read(len(buffer))
+        buffer[: len(chunk)] = chunk
+        return len(chunk)
+
+    def find_place(self) -> int | None:
+        """Return the position, if it seems possible to come back to it."""
+        with if_supported():
+            if not hasattr(self._file, "seekable") or self._file.seekable():
+                return self.seek(self._file.tell())
+        return None
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        self._file.seek(*((offset, whence) if whence else (offset,)))
+        place: int = self._file.tell()
+        if not whence and place != offset:
+            raise io.UnsupportedOperation("the file did not move to the place that was asked for")
+        return place
+
+    def write_all(self, piece: bytes) -> None:
+        while piece:
+            written = self._file.write(piece)
+            if isinstance(written, Awaitable):
+                if isinstance(written, Coroutine):
+                    written.close()
+                raise TypeError("the file's write() is async; give the blocking file beneath it")
+            if type(written) is not int:
+                # From a raw file, None means that nothing fitted. From others, it means nothing.
+                if written is None and (self._counts_writes or self._is_non_blocking()):
+                    raise _would_block()
+                return
+            if written <= 0:
+                raise OSError(errno.EIO, "the file takes no more bytes")
+            self._counts_writes, piece = True, piece[written:]
+
+    def _is_non_blocking(self) -> bool:
+        with suppress(TypeError), if_supported():
+            return not os.get_blocking(self._file.fileno())
+        return False
+
+    def flush_file(self) -> None:
+        with suppress(NotImplementedError, io.UnsupportedOperation):
+            if hasattr(self._file, "flush"):
+                self._file.flush()
+
+    def release(self) -> None:
+        if self._owned:
+            self._file.close()

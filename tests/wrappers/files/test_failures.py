@@ -1,0 +1,97 @@
+"""After a failure, a file goes on from the right place, or keeps raising."""
+
+import io
+import os
+
+import pytest
+
+import rlestream
+from rlestream import TruncatedError, encode
+
+from ...support import needs_native
+
+pytestmark = needs_native
+
+DATA = b"".join(b"%09d\n" % number for number in range(200_000))
+FRAME = encode(DATA)
+
+
+class Flaky(io.BytesIO):
+    """Fails once, past the middle, and loses its place in doing so."""
+
+    def __init__(self, data, error):
+        super().__init__(data)
+        self.errors = [error]
+
+    def read(self, size):
+        chunk = super().read(size)
+        if self.tell() > len(FRAME) // 2 and self.errors:
+            raise self.errors.pop()
+        return chunk
+
+
+def opened(file, mode):
+    return rlestream.open(file, mode, **{"encoding": "ascii"} if mode == "rt" else {})
+
+
+def as_bytes(data):
+    return data.encode() if isinstance(data, str) else data
+
+
+@pytest.mark.parametrize("mode", ["rb", "rt"])
+@pytest.mark.parametrize("error", [TimeoutError, KeyboardInterrupt])
+@pytest.mark.parametrize("call", [("read",), ("read", 1_900_000), ("readlines",)])
+def test_a_failed_read_sticks_until_a_seek(mode, error, call):
+    with opened(Flaky(FRAME, error), mode) as file:
+        with pytest.raises(error):
+            getattr(file, call[0])(*call[1:])
+        for again in file.read, file.readline, lambda: file.seek(0, io.SEEK_CUR):
+            with pytest.raises(OSError, match="lost the place"):
+                again()
+        file.seek(10)
+        assert as_bytes(file.read()) == DATA[10:]
+
+
+@pytest.mark.parametrize("place", [None, 0, 20, 1_990_000])
+@pytest.mark.parametrize("error", [TimeoutError, TruncatedError])
+def test_a_failed_seek_leaves_the_place_as_it_was(place, error):
+    source = Flaky(FRAME, error) if error is TimeoutError else io.BytesIO(FRAME[:-5])
+    with rlestream.open(source) as file:
+        file.read(10)
+        with pytest.raises(error):
+            file.seek(0, io.SEEK_END)
+        assert file.tell() == 10
+        start = 10 if place is None else file.seek(place)
+        assert file.read(len(DATA) - start) == DATA[start:]
+
+
+def test_text_sticks_after_a_failed_seek_or_a_bad_byte():
+    with opened(Flaky(FRAME, TimeoutError), "rt") as file:
+        file.readline()
+        with pytest.raises(TimeoutError):
+            file.seek(0, io.SEEK_END)
+        with pytest.raises(OSError, match="lost the place"):
+            file.readline()
+    with opened(io.BytesIO(encode(b"\xff" + DATA)), "rt") as file:
+        for error in UnicodeDecodeError, OSError:
+            with pytest.raises(error):
+                next(file)
+
+
+@pytest.mark.parametrize("format", ["frame", "packbits"])
+@pytest.mark.parametrize("buffering", [0, -1])
+def test_a_pause_is_not_the_end(format, buffering):
+    out, into = os.pipe()
+    os.set_blocking(out, False)
+    with (
+        open(into, "wb", 0) as writer,
+        open(out, "rb", buffering) as pipe,
+        rlestream.open(pipe, "rb", format) as file,
+    ):
+        for message in b"one", b"two":
+            with pytest.raises(BlockingIOError):
+                file.read1()
+            writer.write(encode(message, format))
+            assert file.read1() == message
+        with pytest.raises(BlockingIOError):
+            file.read()
