@@ -60,6 +60,8 @@ def linger_time(half_closed: bool) -> float:
 
 def is_peer_gone(error: BaseException | None) -> bool:
     """Tell a peer that has left from a failure at this end, such as a full disk."""
+    if type(error) is RuntimeError:  # uvloop's answer to any use of a lost connection
+        return "the handler is closed" in str(error)
     while error is not None and not isinstance(error, OSError):
         error = error.__cause__
     ssl = sys.modules.get("ssl")  # if nobody has imported it, this is no error of its own

@@ -8,17 +8,19 @@ from contextlib import suppress
 import anyio
 import pytest
 from anyio.abc import ByteStream, SocketAttribute
+from anyio.streams.tls import TLSStream
 
-from rlestream import DecodeError, RLEListener, RLEStream
+from rlestream import DecodeError, RLEStream
 
 from ..samples import runny
 from ..support import cut, linux_only, needs_native
-from .transports import read_all
+from .transports import connected, read_all
 
 pytestmark = [pytest.mark.anyio, linux_only, needs_native]
 
-CONNECTIONS = 500
+CONNECTIONS = int(os.environ.get("RLESTREAM_SOAK", 200))
 POOL = runny(1 << 20)
+METHODS = "runs", "huffman", "best"
 FAILURES = (DecodeError, anyio.BrokenResourceError, OSError)
 
 
@@ -56,13 +58,17 @@ def payload(number):
     return number.to_bytes(2) + POOL[rng.randrange(1 << 19) :][: rng.randrange(20_000, 200_000)]
 
 
-async def test_every_transfer_arrives_whole_or_raises():
+@pytest.mark.parametrize("is_secure", [False, True], ids=["tcp", "tls"])
+async def test_every_transfer_arrives_whole_or_raises(is_secure, tls):
     arrived, endings, confirmed, faults = {}, Counter(), set(), {}
 
-    async def serve(stream):
+    async def serve(socket):
         received = b""
         try:
-            async with stream:
+            if is_secure:
+                socket = await TLSStream.wrap(socket, ssl_context=tls[0], server_side=True)
+            # TLS cannot half-close, so the frame's own end says that the request is whole.
+            async with RLEStream(socket, multi_frame=not is_secure) as stream:
                 async for piece in stream:
                     received += piece
                 arrived[int.from_bytes(received[:2])] = received
@@ -70,36 +76,50 @@ async def test_every_transfer_arrives_whole_or_raises():
         except FAILURES as error:
             assert payload(int.from_bytes(received[:2])).startswith(received)
             endings[type(error).__name__] += 1
+            await anyio.aclose_forcefully(socket)
         else:
             endings["whole"] += 1
+
+    async def listen(stream):
+        with suppress(anyio.ClosedResourceError, *FAILURES):
+            assert b"ok".startswith(await read_all(stream))
+
+    async def transfer(number, stream, rng):
+        for chunk in cut(payload(number), [rng.randrange(2000, 90_000)]):
+            await stream.send(chunk)
+        if number % 3:
+            with suppress(NotImplementedError):
+                await stream.send_eof()
+            assert await read_all(stream) == b"ok"
+            confirmed.add(number)
 
     async def call(number):
         rng = random.Random(-number)
         fault = faults[number] = rng.choice(["none", "none", "damage", "cut", "cancel", "timeout"])
-        async with slots:
+        async with slots, anyio.create_task_group() as tasks:
             socket = await anyio.connect_tcp("127.0.0.1", port)
+            if is_secure:
+                socket = await TLSStream.wrap(socket, ssl_context=tls[1], hostname="localhost")
             with (
                 anyio.move_on_after(rng.random() / 10 if fault == "timeout" else None) as scope,
                 suppress(*FAILURES),
             ):
                 transport = Faulty(socket, fault, rng.randrange(1000), scope)
-                async with RLEStream(
-                    transport, method=rng.choice(["runs", "huffman", "best"])
-                ) as stream:
-                    for chunk in cut(payload(number), [rng.randrange(2000, 90_000)]):
-                        await stream.send(chunk)
-                    await stream.send_eof()
-                    assert await read_all(stream) == b"ok"
-                    confirmed.add(number)
+                async with RLEStream(transport, method=rng.choice(METHODS)) as stream:
+                    if not number % 3:  # it closes while a task waits in receive()
+                        tasks.start_soon(listen, stream)
+                    await transfer(number, stream, rng)
 
-    await anyio.getaddrinfo("127.0.0.1", 0)  # so that what the loop opens lazily is open
+    async with connected():  # so that what the loop opens lazily is open
+        pass
+    await anyio.sleep(0.01)
     files, running, slots = (
         os.listdir("/proc/self/fd"),
         anyio.get_running_tasks(),
         anyio.Semaphore(100),
     )
-    with anyio.fail_after(100):
-        listener = RLEListener(await anyio.create_tcp_listener(local_host="127.0.0.1"))
+    with anyio.fail_after(100 + CONNECTIONS / 10):
+        listener = await anyio.create_tcp_listener(local_host="127.0.0.1")
         port = listener.extra(SocketAttribute.local_port)
         async with listener, anyio.create_task_group() as server:
             server.start_soon(listener.serve, serve)
@@ -113,7 +133,10 @@ async def test_every_transfer_arrives_whole_or_raises():
 
     print(f"faults {dict(Counter(faults.values()))}, endings {dict(endings)}")
     assert all(received == payload(number) for number, received in arrived.items())
-    assert {number for number in faults if faults[number] == "none"} <= confirmed <= arrived.keys()
+    sound = {number for number in faults if faults[number] == "none"}
+    assert {
+        number for number in sound if number % 3
+    } <= confirmed and sound | confirmed <= arrived.keys()
     assert {faults[number] for number in arrived} <= {"none", "timeout"}
     assert len(os.listdir("/proc/self/fd")) <= len(files)
     assert len(anyio.get_running_tasks()) == len(running)

@@ -6,10 +6,12 @@ from typing import Any
 from anyio import (
     BrokenResourceError,
     BusyResourceError,
+    CancelScope,
     ClosedResourceError,
     EndOfStream,
     create_task_group,
     current_time,
+    sleep,
 )
 from anyio.abc import AnyByteStream
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
@@ -23,19 +25,33 @@ _TRANSPORT_FAILURES = (BrokenResourceError, BusyResourceError, ClosedResourceErr
 
 
 class ReceivingHalf(RLEReceiveStream):
+    #: Around a `receive()` that waits for the transport.
+    _waiting: CancelScope | None = None
+
     @property
     def peer_has_ended(self) -> bool:
         return self._drain.ended
 
     def stop(self) -> None:
-        """Refuse to receive any more, and leave the transport open."""
+        """Refuse to receive any more, wake a task that waits, and leave the transport open."""
         self._closed = True
+        if self._waiting:
+            self._waiting.cancel()
 
     async def discard_input(self) -> None:
+        while self._waiting:  # the transport takes one task at a time
+            await sleep(0.001)
         with suppress(EndOfStream, *_TRANSPORT_FAILURES):
-            while True:
+            while not self._drain.ended:
                 await self.transport_stream.receive()
                 await checkpoint()
+
+    async def _fetch(self) -> None:
+        try:
+            with CancelScope() as self._waiting:
+                await super()._fetch()
+        finally:
+            self._waiting = None
 
 
 class SendingHalf(RLESendStream):
@@ -65,8 +81,11 @@ class SendingHalf(RLESendStream):
             self._move(ENDED, HALF_CLOSED)
 
     async def _half_close(self) -> None:
-        with ignoring_gone_peer():  # our own end mark may have drawn its reset
-            await self.transport_stream.send_eof()
+        try:
+            with ignoring_gone_peer():  # our own end mark may have drawn its reset
+                await self.transport_stream.send_eof()
+        except AttributeError as error:  # how TLSStream refuses on a connection that uvloop lost
+            raise NotImplementedError("the transport cannot half-close") from error
 
     async def _take_leave(self, state: State) -> None:
         if self._receiver.peer_has_ended:
@@ -80,7 +99,7 @@ class SendingHalf(RLESendStream):
             try:
                 await super()._take_leave(state)
                 if state is not HALF_CLOSED:
-                    with suppress(NotImplementedError, *_TRANSPORT_FAILURES):
+                    with suppress(NotImplementedError, ClosedResourceError):
                         await self._half_close()
                         state = HALF_CLOSED
                 tasks.cancel_scope.deadline = current_time() + linger_time(state is HALF_CLOSED)

@@ -1,7 +1,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
-from anyio import ClosedResourceError, EndOfStream, ResourceGuard
+from anyio import BrokenResourceError, ClosedResourceError, EndOfStream, ResourceGuard
 from anyio.abc import AnyByteReceiveStream, ByteReceiveStream
 from anyio.lowlevel import checkpoint
 
@@ -26,6 +26,8 @@ class RLEReceiveStream(ByteReceiveStream):
         self._drain = Drain(format, options, cooperative=True)
         self._guard = ResourceGuard("receiving from")
         self._closed = False
+        #: What the transport raised, if it has given nothing since.
+        self._failure: Exception | None = None
 
     async def receive(self, max_bytes: int = 65536) -> bytes:
         if max_bytes < 1:
@@ -36,17 +38,25 @@ class RLEReceiveStream(ByteReceiveStream):
                 # Nothing is awaited between taking output and returning it.
                 await checkpoint()
                 if self._drain.hungry and not self._closed:
-                    try:
-                        self._drain.put(bytes(await self.transport_stream.receive()))
-                    except EndOfStream:
-                        self._drain.end()
+                    await self._fetch()
 
                 if self._closed:
                     raise ClosedResourceError
                 if piece := self._drain.step(max_bytes):
                     return piece
                 if self._drain.finished:
-                    raise EndOfStream
+                    # A transport that has failed may go on to say that it has ended.
+                    raise self._failure or EndOfStream
+
+    async def _fetch(self) -> None:
+        try:
+            self._drain.put(bytes(await self.transport_stream.receive()))
+            self._failure = None
+        except EndOfStream:
+            self._drain.end()
+        except (BrokenResourceError, OSError) as error:
+            self._failure = error
+            raise
 
     async def aclose(self) -> None:
         self._closed = True

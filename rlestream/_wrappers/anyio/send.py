@@ -66,14 +66,12 @@ class RLESendStream(AbortsOnError, ByteSendStream):
         try:
             await checkpoint_if_cancelled()
             await self._take_leave(state)
+            state = ENDED
+            await self.transport_stream.aclose()
         except BaseException as error:
             await self.abort()
-            is_failure = isinstance(error, BrokenResourceError | OSError)
-            if state is HOLDING or not (is_failure and is_peer_gone(error)):
+            if state is HOLDING or not _is_from_gone_peer(error):
                 raise
-        else:
-            with ignoring_gone_peer():
-                await self.transport_stream.aclose()
 
     async def abort(self) -> None:
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
@@ -123,10 +121,15 @@ class RLESendStream(AbortsOnError, ByteSendStream):
             await self.transport_stream.send(last)
 
 
+def _is_from_gone_peer(error: BaseException) -> bool:
+    is_failure = isinstance(error, BrokenResourceError | OSError) or type(error) is RuntimeError
+    return is_failure and is_peer_gone(error)
+
+
 @contextmanager
 def ignoring_gone_peer() -> Iterator[None]:
     try:
         yield
-    except (BrokenResourceError, OSError) as error:
-        if not is_peer_gone(error):
+    except Exception as error:
+        if not _is_from_gone_peer(error):
             raise

@@ -1,15 +1,13 @@
 import asyncio
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 from ..._buffers import Buffer
-from ..closing import ABORTED, CLOSED, ENDED, OPEN, is_peer_gone, linger_time
+from ..closing import ABORTED, CLOSED, ENDED, OPEN, linger_time
 from ..pipeline import Pump
 from .intake import Intake
-
-#: asyncio has no way to wait until a TLS transport has sent all, so a close looks this often.
-_POLL_SECONDS = 0.02
+from .outlet import Outlet
 
 
 class StreamWriter:
@@ -22,10 +20,10 @@ class StreamWriter:
         self._sink = sink
         self._encoder = encoder
         self._intake = intake
+        self._outlet = Outlet(sink)
         self._loop = asyncio.get_running_loop()
         self._state = OPEN
         self._closer: asyncio.Task[None] | None = None
-        self._all_sent = True
 
     @property
     def transport(self) -> asyncio.WriteTransport:
@@ -47,7 +45,7 @@ class StreamWriter:
 
     async def drain(self) -> None:
         await self._sink.drain()
-        self._note_progress()
+        self._outlet.note_progress()
 
     def can_write_eof(self) -> bool:
         return self._sink.can_write_eof()
@@ -56,11 +54,7 @@ class StreamWriter:
         """Write the end mark and half-close. Over TLS this raises, and writes nothing."""
         if self.can_write_eof():
             self._write_end_mark()
-        try:
-            self._sink.write_eof()
-        except OSError as error:  # our own end mark may have drawn a reset
-            if not is_peer_gone(error):
-                raise
+        self._outlet.half_close()
 
     def is_closing(self) -> bool:
         return self._closer is not None or self._sink.is_closing()
@@ -69,7 +63,7 @@ class StreamWriter:
         """Write the end mark, and close once all is sent and the peer's input is taken in."""
         if self._state in (CLOSED, ABORTED):
             return
-        self._note_progress()
+        self._outlet.note_progress()
         with self._aborting_on_failure():
             self._write_end_mark()
         self._state = CLOSED
@@ -86,11 +80,9 @@ class StreamWriter:
     async def wait_closed(self) -> None:
         if self._closer:
             await asyncio.wait([self._closer])
-        try:
-            await self._sink.wait_closed()
-        except OSError as error:
-            if not ((self._all_sent or self._state is ABORTED) and is_peer_gone(error)):
-                raise
+            if not self._closer.cancelled():
+                self._closer.result()
+        await self._outlet.wait_closed(forgive=self._state is ABORTED)
 
     def _write(self, data: Buffer, flush: bool) -> None:
         if self._state is not OPEN:
@@ -98,24 +90,13 @@ class StreamWriter:
         steps = self._encoder.steps(data, flush)
         with self._aborting_on_failure():
             for piece in filter(None, steps):
-                self._all_sent = False
-                self._sink.write(piece)
-        self._note_progress()
-
-    def _note_progress(self) -> None:
-        """An empty buffer proves nothing once the connection is lost, for that empties it too."""
-        if not self._sink.is_closing():
-            # A TLS transport does not count what waits in the socket's transport beneath it.
-            beneath = getattr(getattr(self.transport, "_ssl_protocol", None), "_transport", None)
-            layers = filter(None, (self.transport, beneath))
-            self._all_sent |= not any(layer.get_write_buffer_size() for layer in layers)
+                self._outlet.write(piece)
 
     def _write_end_mark(self) -> None:
         if self._state is OPEN:
             last = self._encoder.flush()
             self._state = ENDED
-            if not self._sink.is_closing():
-                self._sink.write(last)
+            self._outlet.write_end_mark(last)
 
     @contextmanager
     def _aborting_on_failure(self) -> Iterator[None]:
@@ -128,13 +109,10 @@ class StreamWriter:
     async def _linger(self) -> None:
         half_close = not self._sink.is_closing() and self.can_write_eof()
         if half_close:
-            with suppress(OSError):  # wait_closed() reports it
-                self._sink.write_eof()
+            self._outlet.half_close()
         taking_in = asyncio.create_task(self._intake.take_in())
         try:
-            while not (self._all_sent or self._sink.is_closing()):
-                await asyncio.sleep(_POLL_SECONDS)
-                self._note_progress()
+            await self._outlet.wait_sent()
             await asyncio.wait([taking_in], timeout=linger_time(half_close))
         finally:
             taking_in.cancel()

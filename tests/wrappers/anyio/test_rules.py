@@ -24,7 +24,7 @@ from rlestream import (
 from rlestream._wrappers import closing
 
 from ...samples import runny
-from ...support import decode_chunks, needs_native
+from ...support import ASYNCIO_LOOPS, decode_chunks, needs_native
 from ..transports import HANG, Mock, read_all
 
 pytestmark = pytest.mark.anyio
@@ -110,6 +110,20 @@ async def test_an_empty_transport_is_truncated_and_its_errors_pass(receiver):
     for error in BrokenResourceError, TruncatedError:
         with pytest.raises(error):
             await stream.receive()
+
+
+@receivers
+async def test_a_broken_transport_never_ends_as_a_whole_one(receiver):
+    stream = receiver(Mock([b"\0a", BrokenResourceError()]), "packbits")
+    assert await stream.receive() == b"a"
+    for _ in range(3):
+        with pytest.raises(BrokenResourceError):
+            await stream.receive()
+
+    stream = receiver(Mock([TimeoutError(), b"\0a"]), "packbits")
+    with pytest.raises(TimeoutError):
+        await stream.receive()
+    assert await read_all(stream) == b"a"
 
 
 async def test_the_end_mark_is_written_once():
@@ -223,7 +237,7 @@ async def test_a_send_that_never_began_does_no_harm(sender):
     assert decode(transport.sent) == b"ok"
 
 
-@pytest.mark.parametrize("anyio_backend", ["asyncio"])
+@pytest.mark.parametrize("anyio_backend", ASYNCIO_LOOPS)
 async def test_asyncio_timeouts():
     transport = Mock([FRAME[:50], HANG, FRAME[50:]], outgoing=[HANG])
     async with RLEStream(transport) as stream:
@@ -241,8 +255,13 @@ async def test_busy_and_closed():
     transport = Mock([HANG], outgoing=[HANG])
     stream = RLEStream(transport)
     calls = stream.receive, lambda: stream.send(b"x"), stream.flush, stream.send_eof
+
+    async def wait():
+        with pytest.raises(ClosedResourceError):
+            await stream.receive()
+
     async with anyio.create_task_group() as tasks:
-        tasks.start_soon(stream.receive)
+        tasks.start_soon(wait)
         tasks.start_soon(stream.send, DATA)
         await anyio.wait_all_tasks_blocked()
         for call in calls:

@@ -1,5 +1,6 @@
 """The anyio streams over real sockets, TLS, files and processes."""
 
+import io
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -124,15 +125,43 @@ async def test_a_late_send_eof_is_no_error():
             await stream.send_eof()
 
 
-async def test_closing_wakes_a_receiver():
+async def test_closing_wakes_a_receiver(security):
     async def receive():
         with pytest.raises(anyio.ClosedResourceError):
             await stream.receive()
 
-    async with connected() as (near, _), anyio.create_task_group() as tasks:
+    async def peer():
+        async with RLEStream(far) as other:
+            assert await read_all(other) == b""
+
+    async with connected(security) as (near, far), anyio.create_task_group() as tasks:
         stream = RLEStream(near)
         tasks.start_soon(receive)
+        tasks.start_soon(peer)
         await anyio.wait_all_tasks_blocked()
+        await stream.aclose()
+
+
+async def test_a_waiting_receiver_does_not_cut_the_close_short(security):
+    async def listen():
+        with suppress(anyio.ClosedResourceError):
+            await read_all(stream)
+
+    async def peer():
+        async with RLEStream(far) as other:
+            await anyio.sleep(0.005 if security else 0.15)
+            with suppress(NotImplementedError):
+                await other.send_eof()
+            await anyio.sleep(0.05)
+            assert await read_all(other) == data
+
+    data = noise(1 << 20)
+    async with connected(security) as (near, far), anyio.create_task_group() as tasks:
+        stream = RLEStream(near)
+        tasks.start_soon(listen)
+        await anyio.wait_all_tasks_blocked()
+        tasks.start_soon(peer)
+        await stream.send(data)
         await stream.aclose()
 
 
@@ -199,10 +228,13 @@ async def test_a_failure_closes_the_file_unfinished(tmp_path):
 
 @linux_only
 @pytest.mark.parametrize("buffering", [0, -1])
-async def test_a_full_disk_is_no_gone_peer(buffering):
+@pytest.mark.parametrize("sender", [RLESendStream, RLEStream])
+async def test_a_full_disk_is_no_gone_peer(buffering, sender):
     file = open("/dev/full", "wb", buffering)  # noqa: SIM115
     with pytest.raises((OSError, anyio.BrokenResourceError)):
-        await RLESendStream(FileWriteStream(file)).aclose()
+        await sender(
+            StapledByteStream(FileWriteStream(file), FileReadStream(io.BytesIO()))
+        ).aclose()
     assert file.closed
 
 

@@ -1,5 +1,7 @@
 import asyncio
-from contextlib import asynccontextmanager
+import socket
+import struct
+from contextlib import asynccontextmanager, nullcontext
 
 import anyio
 import pytest
@@ -8,6 +10,7 @@ import rlestream.asyncio
 from rlestream import CorruptError, RLEStream, TruncatedError, encode
 
 from ...samples import noise, runny
+from ...support import ASYNCIO_LOOPS
 from ..transports import read_all
 
 pytestmark = pytest.mark.anyio
@@ -15,9 +18,9 @@ pytestmark = pytest.mark.anyio
 DATA = runny(300_000)
 
 
-@pytest.fixture
-def anyio_backend():
-    return "asyncio"
+@pytest.fixture(params=ASYNCIO_LOOPS)
+def anyio_backend(request):
+    return request.param
 
 
 @pytest.fixture(params=["tcp", "tls"])
@@ -174,6 +177,43 @@ async def test_data_that_was_never_sent_is_reported(contexts, close_first):
         while not writer.transport.is_closing():
             await asyncio.sleep(0.01)
         with pytest.raises(ConnectionError):
+            await close(writer)
+
+
+async def test_a_slow_peer_gets_everything(tls):
+    async def dawdle(reader, writer):
+        await asyncio.sleep(0.6)
+        received.append(await reader.read())
+        await close(writer)
+
+    received, data = [], noise(20 << 20)
+    async with serving(dawdle, ssl=tls[0]) as port:
+        _, writer = await connect(port, tls[1], ssl_shutdown_timeout=0.3)
+        writer.write(data)
+        await close(writer)
+    assert received == [data]
+
+
+@pytest.mark.parametrize("writes_late", [False, True])
+async def test_closing_after_the_peer_has_gone(contexts, writes_late):
+    async def reset(reader, writer):
+        await reader.read(1)
+        linger = struct.pack("ii", 1, 0)
+        writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+        writer.transport.abort()
+
+    async with serving(reset, asyncio.start_server, ssl=contexts[0]) as port:
+        _, writer = await connect(port, contexts[1])
+        writer.write(b"sent")
+        while not writer.transport.is_closing():
+            await asyncio.sleep(0.01)
+        if writes_late:
+            writer.write(b"lost")
+            with pytest.raises(ConnectionError):
+                await writer.drain()
+        if writer.can_write_eof():
+            writer.write_eof()
+        with pytest.raises(ConnectionError) if writes_late else nullcontext():
             await close(writer)
 
 
