@@ -1,7 +1,7 @@
 import operator
 from collections import deque
-from copy import copy
-from typing import Unpack
+from copy import copy, deepcopy
+from typing import Any, Self, Unpack
 
 from ._buffers import Buffer, as_bytes
 from ._errors import DecodeError
@@ -65,6 +65,16 @@ class Decoder:
     def flush(self) -> bytes:
         """Return the remaining output, or raise: `TruncatedError` if the input may not end here."""
         return self._finish(b"")
+
+    def __copy__(self) -> Self:
+        return deepcopy(self)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Between calls the views are of bytes, so they can be shared, as can the table's row.
+        memo |= {id(shared): shared for shared in (self._format, self._held, *self._backlog)}
+        twin = object.__new__(type(self))
+        vars(twin).update(deepcopy(vars(self), memo))
+        return twin
 
     def _finish(self, chunk: Buffer) -> bytes:
         output = self._decode(chunk, None, final=True)

@@ -1,5 +1,6 @@
 from collections.abc import Callable
-from typing import Unpack
+from copy import deepcopy
+from typing import Self, Unpack
 
 from ._buffers import Buffer, as_bytes
 from ._formats import find_format
@@ -39,6 +40,9 @@ class Encoder:
         """Drop what is held back, and start a new stream."""
         self._writer.reset()
         self._write = self._writer.write
+
+    def __copy__(self) -> Self:
+        return deepcopy(self)
 
     def _code(self, data: bytes | memoryview, mode: int) -> bytes:
         if mode == FINISH:

@@ -1,5 +1,6 @@
 """What every format promises, on every backend."""
 
+import copy
 import random
 from typing import NamedTuple, get_args
 
@@ -169,3 +170,19 @@ def test_input_fed_while_draining_keeps_its_order(case):
     decoder = Decoder(case.format, **case.decoding)
     pieces = [decoder.feed(chunk, 3) for chunk in cut(case.encode(data), [50])]
     assert b"".join(pieces) + decoder.flush() == data
+
+
+@pytest.mark.parametrize("clone", [copy.copy, copy.deepcopy])
+def test_a_copy_goes_its_own_way(case, clone):
+    data, other = runny(1200), noise(24)
+    encoder, decoder = Encoder(case.format, **case.encoding), Decoder(case.format, **case.decoding)
+    head = encoder.feed(data)
+    for machine, tail in (clone(encoder), other), (encoder, data):
+        assert head + machine.feed(tail) + machine.flush() == case.encode(data + tail)
+
+    coded = case.encode(data)
+    for cut_at in 3, len(coded) // 2, len(coded):
+        decoder.reset()
+        head = decoder.feed(bytearray(coded[:cut_at]), 5)
+        for machine in clone(decoder), decoder:
+            assert head + machine.feed(coded[cut_at:]) + machine.flush() == data
