@@ -2,9 +2,12 @@
 
 import asyncio
 import math
+import re
+import sys
 from dataclasses import dataclass
 from typing import Any, Self
 
+import zarr
 from zarr.abc.codec import BytesBytesCodec
 from zarr.core.array_spec import ArraySpec
 from zarr.core.buffer import Buffer
@@ -14,6 +17,15 @@ from ._formats import find_format
 from ._options import Method
 
 _NAME = "rlestream"
+_ALLOWANCE = 2 << 30
+
+
+def _largest_chunk(chunk_spec: ArraySpec) -> int:
+    """Other codecs may come first, so a chunk's size is not known. But a bomb must not open."""
+    dtype = chunk_spec.dtype.to_native_dtype()
+    if dtype.hasobject:  # its items are of any length
+        return sys.maxsize
+    return int(_ALLOWANCE + 2 * math.prod(chunk_spec.shape) * dtype.itemsize)
 
 
 @dataclass(frozen=True)
@@ -27,6 +39,10 @@ class FrameCodec(BytesBytesCodec):
     row_bytes: int | None = None
 
     def __post_init__(self) -> None:
+        if [int(number) for number in re.findall(r"\d+", zarr.__version__)[:2]] < [3, 1]:
+            raise ImportError(
+                f"the rlestream codec needs Zarr 3.1 or later, not {zarr.__version__}"
+            )
         self._options()  # a bad value fails here, not mid-write
 
     @classmethod
@@ -44,14 +60,16 @@ class FrameCodec(BytesBytesCodec):
         return {"method": "runs"} | checked
 
     async def _encode_single(self, input_data: Buffer, chunk_spec: ArraySpec) -> Buffer:
+        if len(input_data) > _largest_chunk(chunk_spec):
+            raise ValueError(
+                "earlier codecs made the chunk too large to read back; use smaller ones"
+            )
         frame = await asyncio.to_thread(encode, input_data.as_numpy_array(), **self._options())
         return chunk_spec.prototype.buffer.from_bytes(frame)
 
     async def _decode_single(self, input_data: Buffer, chunk_spec: ArraySpec) -> Buffer:
-        # Other codecs may come first, so the size is not known. But a huge chunk must still open.
-        chunk_size = math.prod(chunk_spec.shape) * chunk_spec.dtype.to_native_dtype().itemsize
         plain = await asyncio.to_thread(
-            decode, input_data.as_numpy_array(), max_size=(2 << 30) + 2 * chunk_size
+            decode, input_data.as_numpy_array(), max_size=_largest_chunk(chunk_spec)
         )
         return chunk_spec.prototype.buffer.from_bytes(plain)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import zarr
 
-from rlestream import CorruptError, decode
+from rlestream import CorruptError, _zarr, decode
 
 VALUES = np.arange(4096, dtype="<u2").reshape(64, 64) // 100 + 1
 
@@ -37,3 +37,27 @@ def test_damage_and_bad_configuration_are_reported(tmp_path):
     (tmp_path / "good/c/0/0").write_bytes(b"garbage")
     with pytest.raises(CorruptError):
         array[:]
+
+
+def test_a_chunk_of_strings_may_be_of_any_size(tmp_path, monkeypatch):
+    monkeypatch.setattr(_zarr, "_ALLOWANCE", 1000)
+    codec = {"name": "rlestream"}
+    array = zarr.create_array(tmp_path, shape=(2,), dtype=str, compressors=codec)
+    array[:] = ["a" * 5000, "b"]
+    assert list(zarr.open_array(tmp_path)[:]) == ["a" * 5000, "b"]
+
+
+def test_a_chunk_that_could_not_be_read_is_not_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(_zarr, "_ALLOWANCE", 0)
+    codecs = [{"name": "crc32c"}, {"name": "rlestream"}]
+    array = zarr.create_array(tmp_path, shape=(1,), dtype="u1", compressors=codecs)
+    with pytest.raises(ValueError, match="too large"):
+        array[:] = 1
+    assert not (tmp_path / "c").exists()
+
+
+def test_an_old_zarr_is_refused_before_anything_is_written(tmp_path, monkeypatch):
+    monkeypatch.setattr(zarr, "__version__", "3.0.10")
+    with pytest.raises(ImportError, match=r"3\.1 or later"):
+        create(tmp_path, {})
+    assert not list(tmp_path.iterdir())
