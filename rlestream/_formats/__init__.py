@@ -19,7 +19,8 @@ from .base import Reader, Writer
 from .frame.reader import FrameReader
 from .frame.survey import Survey, survey_frames
 from .frame.writer import FrameWriter
-from .text import TextReader, TextWriter
+from .text.reader import TextReader
+from .text.writer import TextWriter
 from .tokens import TokenReader, TokenWriter
 
 

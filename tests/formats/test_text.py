@@ -42,8 +42,13 @@ def test_what_people_type(typed, plain):
         (b"\xc0\x80", CorruptError, 0, "not UTF-8"),
         (b"\xf4\x90\x80\x80", CorruptError, 0, "not UTF-8"),
         (b"\xff", CorruptError, 0, "not UTF-8"),
-        ("\ufeff2a".encode("utf-16-le"), CorruptError, 0, "UTF-16"),
-        ("\ufeff2a".encode("utf-16-be"), CorruptError, 0, "UTF-16"),
+        ("\ufeff2a".encode("utf-32-le"), CorruptError, 0, "UTF-32"),
+        ("\ufeff2a".encode("utf-32-be"), CorruptError, 2, "not UTF-8"),
+        ("\ufeffa2\\n".encode("utf-16-be"), CorruptError, 4, "escape is unknown"),
+        ("\ufeffa2".encode("utf-16-le"), TruncatedError, 6, "counts come first"),
+        ("\ufeff2a".encode("utf-16-le")[:-1], TruncatedError, 5, "inside a character"),
+        (b"\xff\xfea\0\0\xd8a\0", CorruptError, 4, "surrogate"),
+        (b"\xfe\xff\xdc\0", CorruptError, 2, "surrogate"),
         (b"a999999999999999999b", LimitError, 1, "2 GiB"),
     ],
 )
@@ -52,6 +57,22 @@ def test_errors_name_their_cause(typed, kind, offset, cause, step):
     error = decode_chunks(cut(typed, [step]), "text").error
     assert error[:2] == (kind, offset)
     assert cause in error[2]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("step", [1, 3, 100])
+def test_text_as_people_save_it(encoding, step):
+    saved = "\ufeff3a2\\7é2😀\\xff\ufeff\r\n".encode(encoding)
+    plain = "aaa77é😀😀".encode() + b"\xff" + "\ufeff\r\n".encode()
+    assert decode_chunks(cut(saved, [step]), "text") == (plain, None, b"")
+    rest = decode_chunks(cut(saved, [step]), "text", decoded_size=5).unused
+    assert rest.decode(encoding).startswith("é2")
+    assert decode("\ufeff".encode(encoding), "text") == b""
+
+
+@pytest.mark.parametrize("data", [b"\xef\xbb\xbfa", b"\xff\xfea\0", b"\xfe\xff\0a", b"\xef\xbb"])
+def test_marks_in_the_data_come_back(data):
+    assert decode(encode(data, "text"), "text") == data
 
 
 def test_a_huge_run_is_drained_in_pieces():

@@ -1,23 +1,13 @@
-"""The notation for people: `aaaaabbbcd` is `5a3b1c1d`."""
-
 import codecs
 import re
 from collections.abc import Iterator
 
-from .._errors import CorruptError, DecodeError, TruncatedError
-from .base import CUT_SHORT_ADVICE, HOLD, Reader, Writer
-
-# This format runs in Python, a thousand times slower than the others.
-_SLICE_SIZE = 8 << 10
-
-_RUN = re.compile(r"(.)\1*", re.DOTALL)
-# surrogateescape turns each byte that is not UTF-8 into a code point from DC80 to DCFF.
-_ESCAPES = {char: f"\\{char}" for char in "0123456789\\"} | {
-    chr(0xDC00 + byte): f"\\x{byte:02x}" for byte in range(0x80, 0x100)
-}
+from ..._errors import CorruptError, DecodeError, TruncatedError
+from ..base import CUT_SHORT_ADVICE, Reader
+from . import SLICE_SIZE
 
 _MOST_DIGITS = 18
-_LONGEST_TOKEN = _MOST_DIGITS + 4
+_LONGEST_TOKEN = 2 * (_MOST_DIGITS + 4)  # in UTF-16
 _TOKEN = re.compile(
     rb"""([0-9]{0,%d})(
         [^0-9\\\x80-\xff] | \\[0-9\\] | \\x[0-9a-fA-F]{2}
@@ -29,42 +19,10 @@ _TOKEN = re.compile(
     re.VERBOSE,
 )
 _UNFINISHED_ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]?)?")
-_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_UTF16_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 _NOT_UTF8 = "the input is not UTF-8; save it as UTF-8, and write other bytes as in \\xff"
 #: Runs longer than this are not expanded until the limits have passed the whole call.
 _SHORT_RUN = 64
-
-
-class TextWriter(Writer):
-    slice_size = _SLICE_SIZE
-
-    def __init__(self) -> None:
-        self.reset()
-
-    def reset(self) -> None:
-        self._utf8 = codecs.getincrementaldecoder("utf-8")("surrogateescape")
-        self._char = ""
-        self._count = 0
-
-    def write(self, data: bytes | memoryview, mode: int) -> bytes:
-        starts = range(0, len(data), _SLICE_SIZE)
-        pieces = [self._code(self._utf8.decode(data[at : at + _SLICE_SIZE])) for at in starts]
-        if mode != HOLD:
-            pieces += self._code(self._utf8.decode(b"", final=True)), self._end_run().encode()
-        return b"".join(pieces)
-
-    def _code(self, text: str) -> bytes:
-        tokens = []
-        for run in _RUN.finditer(text):
-            if run[1] != self._char:
-                tokens.append(self._end_run())
-                self._char = run[1]
-            self._count += run.end() - run.start()
-        return "".join(tokens).encode()
-
-    def _end_run(self) -> str:
-        count, self._count = self._count, 0
-        return f"{count}{_ESCAPES.get(self._char, self._char)}" if count else ""
 
 
 def _unescape(char: bytes) -> bytes:
@@ -72,13 +30,14 @@ def _unescape(char: bytes) -> bytes:
 
 
 class TextReader(Reader):
-    slice_size = _SLICE_SIZE
+    slice_size = SLICE_SIZE
 
     def __init__(self, **sizes: int) -> None:
         super().__init__(**sizes)
         self._partial = b""
         self._owed_char = b""
         self._received = 0
+        self._encoding = "utf-8"
 
     def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
         start = self._received
@@ -120,28 +79,38 @@ class TextReader(Reader):
         while position < len(data):
             held = self._partial
             self.offset = self._received - len(held)
-            if held:
-                token = _TOKEN.match(held + data[:_LONGEST_TOKEN])
+            ahead = held + data[position : position + _LONGEST_TOKEN]
+            if not self.offset and ahead[:2] in _UTF16_MARKS:
+                self._encoding, token, size = _UTF16_MARKS[ahead[:2]], None, 2
+            elif token := _TOKEN.match(self._as_utf8(ahead)):
+                is_utf8 = self._encoding == "utf-8"
+                size = token.end() if is_utf8 else len(token[0].decode().encode(self._encoding))
             else:
-                token = _TOKEN.match(data, position)
-            if not token:
-                self._partial += data[position : position + _LONGEST_TOKEN]
-                self._received += len(self._partial) - len(held)
+                self._partial = ahead
+                self._received = self.offset + len(ahead)
                 self._check_partial()
                 return
-            used = token.end() - token.start() - len(held)
-            position += used
-            self._received += used
+            position += size - len(held)
+            self._received = self.offset + size
             self._partial = b""
-            count, char = token.groups()
-            yield _unescape(char) if char[0] == ord("\\") else char, int(count or 1)
+            if token and (self.offset or token[0] != codecs.BOM_UTF8):
+                if token[0] == b"\0" and self.offset == 2 and self._encoding == "utf-16-le":
+                    raise CorruptError("the input is UTF-32; save it as UTF-8", 0)
+                count, char = token.groups()
+                yield _unescape(char) if char[0] == ord("\\") else char, int(count or 1)
+
+    def _as_utf8(self, saved: bytes) -> bytes:
+        """Drop a character that is cut short. One that is unsound becomes bytes that are, too."""
+        if self._encoding == "utf-8":
+            return saved
+        decoder = codecs.getincrementaldecoder(self._encoding)("surrogatepass")
+        return decoder.decode(saved).encode("utf-8", "surrogatepass")
 
     def _check_partial(self) -> None:
-        rest = self._partial.lstrip(b"0123456789")
-        if len(self._partial) - len(rest) > _MOST_DIGITS:
+        partial = self._as_utf8(self._partial)
+        rest = partial.lstrip(b"0123456789")
+        if len(partial) - len(rest) > _MOST_DIGITS:
             problem = f"a count has over {_MOST_DIGITS} digits; write a digit itself as in 3\\7"
-        elif self.offset == 0 and self._partial.startswith(_UTF16_MARKS):
-            problem = "the input starts with a UTF-16 byte-order mark; save it as UTF-8"
         elif rest.startswith(b"\\"):
             if _UNFINISHED_ESCAPE.fullmatch(rest):
                 return
@@ -151,7 +120,7 @@ class TextReader(Reader):
         elif self._is_half_a_mark() or _may_become_a_character(rest):
             return
         else:
-            problem = _NOT_UTF8
+            problem = _NOT_UTF8 if self._encoding == "utf-8" else "the UTF-16 has a lone surrogate"
         raise CorruptError(problem, self.offset)
 
     def _is_half_a_mark(self) -> bool:
@@ -162,7 +131,8 @@ class TextReader(Reader):
             raise CorruptError(_NOT_UTF8, 0)
         if self.decoded_size is not None:
             raise self.short_of_size(self._received)
-        if self._partial.isdigit():
+        count = self._as_utf8(self._partial)
+        if count.isdigit() and count.decode().encode(self._encoding) == self._partial:
             raise TruncatedError(
                 "the input ends in a count with no character; counts come first, as in 5a3b",
                 self._received,
