@@ -50,16 +50,16 @@ def _ratio(coded_size: int, plain_size: int) -> str:
 
 def _convert(name: str, arguments: Arguments) -> str | None:
     compressing = arguments.action == "compress"
-    remove = arguments.remove and name != STANDARD_STREAM
     to_terminal = (arguments.output or name) == STANDARD_STREAM and os.isatty(1)
     with open_input(name, not arguments.quiet and not to_terminal) as source:
         target = arguments.output or _output_name(name, compressing)
+        remove = arguments.remove and source.is_named
         with open_output(target, source, arguments.force, durable=remove) as output:
             (_compress if compressing else _decompress)(source, output, arguments)
     if not output.is_new_file:
         return None
-    if remove and source.is_regular:
-        _remove_unchanged(name, source.status)
+    if remove:
+        _remove_unchanged(name, source)
     ratio = _ratio(output.size, source.size) if compressing else _ratio(source.size, output.size)
     return f"{source.size:,} bytes to {output.size:,} ({ratio}) in {output.name}"
 
@@ -75,13 +75,10 @@ def _output_name(name: str, compressing: bool) -> str:
     return os.path.join(os.curdir, stem) if stem == STANDARD_STREAM else stem
 
 
-def _remove_unchanged(name: str, before: os.stat_result) -> None:
-    now = os.stat(name)
-    if (now.st_ino, now.st_size, now.st_mtime_ns) != (
-        before.st_ino,
-        before.st_size,
-        before.st_mtime_ns,
-    ):
+def _remove_unchanged(name: str, source: Input) -> None:
+    before, now = source.status, os.stat(name)
+    is_same = os.path.samestat(before, now) and now.st_mtime_ns == before.st_mtime_ns
+    if not (is_same and before.st_size == now.st_size == source.size):
         raise ValueError("it changed while it was read, so it was not removed")
     os.unlink(name)
 
@@ -93,14 +90,14 @@ def _refuse_terminal() -> ValueError:
 def _compress(source: Input, output: Output, arguments: Arguments) -> None:
     if output.isatty() and arguments.format != "text" and not arguments.force:
         raise _refuse_terminal()
-    with rlestream.open(output, "wb", arguments.format, **arguments.options) as writer:
-        deadline = None
-        while chunk := source.read(_READ_SIZE):
-            writer.write(chunk)
-            deadline = deadline or time.monotonic() + _PATIENCE
-            if not source.is_ready(max(0, deadline - time.monotonic())):
-                writer.flush()
-                deadline = None
+    encoder, deadline = rlestream.Encoder(arguments.format, **arguments.options), None
+    while chunk := source.read(_READ_SIZE):
+        output.write(encoder.feed(chunk))
+        deadline = deadline or time.monotonic() + _PATIENCE
+        if not source.is_ready(max(0, deadline - time.monotonic())):
+            output.write(encoder.flush(final=False))
+            deadline = None
+    output.write(encoder.flush())
 
 
 def _decoded(source: Input, arguments: Arguments) -> Iterator[bytes]:

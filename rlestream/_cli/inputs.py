@@ -17,13 +17,15 @@ _PROGRESS_DELAY = 0.5
 class Input(io.RawIOBase):
     """A file or standard input that counts what is read from it, and moves the progress bar."""
 
-    def __init__(self, file: io.FileIO) -> None:
+    def __init__(self, file: io.FileIO, name: str) -> None:
         self._file = file
         self.status = os.fstat(file.fileno())
         self.is_regular = stat.S_ISREG(self.status.st_mode)
+        #: Whether it is a file of its own, whose rights an output takes, and which may be removed.
+        self.is_named = self.is_regular and name != STANDARD_STREAM and descriptor_of(name) is None
         self._is_sparse = (
             self.is_regular
-            and hasattr(os, "SEEK_DATA")
+            and sys.platform == "linux"  # other systems have reported data as holes
             and self.status.st_blocks * 512 < self.status.st_size
         )
         self.size = 0
@@ -31,6 +33,9 @@ class Input(io.RawIOBase):
 
     def readable(self) -> bool:
         return True
+
+    def fileno(self) -> int:
+        return self._file.fileno()
 
     def isatty(self) -> bool:
         return self._file.isatty()
@@ -50,13 +55,21 @@ class Input(io.RawIOBase):
         if not self._is_sparse:
             return b""
         start = self._file.tell()
-        try:
-            end = self._file.seek(start, os.SEEK_DATA)
-        except OSError as error:  # no data follows, or the file system cannot tell
-            end = self.status.st_size if error.errno == errno.ENXIO else start
-        size = size if 0 < size <= end - start else 0
+        size = size if 0 < size <= self._end_of_hole(start) - start else 0
         self._file.seek(start + size)
         return bytes(size)
+
+    def _end_of_hole(self, start: int) -> int:
+        """Return how far the file is certain to hold zeros, though it may grow or shrink."""
+        end = os.fstat(self.fileno()).st_size
+        try:
+            if self._file.seek(start, os.SEEK_HOLE) != start:
+                return start
+            end = self._file.seek(start, os.SEEK_DATA)
+        except OSError as error:
+            if error.errno != errno.ENXIO:  # which says that no data follows
+                return start
+        return min(end, os.fstat(self.fileno()).st_size)
 
     def is_ready(self, timeout: float | None) -> bool:
         """Return whether a read would not wait, after waiting up to `timeout` seconds for that."""
@@ -68,6 +81,18 @@ class Input(io.RawIOBase):
             return False
 
 
+def descriptor_of(name: str) -> int | None:
+    """Return the open file that a name such as /dev/stdout or /dev/fd/3 stands for."""
+    for _ in range(40):  # as many links as the system follows
+        folder, last = os.path.split(name)
+        if last.isdecimal() and os.path.realpath(folder) == os.path.realpath("/dev/fd"):
+            return int(last)
+        if not os.path.islink(name):
+            break
+        name = os.path.join(folder, os.readlink(name))
+    return None
+
+
 def open_path(name: str, buffering: int) -> Any:
     is_standard = name == STANDARD_STREAM
     return open(0 if is_standard else name, "rb", buffering, closefd=not is_standard)
@@ -76,7 +101,7 @@ def open_path(name: str, buffering: int) -> Any:
 @contextmanager
 def open_input(name: str, show_progress: bool) -> Iterator[Input]:
     with ExitStack() as stack:
-        source = Input(stack.enter_context(open_path(name, buffering=0)))
+        source = Input(stack.enter_context(open_path(name, buffering=0)), name)
         if show_progress and sys.stderr and sys.stderr.isatty() and not source.isatty():
             from tqdm import tqdm
 

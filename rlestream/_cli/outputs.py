@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from .arguments import STANDARD_STREAM
-from .inputs import Input
+from .inputs import Input, descriptor_of
 from .report import naming
+from .rights import grant_rights
+from .signals import drafts
 
 _HOLE = bytes(64 << 10)
 
@@ -53,24 +55,21 @@ class Output:
 @contextmanager
 def open_output(name: str, source: Input, force: bool, durable: bool) -> Iterator[Output]:
     """A `durable` output is on the disk when this ends, so that the input may be removed."""
-    is_standard = name == STANDARD_STREAM
-    shown = "standard output" if is_standard else name
+    shown = "standard output" if name == STANDARD_STREAM else name
+    descriptor = 1 if name == STANDARD_STREAM else descriptor_of(name)
+    target = name if descriptor is None else descriptor
     try:
         with naming(shown):
-            existing = os.stat(1 if is_standard else name)
+            existing = os.stat(target)
     except FileNotFoundError:
         existing = None
     if existing and os.path.samestat(existing, source.status) and _is_storage(existing):
         raise OSError(errno.EINVAL, "the output is the input itself", shown)
 
-    with suppress(OSError):  # as with /dev/stdout
-        is_standard |= bool(
-            existing and os.path.islink(name) and os.path.samestat(existing, os.fstat(1))
-        )
-    if is_standard or (existing and not stat.S_ISREG(existing.st_mode)):
-        if not is_standard and existing and _is_storage(existing) and not force:
+    if descriptor is not None or (existing and not stat.S_ISREG(existing.st_mode)):
+        if descriptor is None and existing and _is_storage(existing) and not force:
             raise _exists(name)
-        with open(1 if is_standard else name, "wb", 0, closefd=not is_standard) as file:
+        with open(target, "wb", 0, closefd=descriptor is None) as file:
             yield Output(file, shown)
     elif os.path.lexists(name) and not force:
         raise _exists(name)
@@ -89,10 +88,12 @@ def _exists(name: str) -> OSError:
 
 @contextmanager
 def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[Output]:
-    path = os.path.realpath(name) if os.path.exists(name) else name  # a link is followed
+    path = os.path.realpath(name) if os.path.islink(name) else name
     # The name is known before the file exists, so no signal can come between and strand it.
     draft = os.path.join(os.path.dirname(path), f".rlestream-{os.urandom(8).hex()}")
-    mode = 0o600 if source.is_regular else 0o666
+    drafts.add(draft)
+    # Until it has its rights, it is private.
+    mode = 0o600 if source.is_named or os.path.exists(path) else 0o666
     try:
         with naming(name):
             file = io.FileIO(draft, "x", opener=lambda path, flags: os.open(path, flags, mode))
@@ -101,8 +102,9 @@ def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[
             yield output
             with naming(name):
                 file.truncate(output.size)  # it may end in a hole
-                if source.is_regular:
-                    _copy_attributes(source.status, draft)
+                replaced = path if force and os.path.exists(path) else None
+                if source.is_named or replaced:
+                    grant_rights(draft, source, replaced)
                 if durable:
                     os.fsync(file.fileno())
                 file.close()
@@ -112,17 +114,7 @@ def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[
     finally:
         with suppress(OSError):
             os.unlink(draft)
-
-
-def _copy_attributes(status: os.stat_result, path: str) -> None:
-    # Not every user may give a file away, and not every file system keeps these.
-    with suppress(OSError, AttributeError):
-        os.chown(path, -1, status.st_gid)
-        os.chown(path, status.st_uid, -1)
-    with suppress(OSError):
-        os.chmod(path, status.st_mode & 0o777)
-    with suppress(OSError):
-        os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
+        drafts.discard(draft)
 
 
 def _sync_folder(path: str) -> None:

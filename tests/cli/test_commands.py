@@ -6,7 +6,6 @@ import resource
 import select
 import signal
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -15,32 +14,13 @@ import pytest
 import rlestream
 from rlestream import Decoder, decode, encode
 
-from ..samples import masks, noise, runny
+from ..samples import masks, noise
 from ..support import linux_only, needs_native, run_python
+from .running import COMMAND, DATA, PIPES, files, run
 
 pytestmark = linux_only
 
-COMMAND = Path(sys.executable).with_name("rlestream")
-DATA = runny(100_000)
-PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("data").write_bytes(DATA)
-
-
-def run(*arguments, status=0, input=b"", **options):
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-    result = subprocess.run([COMMAND, *arguments], input=input, timeout=60, **options)
-    assert result.returncode == status, result.stderr
-    assert len(result.stderr.splitlines()) == (status > 0), result.stderr
-    return result.stderr.decode() if status else result.stdout
-
-
-def files():
-    return {path.name: path.is_file() and path.read_bytes() for path in Path().iterdir()}
+SIGNALS = "INT TERM HUP QUIT ABRT ALRM USR1 XCPU RTMIN"
 
 
 def test_there_and_back_with_mode_and_time():
@@ -182,10 +162,11 @@ def test_a_closed_pipe():
     os.close(into)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
+@pytest.mark.parametrize("number", [getattr(signal, f"SIG{name}", 0) for name in SIGNALS.split()])
 def test_a_signal_leaves_nothing(number):
     def heed():
         signal.signal(number, signal.SIG_DFL)
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
     with subprocess.Popen([COMMAND, "-o", "out"], preexec_fn=heed, **PIPES) as process:
         process.stdin.write(DATA)
