@@ -6,7 +6,7 @@ TYPE_CHECKING = False  # importing typing would double the command line's start-
 if TYPE_CHECKING:
     from . import asyncio as asyncio
     from . import huffman as huffman
-    from ._decoder import Decoder, decode
+    from ._decoder import Decoder, decode, decode_into
     from ._encoder import Encoder, encode
     from ._errors import CorruptError, DecodeError, LimitError, TruncatedError
     from ._wrappers.anyio import RLEListener, RLEReceiveStream, RLESendStream, RLEStream
@@ -32,6 +32,7 @@ __all__ = [
     "aiterencode",
     "backend",
     "decode",
+    "decode_into",
     "encode",
     "iterdecode",
     "iterencode",
@@ -44,7 +45,7 @@ backend: str = _kernels.name
 
 # Each module is imported on first use, so that nobody waits for anyio or asyncio without need.
 _HOMES = {
-    "._decoder": ("Decoder", "decode"),
+    "._decoder": ("Decoder", "decode", "decode_into"),
     "._encoder": ("Encoder", "encode"),
     "._errors": ("CorruptError", "DecodeError", "LimitError", "TruncatedError"),
     "._wrappers.anyio": ("RLEListener", "RLEReceiveStream", "RLESendStream", "RLEStream"),

@@ -58,6 +58,16 @@ def as_bytes(data: Buffer) -> memoryview:
     return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())
 
 
+def as_room(out: Buffer) -> memoryview:
+    """Return the bytes of `out`, for writing, or raise an error that says why not."""
+    view = view_of(out)
+    if view.readonly:
+        raise TypeError(f"out must be writable, and this {type(out).__name__} is not")
+    if not view.c_contiguous:
+        raise ValueError("out must be C-contiguous; for Fortran order, pass its transpose")
+    return view.cast("B") if view.nbytes else memoryview(bytearray())
+
+
 def reserve(size: int) -> BytesIO:
     """Return room for an output: write to its `getbuffer()`, then `seal` it.
 

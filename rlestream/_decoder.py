@@ -1,13 +1,15 @@
 import operator
 from collections import deque
 from copy import copy, deepcopy
-from typing import Any, Self, Unpack
+from typing import Any, Self, Unpack, cast
 
-from ._buffers import Buffer, as_bytes
-from ._errors import DecodeError
-from ._formats import find_format
-from ._formats.base import INTERRUPTED, UNLIMITED
-from ._options import DecodeOptions, FormatName
+from . import _kernels
+from ._buffers import Buffer, as_bytes, as_room, view_of
+from ._errors import DecodeError, LimitError
+from ._formats import base, find_format
+from ._formats.base import INTERRUPTED, UNLIMITED, WholeDecoder
+from ._kernels.layout import Span
+from ._options import DecodeCallOptions, DecodeOptions, FormatName, remembered
 
 _NOTHING = memoryview(b"")
 
@@ -56,9 +58,15 @@ class Decoder:
         While `needs_input` and `eof` are both false, call again with `b""`. The good output before
         a fault comes first; then every call raises a `DecodeError`, until `reset()`.
         """
-        want = None if max_length is None or max_length < 0 else operator.index(max_length)
-        output = self._decode(chunk, want, final=False)
+        want = None
+        if max_length is not None and max_length >= 0:
+            want = min(operator.index(max_length), UNLIMITED)
+        data = chunk if type(chunk) is bytes else as_bytes(chunk)
+        if (output := self._take_whole(data, want)) is not None:
+            return output
+        output = self._decode(data, want, final=False)
         if self._reader.fault and not output and not self._held:
+            del data  # the traceback would pin the caller's buffer
             raise copy(self._reader.fault)
         return output
 
@@ -75,6 +83,17 @@ class Decoder:
         twin = object.__new__(type(self))
         vars(twin).update(deepcopy(vars(self), memo))
         return twin
+
+    def _take_whole(self, chunk: Span, want: int | None) -> bytes | None:
+        """Decode a chunk at once if nothing waits before it and nothing is left over."""
+        if not chunk or self._backlog or self._held or self._interrupted:
+            return None
+        self._interrupted = True
+        most = base.LARGEST_UNBOUNDED_OUTPUT if want is None else want
+        if output := self._reader.read_whole(chunk, most):
+            self._delivered += len(output)
+        self._interrupted = False
+        return output
 
     def _finish(self, chunk: Buffer) -> bytes:
         output = self._decode(chunk, None, final=True)
@@ -104,15 +123,18 @@ class Decoder:
         if reader.abandoned:
             output, self._held = b"", _NOTHING
 
-        if reader.ended or reader.fault:
-            if not reader.fault:
-                self._unused += b"".join(backlog)
-            backlog.clear()
-        elif data and backlog and type(backlog[-1].obj) is not bytes:
+        if data and backlog and type(backlog[-1].obj) is not bytes and not reader.fault:
             backlog[-1] = memoryview(bytes(backlog[-1]))
-        self._delivered += len(output)
-        self._interrupted = False
+        self._end_call(len(output))
         return output
+
+    def _end_call(self, delivered: int) -> None:
+        if self._reader.ended or self._reader.fault:
+            if not self._reader.fault:
+                self._unused += b"".join(self._backlog)
+            self._backlog.clear()
+        self._delivered += delivered
+        self._interrupted = False
 
     def _produce(self, want: int) -> bytes:
         reader, backlog = self._reader, self._backlog
@@ -137,9 +159,57 @@ class Decoder:
         return b"".join(pieces)
 
 
-def decode(data: Buffer, format: FormatName = "frame", **options: Unpack[DecodeOptions]) -> bytes:
-    """Decode all of `data`. The options are those of `Decoder`.
+@remembered
+def _whole_decoder(format: FormatName, **options: Any) -> WholeDecoder:
+    row = find_format(format)
+    threads = row.take_threads(options)
+    checked = row.check_decoding(options)
+    return row.whole_decoder(threads, **checked) if row.whole_decoder else WholeDecoder()
+
+
+def decode(
+    data: Buffer, format: FormatName = "frame", **options: Unpack[DecodeCallOptions]
+) -> bytes:
+    """Decode all of `data`. The options are those of `Decoder`, and `threads`.
 
     Without `max_size` or `decoded_size`, more than 2 GiB of output is a `LimitError`.
     """
-    return Decoder(format, **options)._finish(data)
+    output = _whole_decoder(format, options).decode(data if type(data) is bytes else as_bytes(data))
+    if output is not None:
+        return output
+    options.pop("threads", None)
+    return Decoder(format, **cast(DecodeOptions, options))._finish(data)
+
+
+def decode_into(
+    data: Buffer,
+    out: Buffer,
+    format: FormatName = "frame",
+    *,
+    threads: int | None = 1,
+    **options: Unpack[DecodeOptions],
+) -> int:
+    """Decode all of `data` to the start of `out`, and return the count of bytes.
+
+    `out` is any writable, C-contiguous buffer. Output that does not fit is a `LimitError`.
+    """
+    is_default = type(threads) is int and threads == 1
+    whole = _whole_decoder(format, options if is_default else {"threads": threads, **options})
+    with as_room(out) as room:
+        if type(data) is not bytes and _kernels.active.overlap(view_of(data), room):
+            raise ValueError("out overlaps data; decode to another buffer")
+        size = whole.decode_into(data if type(data) is bytes else as_bytes(data), room)
+        if size is not None:
+            return size
+        max_size = options.get("max_size")
+        if max_size is None or max_size > len(room):
+            options["max_size"] = len(room)
+        try:
+            output = Decoder(format, **options)._finish(data)
+        except LimitError as error:
+            if options["max_size"] == max_size:
+                raise
+            message = f"the output does not fit in out, which has {len(room)} bytes"
+            raise LimitError(message, error.offset) from None
+        room[: len(output)] = output
+        return len(output)

@@ -1,11 +1,11 @@
 from collections.abc import Callable
 from copy import deepcopy
-from typing import Self, Unpack
+from typing import Any, NoReturn, Self, Unpack
 
 from ._buffers import Buffer, as_bytes
 from ._formats import find_format
 from ._formats.base import FINISH, FLUSH, HOLD, INTERRUPTED
-from ._options import EncodeOptions, FormatName
+from ._options import EncodeCallOptions, EncodeOptions, FormatName, remembered
 
 
 class Encoder:
@@ -18,16 +18,13 @@ class Encoder:
     def __init__(self, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> None:
         row = find_format(format)
         self._writer = row.writer(**row.check_encoding(options))
+        self._hold: Callable[[bytes | memoryview], bool] = self._writer.hold
         self._write: Callable[[bytes | memoryview, int], bytes] = self._writer.write
 
     def feed(self, chunk: Buffer) -> bytes:
         """Take any buffer, and return the output that it completes, which may be none."""
         data = chunk if type(chunk) is bytes else as_bytes(chunk)
-        try:  # not through _code: for a short message, one more call shows
-            return self._write(data, HOLD)
-        except BaseException:
-            self._write = _refuse
-            raise
+        return b"" if self._hold(data) else self._code(data, HOLD)
 
     def flush(self, final: bool = True) -> bytes:
         """Return what is held back, and end the stream; the encoder is then ready for another.
@@ -39,7 +36,7 @@ class Encoder:
     def reset(self) -> None:
         """Drop what is held back, and start a new stream."""
         self._writer.reset()
-        self._write = self._writer.write
+        self._hold, self._write = self._writer.hold, self._writer.write
 
     def __copy__(self) -> Self:
         return deepcopy(self)
@@ -50,14 +47,25 @@ class Encoder:
         try:
             return self._write(data, mode)
         except BaseException:
-            self._write = _refuse
+            self._hold = self._write = _refuse
             raise
 
 
-def _refuse(data: bytes | memoryview, mode: int) -> bytes:
+def _refuse(*arguments: object) -> NoReturn:
     raise RuntimeError(INTERRUPTED)
 
 
-def encode(data: Buffer, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> bytes:
-    """Encode all of `data` as one stream. The options are those of `Encoder`."""
-    return Encoder(format, **options)._code(as_bytes(data), FINISH)
+@remembered
+def _whole_encoder(format: FormatName, **options: Any) -> Callable[[Any], bytes]:
+    row = find_format(format)
+    threads = row.take_threads(options)
+    if row.whole_encoder:
+        return row.whole_encoder(threads, **row.check_encoding(options))
+    return lambda data: Encoder(format, **options)._code(data, FINISH)
+
+
+def encode(
+    data: Buffer, format: FormatName = "frame", **options: Unpack[EncodeCallOptions]
+) -> bytes:
+    """Encode all of `data` as one stream. The options are those of `Encoder`, and `threads`."""
+    return _whole_encoder(format, options)(data if type(data) is bytes else as_bytes(data))

@@ -1,8 +1,9 @@
 """The options: their types, for editors, and their checks."""
 
 import operator
-from collections.abc import Callable, Collection
-from typing import Any, Literal, TypeAlias, TypedDict
+from collections.abc import Callable, Collection, Mapping
+from functools import lru_cache
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
 from ._messages import Message, Option
 
@@ -25,9 +26,19 @@ class DecodeOptions(TypedDict, total=False):
     multi_frame: bool | None
 
 
+class EncodeCallOptions(EncodeOptions, total=False):
+    threads: int | None
+
+
+class DecodeCallOptions(DecodeOptions, total=False):
+    threads: int | None
+
+
 class Options(EncodeOptions, DecodeOptions, total=False):
     """For objects that work in both directions."""
 
+
+_Plan = TypeVar("_Plan")
 
 #: Takes an option's name and value, and returns the value to use or raises ValueError.
 Check: TypeAlias = Callable[[str, Any], Any]
@@ -35,6 +46,20 @@ Check: TypeAlias = Callable[[str, Any], Any]
 
 def bad_value(name: str, wanted: str, value: object) -> ValueError:
     return ValueError(Message(Option(name), f" must be {wanted}, not {value!r}"))
+
+
+def remembered(check: Callable[..., _Plan]) -> Callable[..., _Plan]:
+    """Checking options takes longer than coding a short message, so do it once for each set."""
+    cached = lru_cache(maxsize=64, typed=True)(check)
+
+    def plan(format: FormatName, options: Mapping[str, Any]) -> _Plan:
+        try:
+            return cached(format, **options) if options else cached(format)
+        except TypeError:  # a value may only have been unhashable
+            pass
+        return check(format, **options)
+
+    return plan
 
 
 def _plain(value: Any) -> Any:

@@ -55,6 +55,7 @@ SIGNATURES = {
     "asyncio.open_connection": "(host=None, port=None, format='frame', **options)",
     "asyncio.start_server": "(handler, host=None, port=None, format='frame', **options)",
     "asyncio.wrap": "(reader, writer, format='frame', **options)",
+    "decode_into": "(data, out, format='frame', *, threads=1, **options)",
     "huffman.Codebook": "(frequencies)",
     "huffman.Codebook.from_data": "(data)",
     "huffman.Codebook.encode": "(self, data)",

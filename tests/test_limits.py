@@ -59,7 +59,7 @@ def test_a_bomb_streams_in_flat_memory():
 @pytest.mark.parametrize("format", ["frame", "packbits", "pcx"])
 def test_one_call_with_over_4_gib(format):
     script = f"""
-import mmap, rlestream, zlib_ng.zlib_ng as zlib
+import mmap, rlestream, zlib
 size = (9 << 29) + 5
 data = mmap.mmap(-1, size, mmap.MAP_PRIVATE)
 for at in 0, (1 << 31) - 3, (1 << 32) - 3, size - 6:

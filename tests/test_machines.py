@@ -206,29 +206,29 @@ def test_draining_does_not_copy_the_backlog(format):
 
 
 def test_an_interrupted_decoder_refuses_to_go_on(monkeypatch):
-    def out_of_memory(size):
+    def out_of_memory(*arguments):
         raise MemoryError
 
     coded, decoder = encode(b"lost"), Decoder()
     with monkeypatch.context() as patch, pytest.raises(MemoryError):
-        patch.setattr(_kernels.active, "allocate", out_of_memory)
+        patch.setattr(_kernels.active, "decode_blocks", out_of_memory)
         decoder.feed(coded)
     with pytest.raises(RuntimeError, match="reset"):
         decoder.flush()
 
 
 def test_an_interrupted_encoder_refuses_to_go_on(monkeypatch):
-    def out_of_memory(size):
+    def out_of_memory(*arguments):
         raise MemoryError
 
-    encoder = Encoder()
+    encoder = Encoder("pcx")
     with monkeypatch.context() as patch, pytest.raises(MemoryError):
         patch.setattr(_kernels.active, "allocate", out_of_memory)
         encoder.feed(bytes(1 << 20))
     with pytest.raises(RuntimeError, match="reset"):
         encoder.flush()
     encoder.reset()
-    assert decode(encoder.flush()) == b""
+    assert decode(encoder.flush(), "pcx") == b""
 
 
 def test_an_output_is_sealed_even_while_a_view_lives():

@@ -12,12 +12,14 @@ from .._kernels.layout import (
     METHOD_NAMES,
     Markers,
     Packets,
+    Span,
 )
 from .._messages import Message, Option, listing
 from .._options import Check, FormatName, at_least, flag, one_of
-from .base import Reader, Writer
+from .base import Reader, WholeDecoder, Writer
 from .frame.reader import FrameReader
 from .frame.survey import Survey, survey_frames
+from .frame.whole import FrameDecoder, frame_encoder
 from .frame.writer import FrameWriter
 from .text.reader import TextReader
 from .text.writer import TextWriter
@@ -35,12 +37,23 @@ class Format(NamedTuple):
     joins: bool = True
     #: Reads the sizes in a binary file without decoding it, and checks that it is finished.
     survey: Callable[[Any], Survey] | None = None
+    #: These take the options and `threads`, and code a whole input sooner than a machine does.
+    whole_encoder: Callable[..., Callable[[Span], bytes]] | None = None
+    whole_decoder: Callable[..., WholeDecoder] | None = None
 
     def check_encoding(self, options: Mapping[str, object]) -> dict[str, Any]:
         return self._check(options, self.encode_options, "encoding")
 
     def check_decoding(self, options: Mapping[str, object]) -> dict[str, Any]:
         return self._check(options, self.decode_options, "decoding")
+
+    def take_threads(self, options: dict[str, Any]) -> int:
+        """Remove `threads` from the options of a single call, and return it."""
+        threads = options.pop("threads", None)
+        threads = 1 if threads is None else at_least(0)("threads", threads)
+        if threads != 1 and not self.whole_encoder:
+            raise TypeError(Message(Option("threads"), f" does not apply to {self.name!r}"))
+        return int(threads)
 
     def split_options(self, options: Mapping[str, object]) -> tuple[Any, Any]:
         """Check the options of a two-way object, and return the encoder's and the decoder's."""
@@ -102,6 +115,8 @@ FORMATS: dict[str, Format] = {
             },
             {"multi_frame": flag, **_LIMIT},
             survey=survey_frames,
+            whole_encoder=frame_encoder,
+            whole_decoder=FrameDecoder,
         ),
         _tokens("packbits", _PACKBITS, padding=b"\x00"),
         _tokens("pdf", _PACKBITS._replace(at_80=AT_80_END), end_mark=b"\x80"),

@@ -3,8 +3,10 @@
 import sys
 from abc import ABC, abstractmethod
 from copy import copy
+from typing import NamedTuple
 
 from .._errors import DecodeError, LimitError, TruncatedError
+from .._kernels.layout import Span
 from .._messages import Message, Option
 
 UNLIMITED = sys.maxsize
@@ -37,6 +39,24 @@ class Writer(ABC):
         """Start a new stream."""
 
 
+class WholeDecoder:
+    """Decodes a whole input with no machine, or returns None to leave it to one."""
+
+    def decode(self, data: Span) -> bytes | None:
+        return None
+
+    def decode_into(self, data: Span, room: memoryview) -> int | None:
+        return None
+
+
+class Place(NamedTuple):
+    """All that a reader needs to start again from the middle."""
+
+    position: int
+    offset: int
+    state: int
+
+
 class Reader(ABC):
     """A format's parser, with the bookkeeping of sizes and limits that all of them share."""
 
@@ -57,7 +77,8 @@ class Reader(ABC):
         #: The call will raise the fault, so its output need not be made.
         self.abandoned = False
         self._ceiling = UNLIMITED
-        self._final = False
+        #: The call is a flush, which gives all of the output or none.
+        self.is_final = False
 
     @abstractmethod
     def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
@@ -70,8 +91,30 @@ class Reader(ABC):
     def check_end(self) -> None:
         """Raise if the input may not end here."""
 
+    def read_whole(self, data: Span, want: int) -> bytes | None:
+        """Take all of `data` if that is simple and gives at most `want` bytes, or else none."""
+        return None
+
+    def pass_blocks(self, data: memoryview, most: int, room: memoryview | None) -> tuple[int, int]:
+        """Decode the whole blocks that fit in `most` bytes to `room`, or with none only check them.
+
+        Return the size of their output, and the count of bytes used.
+        """
+        return 0, 0
+
+    def place(self) -> Place:
+        """Return the last place that `resume` can take."""
+        return Place(0, 0, 0)
+
+    def resume(self, place: Place) -> None:  # noqa: B027
+        """Go on from a place, as a new reader."""
+
+    @property
+    def abandons_at_limit(self) -> bool:
+        return self.is_final or self.max_size is None
+
     def start_call(self, delivered: int, bounded: bool, final: bool) -> None:
-        self._final = final
+        self.is_final = final
         if self.max_size is not None:
             self._ceiling = self.max_size
         elif bounded or self.decoded_size is not None:
@@ -81,11 +124,11 @@ class Reader(ABC):
         if self.fault:
             self.abandoned = final
         elif self.declared > self._ceiling:
-            self.fail(self._over_limit())
+            self.fail(self.over_limit())
 
     def fail(self, error: DecodeError) -> None:
         self.fault = copy(error)  # without the traceback, whose frames hold views
-        self.abandoned = self._final or (isinstance(error, LimitError) and self.max_size is None)
+        self.abandoned = self.abandons_at_limit if isinstance(error, LimitError) else self.is_final
 
     def room(self) -> int:
         """Return how much output may be declared that neither ends the stream nor is too much."""
@@ -98,11 +141,11 @@ class Reader(ABC):
         if self.decoded_size is not None:
             size = min(size, self.decoded_size - self.declared)
         if self.declared + size > self._ceiling and self._ceiling != UNLIMITED:
-            raise self._over_limit()
+            raise self.over_limit()
         self.declared += size
         return size
 
-    def _over_limit(self) -> LimitError:
+    def over_limit(self) -> LimitError:
         limit = Option("max_size", self.max_size)
         if self.max_size is not None:
             message = Message(

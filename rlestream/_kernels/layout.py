@@ -12,6 +12,11 @@ END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS = 
 FIND_ROWS = 1 << 24  # as row_bytes
 HEADER_SIZE = 6  # of a frame and of a section alike
 CHECKSUM_SIZE = 4
+FRAME_HEADER = b"\x89RLE\x01\x00"  # the magic number, the version, and reserved flags
+END_MARK = bytes(HEADER_SIZE)
+#: A place in a stream of frames is its checksum so far, or this.
+BETWEEN_FRAMES = 1 << 32
+MEASURE, CHECK, DECODE = range(3)
 
 LONGEST_CODEWORD_BYTES = 32
 LEAF = 256
@@ -20,12 +25,6 @@ NO_CODE = 512
 
 def token_workspace(size: int) -> int:
     return 2 * size + 256
-
-
-def block_workspace(size: int, block_size: int) -> int:
-    if size < block_size:
-        return 3 * size + 1024
-    return size + size // block_size * 10 + 2 * block_size + 1024
 
 
 def unpack_header(header: Span) -> tuple[int, int, int]:

@@ -9,12 +9,12 @@ import rlestream
 from rlestream import _kernels
 
 from ..samples import labels, typical_files
-from .behaviour import MEASURES
+from . import behaviour, messages
 from .codecs import FOR_LABELS, LABEL_PAIRS, OTHER_FORMATS, OURS, PAIRS, PEERS, ROW, ours
 from .plot import draw
 from .throughput import against_peers, by_file, mean, measure, speeds, table
 
-PARTS = "peers", "labels", "formats", "backends", "behaviour"
+PARTS = "peers", "labels", "formats", "backends", "messages", "behaviour"
 PYTHON_SAMPLE = 128 << 10
 
 
@@ -47,7 +47,7 @@ def show(title, text):
 
 
 def compare_backends(files):
-    names = [name for name in OURS if "streamed" not in name]
+    names = [name for name in OURS if "," not in name]
     rows = []
     for backend in _kernels.available:
         with patch.object(_kernels, "active", _kernels.load(backend)):
@@ -98,11 +98,18 @@ def main():
         show("Other formats", by_file(results, [*OTHER_FORMATS, "text"]))
     if "backends" in arguments.only:
         show("Backends", compare_backends(files))
+    mixed = b"".join(files.values())
+    if "messages" in arguments.only:
+        rows = [
+            [what, f"{own * 1e6:.2f} µs", f"{peer * 1e6:.2f} µs", f"{own / peer:.2f}x"]
+            for each in messages.MEASURES
+            for what, own, peer in each(messages.sample(mixed))
+        ]
+        show(f"Messages of {messages.SIZE} bytes", table(["measure", "ours", "peer", "time"], rows))
     if "behaviour" in arguments.only:
-        mixed = b"".join(files.values())
         masks = min(files.values(), key=lambda data: len(rlestream.encode(data)) / len(data))
-        rows = [row for each in MEASURES for row in each(mixed, masks)]
-        show("Latency, memory and scaling", table(["measure", "result", "target"], rows))
+        rows = [row for each in behaviour.MEASURES for row in each(mixed, masks)]
+        show("Latency, memory and scaling", table(["measure", "result"], rows))
 
 
 main()

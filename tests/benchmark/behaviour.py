@@ -1,12 +1,12 @@
-"""Latency, memory and scaling. Each function yields rows of: what, the figure, the target."""
+"""Latency, memory and scaling. Each function yields rows of: what, and the figure."""
 
+import io
 import os
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
-import zlib
 from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
@@ -18,7 +18,7 @@ from anyio.abc import SocketAttribute
 
 import rlestream
 
-from .throughput import best_time
+from .throughput import best_time, best_times
 
 METHODS = ("runs", "huffman", "best")
 MIB = 1 << 20
@@ -26,29 +26,6 @@ MIB = 1 << 20
 
 def _repeated(data, size):
     return (data * (size // len(data) + 1))[:size]
-
-
-def small_messages(mixed, masks):
-    encoder, compressor = rlestream.Encoder(), zlib.compressobj(1)
-
-    def ours(messages):
-        for message in messages:
-            encoder.feed(message)
-            encoder.flush(final=False)
-
-    def theirs(messages):
-        for message in messages:
-            compressor.compress(message)
-            compressor.flush(zlib.Z_SYNC_FLUSH)
-
-    for kind, data in ("all files", mixed), ("masks", masks):
-        messages = [data[at : at + 128] for at in range(0, len(data) - 128, len(data) // 2000)]
-        times = [(best_time(ours, messages), best_time(theirs, messages)) for _ in range(10)]
-        our_time, their_time = (
-            min(side) / len(messages) * 1e6 for side in zip(*times, strict=True)
-        )
-        figure = f"{our_time / their_time:.2f}x ({our_time:.2f} and {their_time:.2f} µs)"
-        yield f"128 bytes of {kind}, fed and flushed: time against zlib level 1", figure, "0.8x"
 
 
 def idle_memory(mixed, masks):
@@ -61,7 +38,7 @@ def idle_memory(mixed, masks):
     pairs = [idle_pair() for _ in range(20)]
     size = tracemalloc.get_traced_memory()[0] / len(pairs)
     tracemalloc.stop()
-    yield "an idle encoder and decoder", f"{size / 1024:.1f} KiB", "4 KiB"
+    yield "an idle encoder and decoder", f"{size / 1024:.1f} KiB"
 
 
 async def _transfer(wrap, data, sends, max_bytes):
@@ -95,7 +72,7 @@ def sockets(mixed, masks):
         ]
         ours, plain = (sends * len(masks) / min(side) / 1e9 for side in zip(*times, strict=True))
         what = f"masks over loopback TCP, `receive({max_bytes})`: speed against the plain socket"
-        yield what, f"{ours / plain:.2f}x ({ours:.1f} and {plain:.1f} GB/s)", "2x"
+        yield what, f"{ours / plain:.2f}x ({ours:.1f} and {plain:.1f} GB/s)"
 
 
 async def _longest_wait(data, method):
@@ -120,7 +97,7 @@ def fairness(mixed, masks):
     for method in METHODS:
         waits = [1e3 * anyio.run(_longest_wait, data, method) for _ in range(7)]
         figure = f"{median(waits):.1f} ms (worst of {len(waits)}: {max(waits):.1f} ms)"
-        yield f"longest delay to a timer during a 128 MiB `send()`, {method}", figure, "10 ms"
+        yield f"longest delay to a timer during a 128 MiB `send()`, {method}", figure
 
 
 def _speed_ups(job):
@@ -149,7 +126,36 @@ def threads(mixed, masks):
     for method in METHODS:
         encode = partial(rlestream.encode, data, method=method)
         figure = f"{_speed_ups(encode)}, {_speed_ups(partial(rlestream.decode, encode()))}"
-        yield f"two threads against one, {method}: encode, decode", figure, "1.6x"
+        yield f"two threads against one, {method}: encode, decode", figure
+
+
+def one_call_in_threads(mixed, masks):
+    data = _repeated(mixed, 64 * MIB)
+    for method in "best", "runs":
+        encode = partial(rlestream.encode, data, method=method)
+        figures = []
+        for job in encode, partial(rlestream.decode, encode()):
+            one, two = best_times([partial(job, threads=count) for count in (1, 2)], 15)
+            figures.append(f"{one / two:.2f}x")
+        yield f"`threads=2` against 1 on 64 MiB, {method}: encode, decode", ", ".join(figures)
+
+
+def seeks(mixed, masks):
+    def jump():
+        for share in 0.9, 0.1, 0.7, 0.3:
+            file.seek(int(share * size))
+            file.read(100)
+
+    size = 64 * MIB
+    for method in "runs", "best":
+        coded = rlestream.encode(_repeated(mixed, size), method=method)
+        with rlestream.open(io.BytesIO(coded)) as file:
+            file.seek(0, io.SEEK_END)
+            seeking, decoding = best_times([jump, partial(rlestream.decode, coded)], 10)
+        what = (
+            f"four far seeks in 64 MiB that were walked once, {method}: time against decoding all"
+        )
+        yield what, f"{seeking / decoding:.3f}x"
 
 
 def _sampled(mixed):
@@ -175,7 +181,7 @@ def scaling(mixed, masks):
     times = [[best_time(stream, count, calls=1) for count in (25, 250)] for _ in range(5)]
     small, large = map(min, zip(*times, strict=True))
     figure = f"{large / small:.1f}x, {peak(250) / peak(25):.2f}x"
-    yield "ten times the input, streamed both ways: time, peak memory", figure, "10x, 1x"
+    yield "ten times the input, streamed both ways: time, peak memory", figure
 
     for data in chunk, _repeated(chunk, 1024 * MIB):
         coded = rlestream.encode(data)
@@ -184,7 +190,6 @@ def scaling(mixed, masks):
         yield (
             f"runs on {len(data) // MIB} MiB in one call: encode, decode",
             f"{figure} GB/s",
-            "none",
         )
 
 
@@ -196,7 +201,7 @@ def start_up(mixed, masks):
         ours = best_time(run, [Path(sys.executable).with_name("rlestream"), "--version"], calls=30)
         bare = best_time(run, [sys.executable, "-c", "pass"], calls=30)
     figure = f"{ours / bare:.2f}x ({ours * 1e3:.0f} and {bare * 1e3:.0f} ms)"
-    yield "`rlestream --version`: time against bare Python", figure, "3x"
+    yield "`rlestream --version`: time against bare Python", figure
 
 
-MEASURES = small_messages, idle_memory, sockets, fairness, threads, scaling, start_up
+MEASURES = idle_memory, sockets, fairness, threads, one_call_in_threads, seeks, scaling, start_up

@@ -17,6 +17,7 @@ import rlestream
 
 ROW = 1024
 CHUNK = 64 << 10
+_ROOM = bytearray()
 
 
 class Codec(NamedTuple):
@@ -54,6 +55,16 @@ def _gather(replay):
     return b"".join(pieces)
 
 
+def _make_room(data):
+    _ROOM[:] = bytes(len(data))
+    return data
+
+
+def _decode_into(coded):
+    rlestream.decode_into(coded, _ROOM)
+    return _ROOM
+
+
 def _rows(data):
     return np.frombuffer(data, np.uint8).reshape(-1, ROW)
 
@@ -82,6 +93,7 @@ OURS = {
         partial(_streamed, rlestream.Decoder),
         to_bytes=_gather,
     ),
+    "runs, decode_into": Codec(rlestream.encode, _decode_into, _make_room),
     "huffman": ours("frame", {"method": "huffman"}),
     "best": ours("frame", {"method": "best"}),
     "packbits": ours("packbits", {"row_bytes": ROW}),
@@ -121,6 +133,7 @@ FOR_LABELS = {
 PAIRS = [
     ("runs", "lz4"),
     ("runs, streamed", "lz4"),
+    ("runs, decode_into", "lz4"),
     ("packbits", "imagecodecs"),
     ("pcx64", "Pillow PCX"),
     ("huffman", "zlib huffman"),

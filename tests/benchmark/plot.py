@@ -11,7 +11,7 @@ def draw(results, path):
     figure = Figure(figsize=(9, 3.8), layout="constrained")
     for axes, side in zip(figure.subplots(1, 2, sharey=True), ("encode", "decode"), strict=True):
         for label, names, style in ("rlestream", OURS, "oC0"), ("peers", PEERS, "sC1"):
-            points = {name: mean(results, name) for name in names if "streamed" not in name}
+            points = {name: mean(results, name) for name in names if "," not in name}
             places = [(100 * point.size, getattr(point, side)) for point in points.values()]
             axes.plot(*zip(*places, strict=True), style, label=label)
             for name, place in zip(points, places, strict=True):

@@ -20,8 +20,13 @@ def best_time(function, *args, calls=5):
     return best
 
 
+def best_times(functions, rounds):
+    """The functions take turns, so that a slow spell of the machine falls on all of them."""
+    times = [[best_time(function, calls=1) for function in functions] for _ in range(rounds)]
+    return [min(column) for column in zip(*times, strict=True)]
+
+
 def measure(codecs, data, rounds, calls=5):
-    """The codecs take turns, so that a slow spell of the machine falls on all of them."""
     jobs, expected = {}, bytes(data)
     for name, codec in codecs.items():
         plain = codec.prepare(data)

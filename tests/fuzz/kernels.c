@@ -98,19 +98,48 @@ static void fuzz_tokens(size_t dialect, source src, const uint8_t *knobs) {
     free(decoded.data);
 }
 
-static result decode_blocks(source src, size_t room) {
+/* Puts right checksums after the blocks of a frame, so that damage reaches the parsers. */
+static void mend_checksums(target frame) {
+    if (frame.size < 6) return;
+    uint32_t sum = checksum(0, (source){frame.data, 6});
+    for (size_t at = 6, size; at + 6 <= frame.size; at += size + 4) {
+        size =
+            frame.data[at] ? 7 + (frame.data[at + 3] >> 4 | knob16(frame.data + at + 4) << 4) : 6;
+        if (at + size + 4 > frame.size) return;
+        sum = checksum(sum, (source){frame.data + at, size});
+        for (size_t i = 0; i < 4; i++) frame.data[at + size + i] = (uint8_t)(sum >> 8 * i);
+    }
+}
+
+/* The output has exactly the size that measuring gives, as that of decode_into may have. */
+static result walk_blocks(source src, walk_options options) {
     result first = {0};
     EACH_BACKEND(each) {
-        target out = allocate(room), scratch = allocate(decoding_scratch(room));
-        progress done;
-        fault problem = (*each)->decode_blocks(src, out, scratch.data, &done);
-        agree(&first, out, done, problem);
+        walk walks[3];
+        target out = {NULL, 0}, scratch = {NULL, 0};
+        walk_options step = options;
+        for (step.action = WALK_MEASURE; step.action <= WALK_DECODE; step.action++) {
+            if (step.action == WALK_DECODE) {
+                out = allocate(step.limit = walks[WALK_MEASURE].done.written);
+                scratch = allocate(decoding_scratch(step.limit));
+            }
+            walk made = walks[step.action] =
+                (*each)->walk_blocks(src, out, scratch.data, BETWEEN_FRAMES, step);
+            CHECK(made.done.read <= src.size && made.done.written <= step.limit);
+            CHECK(input_is_changing || !step.action ||
+                  made.done.read <= walks[step.action - 1].done.read);
+        }
+        agree(&first, out, walks[WALK_DECODE].done, walks[WALK_DECODE].problem);
         free(scratch.data);
     }
     return first;
 }
 
-static void encode_blocks(size_t method, source src, const uint8_t *knobs) {
+static result decode_blocks(source src, size_t limit) {
+    return walk_blocks(src, (walk_options){.goal = SIZE_MAX, .limit = limit});
+}
+
+static result encode_blocks(size_t method, source src, const uint8_t *knobs) {
     static const size_t item_sizes[] = {0, 0, 0, 1, 2, 3, 4, 8};
     block_options options = {method, item_sizes[knobs[0] % 8], knobs[1] & 32 ? knobs[2] : FIND_ROWS,
                              knobs[1] & 1 ? 3001 : LARGEST_BLOCK};
@@ -118,37 +147,42 @@ static void encode_blocks(size_t method, source src, const uint8_t *knobs) {
     EACH_BACKEND(each) {
         target out = allocate(block_workspace(src.size, options.block_size));
         target scratch = allocate(encoding_scratch(src.size, options));
-        size_t size = (*each)->encode_blocks(src, out, scratch.data, options);
-        CHECK(size <= src.size + 10 * ((src.size + options.block_size - 1) / options.block_size));
-        for (size_t at = 0; at < size; at += 4) { /* the checksums are left to the caller */
-            at += 7 + (out.data[at + 3] >> 4 | knob16(out.data + at + 4) << 4);
-            memset(out.data + at, 0, 4);
-        }
+        uint64_t state = BETWEEN_FRAMES;
+        size_t size = (*each)->encode_blocks(src, out, scratch.data, &state, true, options);
+        CHECK(size <=
+              16 + src.size + 10 * ((src.size + options.block_size - 1) / options.block_size));
         agree(&first, out, (progress){src.size, size}, NULL);
         free(scratch.data);
     }
     check_round_trip(decode_blocks(bytes_of(first), src.size), src);
-    if (first.done.written) { /* a little damage gets deeper into the parsers than noise does */
-        first.data[(knob16(knobs + 2) >> knobs[6] % 12) % first.done.written] ^= knobs[7];
-        free(decode_blocks(bytes_of(first), src.size).data);
-    }
-    free(first.data);
+    return first;
+}
+
+/* A little damage gets deeper into the parsers than noise does. This frees the frame. */
+static void damage_frame(result frame, const uint8_t *knobs) {
+    frame.data[(knob16(knobs + 2) >> knobs[6] % 12) % frame.done.written] ^= knobs[7];
+    mend_checksums((target){frame.data, frame.done.written});
+    free(decode_blocks(bytes_of(frame), LARGEST_BLOCK).data);
+    free(frame.data);
+}
+
+static void decode_payload(uint64_t kind, size_t size, source payload) {
+    uint64_t header = kind | (uint64_t)(size - 1) << 8 | (uint64_t)(payload.size - 1) << 28;
+    target frame = allocate(12 + payload.size + 4);
+    memcpy(frame.data, "\x89RLE\x01", 6);
+    for (size_t i = 0; i < 6; i++) frame.data[6 + i] = (uint8_t)(header >> 8 * i);
+    memcpy(frame.data + 12, payload.data, payload.size);
+    mend_checksums(frame);
+    free(decode_blocks((source){frame.data, frame.size}, size).data);
+    free(frame.data);
 }
 
 /* Takes the input as the payload of a block, as plain data, and as TGA packets of plain data. */
 static void fuzz_blocks(size_t method, source src, const uint8_t *knobs) {
     size_t size = src.size + 1 + (knob16(knobs + 4) >> knobs[6] % 12);
-    uint64_t kind = method == METHOD_BEST ? 4 + knobs[0] % 3u : 2 + method;
-    uint64_t header = kind | (uint64_t)(size - 1) << 8 | (uint64_t)(src.size - 1) << 28;
-    target block = allocate(6 + src.size + 4);
-    for (size_t i = 0; i < 6; i++) block.data[i] = (uint8_t)(header >> 8 * i);
-    memcpy(block.data + 6, src.data, src.size);
-    free(decode_blocks((source){block.data, block.size}, size).data);
-    free(block.data);
-    free(decode_blocks(src, size).data);
-
+    decode_payload(method == METHOD_BEST ? 4 + knobs[0] % 5u : 2 + method, size, src);
     result expanded = decode_tokens(6 + knobs[1] / 2 % 4, src, knobs[1] & 8 ? 70000 : 5000);
-    encode_blocks(method, knobs[1] & 16 ? src : bytes_of(expanded), knobs);
+    damage_frame(encode_blocks(method, knobs[1] & 16 ? src : bytes_of(expanded), knobs), knobs);
     free(expanded.data);
 }
 

@@ -2,6 +2,7 @@
 
 import random
 import threading
+import zlib
 from contextlib import suppress
 from functools import partial
 from unittest.mock import patch
@@ -10,6 +11,7 @@ import pytest
 
 import rlestream
 from rlestream import DecodeError, _kernels, decode, encode
+from rlestream._kernels.layout import DECODE
 
 from .. import samples
 from ..support import blocks_of, decode_chunks, frame_of, needs_native, run_python
@@ -89,7 +91,7 @@ def test_input_that_changes_meanwhile_does_no_harm():
 @needs_native
 def test_the_binding_refuses_too_little_room():
     with pytest.raises(SystemError):
-        _kernels.active.encode_blocks(bytes(100), bytearray(100), 0, 0, 0, 1 << 19)
+        _kernels.active.walk_blocks(bytes(100), bytearray(100), 0, DECODE, 200, 101, False)
     with pytest.raises(SystemError):
         _kernels.active.encode_markers(bytes(100), bytearray(100), 9, 9, True, 0, 0, 255)
 
@@ -105,10 +107,17 @@ def test_a_missing_backend_fails_the_import():
     assert rlestream.backend in result.stderr
 
 
-def test_without_the_extension_or_zlib_ng_the_bytes_are_the_same():
+def test_without_the_extension_the_bytes_are_the_same():
     script = (
-        "import sys; sys.modules['rlestream._kernels._native'] = sys.modules['zlib_ng'] = None\n"
+        "import sys; sys.modules['rlestream._kernels._native'] = None\n"
         "import rlestream; print(rlestream.backend, rlestream.encode(b'a' * 99).hex())"
     )
     output = run_python("-c", script, env={"RLESTREAM_BACKEND": ""}).stdout
     assert output.split() == ["python", encode(b"a" * 99).hex()]
+
+
+def test_the_checksum_is_zlibs(backend):
+    data = samples.noise(20_000)
+    for size in [*range(600), *range(19_000, 19_007)]:
+        part = memoryview(data)[size % 7 :][:size]
+        assert _kernels.active.checksum(part, 7 * size) == zlib.crc32(part, 7 * size)

@@ -1,9 +1,11 @@
-"""The headers of a frame and of its blocks, and the checksum."""
+"""The headers of a frame and of its blocks, and their errors."""
 
 from ..._errors import CorruptError, TruncatedError
 from ..._kernels.layout import (
     CHECKSUM_SIZE,
     END,
+    END_MARK,
+    FRAME_HEADER,
     HEADER_SIZE,
     RESIDUALS,
     Span,
@@ -13,16 +15,7 @@ from ..._kernels.layout import (
 from ..._messages import Message, Option
 from ..base import CUT_SHORT_ADVICE
 
-try:
-    from zlib_ng.zlib_ng import crc32 as crc32
-except ImportError:  # the same values, many times slower
-    from zlib import crc32 as crc32
-
-MAGIC = b"\x89RLE"
-FRAME_HEADER = MAGIC + b"\x01\x00"  # the version, and reserved flags
-FIRST_CHECKSUM = crc32(FRAME_HEADER)
-END_MARK = bytes(HEADER_SIZE)
-
+_MAGIC = FRAME_HEADER[:4]
 _NEWER = "the input is damaged, or a newer rlestream may be needed"
 _OTHER_MAGICS = {
     b"\x1f\x8b": "gzip",
@@ -30,6 +23,10 @@ _OTHER_MAGICS = {
     b"\x04\x22\x4d\x18": "lz4",
     b"\xfd7zXZ": "xz",
 }
+
+
+def length_of_block(coded_size: int) -> int:
+    return HEADER_SIZE + coded_size + CHECKSUM_SIZE
 
 
 def parse_header(header: Span, offset: int) -> tuple[int, int, int]:
@@ -48,7 +45,7 @@ def check_frame_header(start: bytes, offset: int) -> None:
     """Raise unless `start` is a frame's header, or as much of one as there is."""
     if FRAME_HEADER.startswith(start):
         return
-    if not MAGIC.startswith(start[: len(MAGIC)]):
+    if not _MAGIC.startswith(start[: len(_MAGIC)]):
         if offset:
             raise CorruptError(
                 Message(
@@ -72,14 +69,6 @@ def check_frame_header(start: bytes, offset: int) -> None:
             offset,
         )
     raise CorruptError(f"the frame has an unknown version or reserved bits set; {_NEWER}", offset)
-
-
-def verify(block: Span, checksum: int, offset: int) -> int:
-    """Check a whole block against the checksum before it, and return its own."""
-    checksum = crc32(block[:-CHECKSUM_SIZE], checksum)
-    if checksum != int.from_bytes(block[-CHECKSUM_SIZE:], "little"):
-        raise damaged("its checksum does not match", offset)
-    return checksum
 
 
 def damaged(problem: str, offset: int) -> CorruptError:

@@ -3,8 +3,9 @@
 from io import SEEK_CUR
 from typing import IO, NamedTuple
 
-from ..._kernels.layout import CHECKSUM_SIZE, END, HEADER_SIZE, HUFFMAN, RUNS, STORED
-from .headers import FIRST_CHECKSUM, check_frame_header, parse_header, unfinished, verify
+from ... import _kernels
+from ..._kernels.layout import CHECKSUM_SIZE, END, FRAME_HEADER, HEADER_SIZE, HUFFMAN, RUNS, STORED
+from .headers import check_frame_header, damaged, parse_header, unfinished
 
 _METHOD_NAMES = {STORED: "stored", RUNS: "runs", HUFFMAN: "huffman"}
 
@@ -31,6 +32,9 @@ def survey_frames(file: IO[bytes]) -> Survey:
             raise unfinished(offset)
         return data
 
+    def read_checksum() -> int:
+        return int.from_bytes(read(CHECKSUM_SIZE), "little")
+
     def skip(size: int) -> None:
         nonlocal offset
         if size > 1 << 13 and file.seekable():
@@ -44,15 +48,16 @@ def survey_frames(file: IO[bytes]) -> Survey:
     while (frame_header := file.read(HEADER_SIZE)) or not offset:
         check_frame_header(frame_header, offset)
         offset += len(frame_header)
-        checksum = FIRST_CHECKSUM
+        checksum = _kernels.active.checksum(FRAME_HEADER, 0)
         while True:
             start, header = offset, read(HEADER_SIZE)
             kind, size, coded_size = parse_header(header, start)
             if kind == END:
-                verify(header + read(CHECKSUM_SIZE), checksum, start)
+                if _kernels.active.checksum(header, checksum) != read_checksum():
+                    raise damaged("its checksum does not match", start)
                 break
             skip(coded_size)
-            checksum = int.from_bytes(read(CHECKSUM_SIZE), "little")
+            checksum = read_checksum()
             decoded_size += size
             methods.add(_METHOD_NAMES.get(kind, "best"))
     return Survey(offset, decoded_size, methods)

@@ -55,6 +55,25 @@ typedef struct {
     size_t method, item_size, row_bytes, block_size;
 } block_options;
 
+/* A place in a stream of frames is its checksum so far, or this. */
+#define BETWEEN_FRAMES (UINT64_C(1) << 32)
+
+enum { WALK_MEASURE, WALK_CHECK, WALK_DECODE };
+/* A walk ends once it has `goal` bytes of output, or after an end mark with `one_frame`. It stops
+ * before what is incomplete, has a bad header, or would take the output past `limit`. To decode,
+ * `dst.size` must be at least `limit`. */
+typedef struct {
+    size_t action, goal, limit;
+    bool one_frame;
+} walk_options;
+
+/* It ends after the last good block. */
+typedef struct {
+    progress done;
+    uint64_t state;
+    fault problem;
+} walk;
+
 enum { LARGEST_BLOCK = 1 << 20, DEEPEST_NESTING = 4, LONGEST_CODEWORD_BYTES = 32 };
 
 static inline size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
@@ -67,7 +86,7 @@ static inline size_t block_workspace(size_t size, size_t block_size) {
     return size + size / block_size * 10 + 2 * smaller(size, block_size) + 1024;
 }
 
-/* The `scratch` that encode_blocks needs for its `src.size`, and decode_blocks for `dst.size`. */
+/* The `scratch` that encode_blocks needs for its `src.size`, and walk_blocks for `dst.size`. */
 static inline size_t encoding_scratch(size_t size, block_options options) {
     return options.method == METHOD_BEST ? 6 * smaller(size, options.block_size) + (40 << 10) : 0;
 }
@@ -85,15 +104,21 @@ typedef struct {
     progress (*decode_markers)(source src, target dst, marker_dialect);
     progress (*decode_packets)(source src, target dst, packet_dialect);
 
-    /* A block is a section and four bytes for its checksum, which is the caller's business.
-     * Decoding sets `done` to the end of the good blocks. */
-    size_t (*encode_blocks)(source src, target dst, uint8_t *scratch, block_options);
-    fault (*decode_blocks)(source src, target dst, uint8_t *scratch, progress *done);
+    /* This opens a frame first if `state` is between two. With `finish`, it closes the frame. */
+    size_t (*encode_blocks)(source src, target dst, uint8_t *scratch, uint64_t *state, bool finish,
+                            block_options);
+    walk (*walk_blocks)(source src, target dst, uint8_t *scratch, uint64_t state, walk_options);
 } backend;
 
 /* The backends that this CPU can run, best first, then NULL. */
 enum { MOST_BACKENDS = 3 };
 void list_backends(const backend *found[MOST_BACKENDS + 1]);
+
+/* zlib's CRC-32. It uses the first of the kernels that this CPU can run; NULL ends their list. */
+uint32_t checksum(uint32_t earlier, source src);
+typedef uint32_t (*checksum_kernel)(uint32_t remainder, source src);
+enum { MOST_CHECKSUM_KERNELS = 4 };
+extern checksum_kernel checksum_kernels[MOST_CHECKSUM_KERNELS + 1];
 
 /* The bit loops of a Codebook, whose codes may be of any length. They need no vectors. */
 typedef struct {

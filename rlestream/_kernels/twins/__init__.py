@@ -1,13 +1,15 @@
 """The kernels in Python: slow, readable, and byte for byte the same as the C."""
 
 from .codebook import count_bytes, read_codes, write_codes
-from .frame.blocks import decode_blocks, encode_blocks
+from .frame.blocks import checksum, decode_blocks, encode_blocks, walk_blocks
 from .tokens.markers import decode_markers, encode_markers, measure_markers
 from .tokens.packets import decode_packets, encode_packets, measure_packets
+from .vectors.addresses import overlap
 from .vectors.spans import allocate
 
 __all__ = [
     "allocate",
+    "checksum",
     "count_bytes",
     "decode_blocks",
     "decode_markers",
@@ -17,6 +19,8 @@ __all__ = [
     "encode_packets",
     "measure_markers",
     "measure_packets",
+    "overlap",
     "read_codes",
+    "walk_blocks",
     "write_codes",
 ]

@@ -1,5 +1,6 @@
 """The one-way streams, with what they need to share a transport."""
 
+from collections.abc import Awaitable
 from contextlib import suppress
 from typing import Any
 
@@ -21,11 +22,10 @@ from ..closing import ENDED, HALF_CLOSED, WRITING, State, linger_time
 from .receive import RLEReceiveStream
 from .send import RLESendStream, ignoring_gone_peer
 
-_TRANSPORT_FAILURES = (BrokenResourceError, BusyResourceError, ClosedResourceError, OSError)
+_TRANSPORT_FAILURES = (BrokenResourceError, ClosedResourceError, OSError)
 
 
 class ReceivingHalf(RLEReceiveStream):
-    #: Around a `receive()` that waits for the transport.
     _waiting: CancelScope | None = None
 
     @property
@@ -33,25 +33,29 @@ class ReceivingHalf(RLEReceiveStream):
         return self._drain.ended
 
     def stop(self) -> None:
-        """Refuse to receive any more, wake a task that waits, and leave the transport open."""
+        """Refuse to receive any more, and leave the transport open."""
         self._closed = True
         if self._waiting:
             self._waiting.cancel()
 
     async def discard_input(self) -> None:
-        while self._waiting:  # the transport takes one task at a time
-            await sleep(0.001)
         with suppress(EndOfStream, *_TRANSPORT_FAILURES):
             while not self._drain.ended:
-                await self.transport_stream.receive()
-                await checkpoint()
+                try:
+                    with self._guard:
+                        await self.transport_stream.receive()
+                    await checkpoint()
+                except BusyResourceError:  # a task that waits takes the first input, and leaves
+                    await sleep(0.002)
 
-    async def _fetch(self) -> None:
-        try:
-            with CancelScope() as self._waiting:
-                await super()._fetch()
-        finally:
-            self._waiting = None
+    def _fetch(self) -> Awaitable[bytes]:
+        # Closing a socket wakes a task that waits on it. TLS cannot even close while one does.
+        return self.transport_stream.receive() if self._is_on_socket else self._fetch_wakeably()
+
+    async def _fetch_wakeably(self) -> bytes:
+        with CancelScope() as self._waiting:
+            return await self.transport_stream.receive()
+        return b""
 
 
 class SendingHalf(RLESendStream):

@@ -1,9 +1,9 @@
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Unpack
 
 from anyio import BrokenResourceError, ClosedResourceError, EndOfStream, ResourceGuard
-from anyio.abc import AnyByteReceiveStream, ByteReceiveStream
-from anyio.lowlevel import checkpoint
+from anyio.abc import AnyByteReceiveStream, ByteReceiveStream, SocketStream
+from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from ..._options import DecodeOptions, FormatName
 from ..pipeline import Drain
@@ -25,6 +25,7 @@ class RLEReceiveStream(ByteReceiveStream):
         self.transport_stream = transport_stream
         self._drain = Drain(format, options, cooperative=True)
         self._guard = ResourceGuard("receiving from")
+        self._is_on_socket = isinstance(transport_stream, SocketStream)
         self._closed = False
         #: What the transport raised, if it has given nothing since.
         self._failure: Exception | None = None
@@ -33,30 +34,35 @@ class RLEReceiveStream(ByteReceiveStream):
         if max_bytes < 1:
             raise ValueError("max_bytes must be a positive integer")
 
+        drain = self._drain
         with self._guard:
             while True:
                 # Nothing is awaited between taking output and returning it.
-                await checkpoint()
-                if self._drain.hungry and not self._closed:
-                    await self._fetch()
+                if is_late := drain.owes_turn() or self._closed:
+                    await checkpoint()
+                elif not self._is_on_socket:  # which is sure to look for itself
+                    await checkpoint_if_cancelled()
+                piece = b""
+                if not is_late or (drain.hungry and not self._closed):
+                    try:
+                        piece = drain.take(bytes(await self._fetch()), max_bytes)
+                        self._failure = None
+                    except EndOfStream:
+                        drain.end()
+                    except (BrokenResourceError, OSError) as error:
+                        self._failure = error
+                        raise
 
                 if self._closed:
                     raise ClosedResourceError
-                if piece := self._drain.step(max_bytes):
+                if piece := piece or drain.step(max_bytes):
                     return piece
-                if self._drain.finished:
+                if drain.finished:
                     # A transport that has failed may go on to say that it has ended.
                     raise self._failure or EndOfStream
 
-    async def _fetch(self) -> None:
-        try:
-            self._drain.put(bytes(await self.transport_stream.receive()))
-            self._failure = None
-        except EndOfStream:
-            self._drain.end()
-        except (BrokenResourceError, OSError) as error:
-            self._failure = error
-            raise
+    def _fetch(self) -> Awaitable[bytes]:
+        return self.transport_stream.receive()
 
     async def aclose(self) -> None:
         self._closed = True

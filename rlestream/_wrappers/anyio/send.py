@@ -86,18 +86,17 @@ class RLESendStream(AbortsOnError, ByteSendStream):
     async def _send(self, item: Buffer, flush: bool) -> None:
         with self._guard:
             await checkpoint_if_cancelled()
-            self._check_usable()
+            if self._state is not OPEN:
+                self._check_usable()
             steps = self._encoder.steps(item, flush)
-            self._state = WRITING
-            for number, piece in enumerate(steps):
-                if number:
+            self._state, is_first = WRITING, True
+            for piece in steps:
+                if not is_first:
                     await checkpoint()
                     if self._state is not WRITING:
                         raise ClosedResourceError
-                if piece:
-                    await self.transport_stream.send(piece)
-                else:
-                    await cancel_shielded_checkpoint()
+                is_first = False
+                await (self.transport_stream.send(piece) if piece else cancel_shielded_checkpoint())
             self._move(WRITING, OPEN if flush else HOLDING)
 
     def _check_usable(self) -> None:

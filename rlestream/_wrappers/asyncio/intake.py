@@ -13,11 +13,13 @@ class Intake:
         self._lock = asyncio.Lock()
         self._dropped_input = False
 
-    async def feed(self) -> None:
-        """Wait until the drain is no longer hungry."""
-        async with self._lock:
-            if self.drain.hungry:
-                await self._pull()
+    async def feed(self) -> bytes:
+        """Wait until the drain is no longer hungry, or return output that comes at once."""
+        await self._lock.acquire()
+        try:
+            return self.drain.take(await self._pull()) if self.drain.hungry else b""
+        finally:
+            self._lock.release()
 
     def notice_end(self) -> None:
         """Tell the drain if the source has ended, without waiting."""
@@ -33,17 +35,16 @@ class Intake:
                     if self.drain.hungry and not self._dropped_input:
                         kept = 0
                     if kept < LARGEST_PIECE:
-                        kept += await self._pull()
+                        self.drain.put(chunk := await self._pull())
+                        kept += len(chunk)
                     elif await self.source.read(LARGEST_PIECE):
                         self._dropped_input = True
                     else:
                         return
 
-    async def _pull(self) -> int:
+    async def _pull(self) -> bytes:
         if self._dropped_input:
             raise ConnectionAbortedError("the rest of the input was dropped by close()")
-        if chunk := await self.source.read(LARGEST_PIECE):
-            self.drain.put(chunk)
-        else:
+        if not (chunk := await self.source.read(LARGEST_PIECE)):
             self.drain.end()
-        return len(chunk)
+        return chunk

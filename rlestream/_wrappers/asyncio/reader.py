@@ -84,7 +84,8 @@ class StreamReader:
         raise StopAsyncIteration
 
     def _take(self, size: int) -> bytes:
-        data = bytes(memoryview(self._buffer)[:size])
+        buffer = self._buffer
+        data = bytes(buffer if size >= len(buffer) else memoryview(buffer)[:size])
         del self._buffer[:size]
         return data
 
@@ -94,13 +95,16 @@ class StreamReader:
             raise RuntimeError("another coroutine is already waiting for incoming data")
         self._busy = True
         try:
-            while not self._drain.finished:
-                await asyncio.sleep(0)
-                if self._drain.hungry:
-                    await self._intake.feed()
+            while True:
+                if is_late := self._drain.owes_turn():
+                    if self._drain.finished:
+                        return False
+                    await asyncio.sleep(0)
+                if (not is_late or self._drain.hungry) and (piece := await self._intake.feed()):
+                    self._buffer += piece
+                    return True
                 if self._step():
                     return True
-            return False
         finally:
             self._busy = False
 

@@ -1,6 +1,5 @@
 import asyncio
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
 from ..._buffers import Buffer
@@ -64,8 +63,11 @@ class StreamWriter:
         if self._state in (CLOSED, ABORTED):
             return
         self._outlet.note_progress()
-        with self._aborting_on_failure():
+        try:
             self._write_end_mark()
+        except BaseException:
+            self.abort()
+            raise
         self._state = CLOSED
         self._closer = closer = self._loop.create_task(self._linger())
         _closers.add(closer)
@@ -88,23 +90,19 @@ class StreamWriter:
         if self._state is not OPEN:
             raise RuntimeError("cannot write after write_eof(), close() or abort()")
         steps = self._encoder.steps(data, flush)
-        with self._aborting_on_failure():
-            for piece in filter(None, steps):
-                self._outlet.write(piece)
+        try:
+            for piece in steps:
+                if piece:
+                    self._outlet.write(piece)
+        except BaseException:
+            self.abort()
+            raise
 
     def _write_end_mark(self) -> None:
         if self._state is OPEN:
             last = self._encoder.flush()
             self._state = ENDED
             self._outlet.write_end_mark(last)
-
-    @contextmanager
-    def _aborting_on_failure(self) -> Iterator[None]:
-        try:
-            yield
-        except BaseException:
-            self.abort()
-            raise
 
     async def _linger(self) -> None:
         half_close = not self._sink.is_closing() and self.can_write_eof()

@@ -1,5 +1,6 @@
 from ..pipeline import LARGEST_PIECE, Drain
 from .foreign import ForeignFile
+from .places import Places
 
 _READ_SIZE = 256 << 10
 
@@ -11,6 +12,7 @@ class Cursor:
         self.file = file
         self._drain = drain
         self._start = file.find_place()
+        self._places = Places()
         self.position = 0
         #: Whether a step was cut short, which leaves the file's own place in doubt.
         self._astray = False
@@ -20,29 +22,52 @@ class Cursor:
         return self._start is not None
 
     def go_to(self, target: int) -> int:
-        """Decode up to the place, or to the end if that comes first. To go back, start again."""
-        if self._start is not None and (target < self.position or self._astray):
-            self._astray = True
-            self.file.seek(self._start)
-            self._drain.reset()
-            self.position, self._astray = 0, False
-        while self.position < target and self.read(target - self.position):
+        """Go to the place, or to the end if that comes first."""
+        if self._start is not None and (target != self.position or self._astray):
+            place = self._places.last_before(target)
+            if self._astray or not place.position <= self.position <= target:
+                self._astray = True
+                self.file.seek(self._start + place.offset)
+                self._drain.resume(place)
+                self.position, self._astray = place.position, False
+        while self.position < target and self._move(target - self.position, None):
             pass
         return self.position
 
-    def read(self, size: int = LARGEST_PIECE) -> bytes:
+    def read(self) -> bytes:
         piece, self._astray = b"", True
-        while size and not piece and not self._drain.finished:
-            if self._drain.hungry:
-                if chunk := self.file.read(_READ_SIZE):
-                    self._drain.put(chunk)
-                else:
-                    self._drain.end()
-            piece = self._drain.step(size)
-        self.position, self._astray = self.position + len(piece), False
+        while not piece and self._has_more():
+            piece = self._drain.step()
+        self._settle(len(piece))
         return piece
 
     def read_into(self, room: memoryview) -> int:
-        piece = self.read(len(room))
-        room[: len(piece)] = piece
-        return len(piece)
+        return self._move(len(room), room) if room else 0
+
+    def _move(self, most: int, room: memoryview | None) -> int:
+        """Go on by 1 to `most` bytes, or by none at the end, and put them in `room` if given."""
+        most = min(most, max(LARGEST_PIECE, self._places.spacing))  # so that places are seen
+        size, self._astray = 0, True
+        while not size and self._has_more():
+            if (passed := self._drain.pass_blocks(most, room)) is not None:
+                size = passed
+                continue
+            size = len(piece := self._drain.step(most))
+            if room:
+                room[:size] = piece
+        self._settle(size)
+        return size
+
+    def _has_more(self) -> bool:
+        if self._drain.finished:
+            return False
+        if self._drain.hungry:
+            if chunk := self.file.read(_READ_SIZE):
+                self._drain.put(chunk)
+            else:
+                self._drain.end()
+        return True
+
+    def _settle(self, size: int) -> None:
+        self._places.add(self._drain.place())
+        self.position, self._astray = self.position + size, False

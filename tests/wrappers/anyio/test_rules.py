@@ -356,3 +356,18 @@ async def test_close_waits_for_the_peer_only_so_long(peer, monkeypatch):
     with anyio.fail_after(10):
         await RLEStream(transport).aclose()
     assert transport.closed and decode(transport.sent) == b""
+
+
+@receivers
+async def test_input_that_is_always_at_hand_starves_nobody(receiver):
+    async def read_on():
+        while True:
+            received.append(await stream.receive())
+
+    received, stream = [], receiver(Hasty([encode(b"short")]))
+    assert await turns_during(read_on, at_most=10) == 10
+    assert 0 < len(received) < 1000
+    with anyio.CancelScope() as scope:
+        scope.cancel()
+        await receiver(Hasty([encode(b"short")])).receive()
+    assert scope.cancelled_caught

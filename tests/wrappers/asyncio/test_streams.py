@@ -301,3 +301,20 @@ async def test_bad_options_fail_before_any_socket_is_made():
         await rlestream.asyncio.start_server(print, "127.0.0.1", 0, method="fast")
     with pytest.raises(TypeError, match="row_bytes"):
         await rlestream.asyncio.open_connection(format="text", row_bytes=4)
+
+
+async def test_input_that_is_always_at_hand_starves_nobody():
+    class Endless(asyncio.StreamReader):
+        async def read(self, size):
+            return encode(b"short")
+
+    async def read_on():
+        while True:
+            received.append(await reader.read(5))
+
+    received, reader = [], rlestream.asyncio.wrap(Endless(), None)[0]
+    task = asyncio.create_task(read_on())
+    await asyncio.sleep(0)
+    task.cancel()
+    await asyncio.wait([task])
+    assert task.cancelled() and 0 < len(received) < 100

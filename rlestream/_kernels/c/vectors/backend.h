@@ -5,4 +5,4 @@
 
 #define BACKEND(name)                                                                              \
     {name,           encode_markers, encode_packets, decode_markers,                               \
-     decode_packets, encode_blocks,  decode_blocks}
+     decode_packets, encode_blocks,  walk_blocks}

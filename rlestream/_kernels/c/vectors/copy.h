@@ -39,7 +39,11 @@ INLINE uint64_t item_word(size_t item_size, const uint8_t *item) {
 }
 
 INLINE vec vec_item(size_t item_size, const uint8_t *item) {
+    typedef uint16_t pairs __attribute__((vector_size(VEC)));
+    typedef uint32_t quads __attribute__((vector_size(VEC)));
     if (item_size == 1) return vec_byte(*item);
+    if (item_size == 2) return (vec)((pairs){0} + (uint16_t)load_le(item, 2));
+    if (item_size == 4) return (vec)((quads){0} + (uint32_t)load_le(item, 4));
     uint64_t word = item_word(item_size, item);
     if (item_size != 3) return vec_word(word);
     return vec_words((uint64_t[]){word, word << 8 | word >> 16, word << 16 | word >> 8, word});

@@ -1,0 +1,168 @@
+"""Coding a whole input with no machine, on one thread or on several.
+
+A decoding function returns None unless all is well. A machine then finds out what is wrong, so that
+the errors are the same.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
+
+from ... import _kernels
+from ..._buffers import reserve, seal
+from ..._kernels.layout import (
+    BETWEEN_FRAMES,
+    CHECKSUM_SIZE,
+    DECODE,
+    FRAME_HEADER,
+    HEADER_SIZE,
+    MEASURE,
+    Span,
+    unpack_header,
+)
+from .. import base
+from ..base import UNLIMITED, WholeDecoder
+from .headers import length_of_block
+from .writer import BLOCK_SIZE, block_options
+
+#: The least that a thread takes at a time. Less than two of these start none.
+_LEAST_SHARE = 4 * BLOCK_SIZE
+
+_Job = TypeVar("_Job")
+_Result = TypeVar("_Result")
+
+
+def _count_threads(threads: int) -> int:
+    if threads:
+        return threads
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return usable or 1
+
+
+def _share_of(size: int, threads: int) -> int:
+    """Several for each thread even out the work. Small ones would fault in each other's pages."""
+    return max(_LEAST_SHARE, size // (4 * threads) // BLOCK_SIZE * BLOCK_SIZE)
+
+
+@contextmanager
+def _in_threads(
+    function: Callable[[_Job], _Result], jobs: Sequence[_Job], threads: int
+) -> Iterator[Iterator[_Result]]:
+    from concurrent.futures import ThreadPoolExecutor  # slow to load
+
+    pool = ThreadPoolExecutor(min(threads, len(jobs)))
+    try:
+        yield pool.map(function, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def frame_encoder(threads: int = 1, **coding: Any) -> Callable[[Span], bytes]:
+    options, threads = block_options(**coding), _count_threads(threads)
+    method, item_size, row, block_size = options  # a starred call is slower
+
+    def encode(data: Span) -> bytes:
+        if threads > 1 and len(data) >= 2 * _LEAST_SHARE:
+            return _encode_in_threads(memoryview(data), options, threads)
+        kernel = _kernels.active.encode_blocks
+        return kernel(b"", data, BETWEEN_FRAMES, True, method, item_size, row, block_size)[0]
+
+    return encode
+
+
+def _encode_in_threads(data: memoryview, options: tuple[int, ...], threads: int) -> bytes:
+    kernels, share = _kernels.active, min(_share_of(len(data), threads), 2 * _LEAST_SHARE)
+
+    def encode(start: int) -> bytes:
+        end = start + share
+        return kernels.encode_blocks(b"", data[start:end], 0, end >= len(data), *options)[0]
+
+    output = reserve(HEADER_SIZE + len(data) + length_of_block(0) * (len(data) // BLOCK_SIZE + 2))
+    output.write(FRAME_HEADER)
+    checksum = kernels.checksum(FRAME_HEADER, 0)
+    with _in_threads(encode, range(0, len(data), share), threads) as parts:
+        # A checksum goes on from the one before, which no thread could know.
+        for part in parts:
+            rest = memoryview(part)
+            while rest:
+                end = HEADER_SIZE + (unpack_header(rest[:HEADER_SIZE])[2] if rest[0] else 0)
+                checksum = kernels.checksum(rest[:end], checksum)
+                output.writelines((rest[:end], checksum.to_bytes(CHECKSUM_SIZE, "little")))
+                rest = rest[end + CHECKSUM_SIZE :]
+    return seal(output, output.tell())
+
+
+class _Share(NamedTuple):
+    input: slice
+    output: slice
+    state: int
+    next_state: int
+
+
+class FrameDecoder(WholeDecoder):
+    def __init__(
+        self, threads: int = 1, multi_frame: bool = True, max_size: int | None = None
+    ) -> None:
+        self._threads = _count_threads(threads)
+        self._one_frame = not multi_frame
+        self._max_size = None if max_size is None else min(max_size, UNLIMITED)
+
+    def decode(self, data: Span) -> bytes | None:
+        limit = base.LARGEST_UNBOUNDED_OUTPUT if self._max_size is None else self._max_size
+        if self._threads == 1:
+            done = _kernels.active.decode_blocks(data, BETWEEN_FRAMES, limit, self._one_frame)
+            return done[0] if done and done[1] == BETWEEN_FRAMES and data else None
+        if not (shares := self._divide(data, limit)):
+            return None
+        output = reserve(size := shares[-1].output.stop)
+        return seal(output, size) if self._decode_shares(data, shares, output.getbuffer()) else None
+
+    def decode_into(self, data: Span, room: memoryview) -> int | None:
+        limit = len(room) if self._max_size is None else min(len(room), self._max_size)
+        if self._threads == 1:
+            read, size, state, _ = _kernels.active.walk_blocks(
+                data, room, BETWEEN_FRAMES, DECODE, UNLIMITED, limit, self._one_frame
+            )
+            is_whole = read and state == BETWEEN_FRAMES and (self._one_frame or read == len(data))
+            return size if is_whole else None
+        if (shares := self._divide(data, limit)) and self._decode_shares(data, shares, room):
+            return int(shares[-1].output.stop)
+        return None
+
+    def _divide(self, data: Span, limit: int) -> list[_Share]:
+        """Return the threads' shares, or none unless the frames seem whole."""
+        view, shares, state = memoryview(data), [], BETWEEN_FRAMES
+        start = size = 0
+        total = self._measure(view, state, UNLIMITED, limit)[1]
+        goal = _share_of(total, self._threads)
+        while True:
+            read, more, after, _ = self._measure(view[start:], state, goal, limit - size)
+            if not read:
+                return []
+            shares.append(
+                _Share(slice(start, start + read), slice(size, size + more), state, after)
+            )
+            start, size, state = start + read, size + more, after
+            if state == BETWEEN_FRAMES and (self._one_frame or start == len(view)):
+                return shares
+
+    def _measure(
+        self, data: Span, state: int, goal: int, limit: int
+    ) -> tuple[int, int, int, object]:
+        return _kernels.active.walk_blocks(
+            data, bytearray(), state, MEASURE, goal, limit, self._one_frame
+        )
+
+    def _decode_shares(self, data: Span, shares: list[_Share], room: memoryview) -> bool:
+        def decode(share: _Share) -> bool:
+            src, dst = memoryview(data)[share.input], room[share.output]
+            walked = _kernels.active.walk_blocks(
+                src, dst, share.state, DECODE, UNLIMITED, len(dst), self._one_frame
+            )
+            return walked == (len(src), len(dst), share.next_state, None)
+
+        if not shares[1:] or shares[-1].output.stop < 2 * _LEAST_SHARE:
+            return all(map(decode, shares))
+        with _in_threads(decode, shares, self._threads) as results:
+            return all(results)

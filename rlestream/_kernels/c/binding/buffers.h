@@ -1,0 +1,62 @@
+/* Making outputs, and telling whether two buffers overlap. */
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+enum {
+    HUGE_PAGE = 2 << 20,
+    /* From here on malloc always maps fresh pages, and faulting them in outweighs any kernel. */
+    FEWEST_BYTES_IN_HUGE_PAGES = 32 << 20,
+};
+
+static PyObject *new_bytes(size_t size) {
+    PyObject *bytes = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)size);
+#ifdef MADV_HUGEPAGE
+    if (bytes && size >= FEWEST_BYTES_IN_HUGE_PAGES) {
+        uintptr_t start = (uintptr_t)PyBytes_AsString(bytes), skipped = -start % HUGE_PAGE;
+        madvise((void *)(start + skipped), size - skipped, MADV_HUGEPAGE);
+    }
+#endif
+    return bytes;
+}
+
+static PyObject *allocate(PyObject *Py_UNUSED(self), PyObject *argument) {
+    Py_ssize_t size = PyLong_AsSsize_t(argument);
+    return size == -1 && PyErr_Occurred() ? NULL : new_bytes((size_t)size);
+}
+
+/* Takes over `bytes`, and returns its start. Only a BytesIO can shrink it in place. */
+static PyObject *shrink(PyObject *bytes, size_t size) {
+    PyObject *io = NULL, *file = NULL, *cut = NULL, *result = NULL;
+    if (size < FEWEST_BYTES_WITHOUT_GIL)
+        result = PyBytes_FromStringAndSize(PyBytes_AsString(bytes), (Py_ssize_t)size);
+    else if ((io = PyImport_ImportModule("io")))
+        file = PyObject_CallMethod(io, "BytesIO", "O", bytes);
+    Py_DECREF(bytes);
+    if (file && (cut = PyObject_CallMethod(file, "truncate", "n", (Py_ssize_t)size)))
+        result = PyObject_CallMethod(file, "getvalue", NULL);
+    Py_XDECREF(cut);
+    Py_XDECREF(file);
+    Py_XDECREF(io);
+    return result;
+}
+
+/* From the lowest address of a buffer, strided or not, to past its highest. */
+static bool find_extent(PyObject *object, uintptr_t extent[2]) {
+    Py_buffer view;
+    if (PyObject_GetBuffer(object, &view, PyBUF_STRIDED_RO)) return false;
+    extent[0] = extent[1] = (uintptr_t)view.buf;
+    for (int i = 0; view.len && i < view.ndim; i++)
+        extent[view.strides[i] > 0] += (uintptr_t)(view.strides[i] * (view.shape[i] - 1));
+    extent[1] += view.len ? (uintptr_t)view.itemsize : 0;
+    PyBuffer_Release(&view);
+    return true;
+}
+
+static PyObject *overlap(PyObject *Py_UNUSED(self), PyObject *args) {
+    PyObject *first, *second;
+    uintptr_t a[2], b[2];
+    if (!PyArg_UnpackTuple(args, "overlap", 2, 2, &first, &second)) return NULL;
+    if (!find_extent(first, a) || !find_extent(second, b)) return NULL;
+    return PyBool_FromLong(larger(a[0], b[0]) < smaller(a[1], b[1]));
+}

@@ -1,0 +1,104 @@
+/* Taking a Python call's arguments, and leaving the GIL, on the limited API. */
+#define Py_LIMITED_API 0x030B0000
+#include <Python.h>
+#include <string.h>
+
+#include "../kernels.h"
+
+enum {
+    MOST_BUFFERS = 3,
+    MOST_NUMBERS = 9,
+    /* Below this, a kernel is done sooner than another thread could wake up. */
+    FEWEST_BYTES_WITHOUT_GIL = 64 << 10,
+    SMALL_SCRATCH = 2048,
+};
+
+typedef struct {
+    const backend *kernels;
+    source src, table;
+    target dst;
+    uint8_t *scratch, small_scratch[SMALL_SCRATCH];
+    uint64_t state;
+    bool is_brief; /* however large its buffers are */
+    size_t numbers[MOST_NUMBERS];
+    Py_buffer buffers[MOST_BUFFERS];
+    size_t buffer_count;
+    PyThreadState *thread;
+} call;
+
+static void release_buffers(call *c) {
+    while (c->buffer_count) PyBuffer_Release(&c->buffers[--c->buffer_count]);
+}
+
+static bool take_buffer(call *c, char role, PyObject *object) {
+    Py_buffer *view = &c->buffers[c->buffer_count];
+    if (PyObject_GetBuffer(object, view, role == 'd' ? PyBUF_WRITABLE : PyBUF_SIMPLE)) return false;
+    c->buffer_count++;
+    if (role == 'd') c->dst = (target){view->buf, (size_t)view->len};
+    else *(role == 's' ? &c->src : &c->table) = (source){view->buf, (size_t)view->len};
+    return true;
+}
+
+/* `roles` has a letter for each argument: s for src, d for dst, t for a table or a second
+ * source, c for the state of a frame, n for a number. */
+static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t count,
+                  const char *roles) {
+    c->kernels = PyCapsule_GetPointer(self, NULL);
+    c->dst = (target){NULL, 0};
+    c->buffer_count = 0;
+    c->table.size = 0;
+    c->is_brief = false;
+    if ((size_t)count != strlen(roles)) {
+        PyErr_Format(PyExc_TypeError, "expected %zu arguments", strlen(roles));
+        return false;
+    }
+    for (size_t *number = c->numbers; *roles; roles++, args++) {
+        bool is_taken = *roles == 'n' ? (*number++ = PyLong_AsSize_t(*args)) != SIZE_MAX
+                        : *roles == 'c'
+                            ? (c->state = PyLong_AsUnsignedLongLongMask(*args)) != UINT64_MAX
+                            : take_buffer(c, *roles, *args);
+        if (is_taken || !PyErr_Occurred()) continue;
+        release_buffers(c);
+        return false;
+    }
+    return true;
+}
+
+/* Until finish(), no Python object may be touched. */
+static bool begin(call *c, bool preconditions, size_t scratch_size) {
+    c->scratch = preconditions && scratch_size > SMALL_SCRATCH ? PyMem_Malloc(scratch_size)
+                                                               : c->small_scratch;
+    if (!preconditions || !c->scratch) {
+        release_buffers(c);
+        if (preconditions) PyErr_NoMemory();
+        else PyErr_SetString(PyExc_SystemError, "a kernel was called outside its bounds");
+        return false;
+    }
+    size_t size = c->src.size + c->table.size + (c->dst.data ? c->dst.size : 0);
+    c->thread = !c->is_brief && size >= FEWEST_BYTES_WITHOUT_GIL ? PyEval_SaveThread() : NULL;
+    return true;
+}
+
+static void finish(call *c) {
+    if (c->thread) PyEval_RestoreThread(c->thread);
+    if (c->scratch != c->small_scratch) PyMem_Free(c->scratch);
+    release_buffers(c);
+}
+
+static PyObject *give_none(call *c) {
+    finish(c);
+    return Py_NewRef(Py_None); /* built on 3.12, Py_RETURN_NONE would miscount on 3.11 */
+}
+
+static PyObject *give_progress(call *c, progress done) {
+    finish(c);
+    return Py_BuildValue("nn", (Py_ssize_t)done.read, (Py_ssize_t)done.written);
+}
+
+#define FUNCTION(name, roles)                                                                      \
+    static PyObject *name##_body(call *c);                                                         \
+    static PyObject *py_##name(PyObject *self, PyObject *const *args, Py_ssize_t count) {          \
+        call c;                                                                                    \
+        return parse(&c, self, args, count, roles) ? name##_body(&c) : NULL;                       \
+    }                                                                                              \
+    static PyObject *name##_body(call *c)

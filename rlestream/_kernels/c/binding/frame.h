@@ -1,0 +1,76 @@
+/* The functions for the frame. Each has the state as its first argument after the buffers. */
+
+/* Takes over `output`. */
+static PyObject *with_state(PyObject *output, uint64_t state) {
+    PyObject *number = output ? PyLong_FromUnsignedLongLong(state) : NULL;
+    PyObject *pair = number ? PyTuple_Pack(2, output, number) : NULL;
+    Py_XDECREF(number);
+    Py_XDECREF(output);
+    return pair;
+}
+
+/* Returns new bytes for the call to write to, or else ends the call. */
+static PyObject *begin_with_output(call *c, bool preconditions, size_t size, size_t scratch_size) {
+    PyObject *output = new_bytes(size);
+    if (!output) release_buffers(c);
+    else c->dst = (target){(uint8_t *)PyBytes_AsString(output), size};
+    if (output && !begin(c, preconditions, scratch_size)) Py_CLEAR(output);
+    return output;
+}
+
+FUNCTION(encode_blocks, "tscnnnnn") {
+    block_options options = {c->numbers[1], c->numbers[2], c->numbers[3], c->numbers[4]};
+    bool fits = options.block_size && options.block_size <= LARGEST_BLOCK &&
+                (!options.item_size || is_item_size(options.item_size));
+    size_t size = c->table.size + c->src.size;
+    size_t room = fits ? block_workspace(size, options.block_size) : 0;
+    PyObject *output = begin_with_output(c, fits, room, encoding_scratch(size, options));
+    if (!output) return NULL;
+    size_t head =
+        c->kernels->encode_blocks(c->table, c->dst, c->scratch, &c->state, false, options);
+    target rest = {c->dst.data + head, room - head};
+    size = head +
+           c->kernels->encode_blocks(c->src, rest, c->scratch, &c->state, c->numbers[0], options);
+    finish(c);
+    return with_state(shrink(output, size), c->state);
+}
+
+FUNCTION(walk_blocks, "sdcnnnn") {
+    walk_options options = {c->numbers[0], c->numbers[1], c->numbers[2], c->numbers[3]};
+    bool decodes = options.action == WALK_DECODE;
+    c->is_brief = options.action == WALK_MEASURE;
+    if (!begin(c, !decodes || options.limit <= c->dst.size,
+               decodes ? decoding_scratch(options.limit) : 0))
+        return NULL;
+    walk made = c->kernels->walk_blocks(c->src, c->dst, c->scratch, c->state, options);
+    finish(c);
+    return Py_BuildValue("nnKz", (Py_ssize_t)made.done.read, (Py_ssize_t)made.done.written,
+                         (unsigned long long)made.state, made.problem);
+}
+
+FUNCTION(decode_blocks, "scnn") {
+    walk_options options = {WALK_MEASURE, SIZE_MAX, c->numbers[0], c->numbers[1]};
+    progress measured = c->kernels->walk_blocks(c->src, c->dst, NULL, c->state, options).done;
+    if (measured.read < c->src.size) {
+        release_buffers(c);
+        return Py_NewRef(Py_None);
+    }
+    PyObject *output =
+        begin_with_output(c, true, measured.written, decoding_scratch(measured.written));
+    if (!output) return NULL;
+    options.action = WALK_DECODE;
+    options.limit = measured.written;
+    walk made = c->kernels->walk_blocks(c->src, c->dst, c->scratch, c->state, options);
+    finish(c);
+    if (made.done.read == measured.read && made.done.written == measured.written)
+        return with_state(output, made.state);
+    Py_DECREF(output);
+    return Py_NewRef(Py_None);
+}
+
+FUNCTION(checksum, "sc") {
+    if (!begin(c, true, 0)) return NULL;
+    uint32_t result = checksum((uint32_t)c->state, c->src);
+    finish(c);
+    return PyLong_FromUnsignedLong(result);
+}

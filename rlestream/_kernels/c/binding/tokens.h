@@ -1,0 +1,64 @@
+/* The functions for run markers and packets. */
+
+static marker_dialect markers_from(const size_t *n) { return (marker_dialect){n[0], n[1], n[2]}; }
+
+static bool are_markers(marker_dialect d) {
+    return (d.threshold == 0 || d.threshold == 0xC0) && d.bias <= d.threshold && d.longest >= 63;
+}
+
+static packet_dialect packets_from(const size_t *n) {
+    return (packet_dialect){n[0], n[1], n[2], n[3], n[4], n[5]};
+}
+
+static bool are_packets(packet_dialect d) {
+    bool counts_fit = d.run_flip ? d.run_flip == 0x7F && d.run_bias <= 2 : d.run_bias <= 1;
+    return d.item_size >= 1 && d.item_size <= 4 && (d.longest == 127 || d.longest == 128) &&
+           d.literal_bias <= 1 && counts_fit && d.at_80 <= AT_80_END;
+}
+
+static row_layout rows_from(const size_t *n) { return (row_layout){n[0], n[1], n[2]}; }
+
+static bool can_encode_rows(const call *c, size_t item_size) {
+    row_layout rows = rows_from(c->numbers);
+    return rows.length && rows.left && rows.length % item_size == 0 && rows.left % item_size == 0 &&
+           c->dst.size >= token_workspace(c->src.size);
+}
+
+FUNCTION(encode_markers, "sdnnnnnn") {
+    marker_dialect dialect = markers_from(c->numbers + 3);
+    if (!begin(c, are_markers(dialect) && can_encode_rows(c, 1), 0)) return NULL;
+    row_layout rows = rows_from(c->numbers);
+    return give_progress(c, c->kernels->encode_markers(c->src, c->dst, dialect, rows));
+}
+
+FUNCTION(encode_packets, "sdnnnnnnnnn") {
+    packet_dialect dialect = packets_from(c->numbers + 3);
+    if (!begin(c, are_packets(dialect) && can_encode_rows(c, dialect.item_size), 0)) return NULL;
+    row_layout rows = rows_from(c->numbers);
+    return give_progress(c, c->kernels->encode_packets(c->src, c->dst, dialect, rows));
+}
+
+static PyObject *run_decode_markers(call *c, const size_t *numbers) {
+    marker_dialect dialect = markers_from(numbers);
+    if (!begin(c, are_markers(dialect), 0)) return NULL;
+    return give_progress(c, c->kernels->decode_markers(c->src, c->dst, dialect));
+}
+
+static PyObject *run_decode_packets(call *c, const size_t *numbers) {
+    packet_dialect dialect = packets_from(numbers);
+    if (!begin(c, are_packets(dialect), 0)) return NULL;
+    return give_progress(c, c->kernels->decode_packets(c->src, c->dst, dialect));
+}
+
+FUNCTION(decode_markers, "sdnnn") { return run_decode_markers(c, c->numbers); }
+FUNCTION(decode_packets, "sdnnnnnn") { return run_decode_packets(c, c->numbers); }
+
+FUNCTION(measure_markers, "snnnn") {
+    c->dst.size = c->numbers[0];
+    return run_decode_markers(c, c->numbers + 1);
+}
+
+FUNCTION(measure_packets, "snnnnnnn") {
+    c->dst.size = c->numbers[0];
+    return run_decode_packets(c, c->numbers + 1);
+}
