@@ -4,10 +4,8 @@ A decoding function returns None unless all is well. A machine then finds out wh
 the errors are the same.
 """
 
-import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from ... import _kernels
 from ..._buffers import reserve, seal
@@ -24,20 +22,11 @@ from ..._kernels.layout import (
 from .. import base
 from ..base import UNLIMITED, WholeDecoder
 from .headers import length_of_block
+from .threads import count_threads, in_threads
 from .writer import BLOCK_SIZE, block_options
 
 #: The least that a thread takes at a time. Less than two of these start none.
 _LEAST_SHARE = 4 * BLOCK_SIZE
-
-_Job = TypeVar("_Job")
-_Result = TypeVar("_Result")
-
-
-def _count_threads(threads: int) -> int:
-    if threads:
-        return threads
-    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return usable or 1
 
 
 def _share_of(size: int, threads: int) -> int:
@@ -45,21 +34,8 @@ def _share_of(size: int, threads: int) -> int:
     return max(_LEAST_SHARE, size // (4 * threads) // BLOCK_SIZE * BLOCK_SIZE)
 
 
-@contextmanager
-def _in_threads(
-    function: Callable[[_Job], _Result], jobs: Sequence[_Job], threads: int
-) -> Iterator[Iterator[_Result]]:
-    from concurrent.futures import ThreadPoolExecutor  # slow to load
-
-    pool = ThreadPoolExecutor(min(threads, len(jobs)))
-    try:
-        yield pool.map(function, jobs)
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
 def frame_encoder(threads: int = 1, **coding: Any) -> Callable[[Span], bytes]:
-    options, threads = block_options(**coding), _count_threads(threads)
+    options, threads = block_options(**coding), count_threads(threads)
     method, item_size, row, block_size = options  # a starred call is slower
 
     def encode(data: Span) -> bytes:
@@ -81,7 +57,7 @@ def _encode_in_threads(data: memoryview, options: tuple[int, ...], threads: int)
     output = reserve(HEADER_SIZE + len(data) + length_of_block(0) * (len(data) // BLOCK_SIZE + 2))
     output.write(FRAME_HEADER)
     checksum = kernels.checksum(FRAME_HEADER, 0)
-    with _in_threads(encode, range(0, len(data), share), threads) as parts:
+    with in_threads(encode, range(0, len(data), share), threads) as parts:
         # A checksum goes on from the one before, which no thread could know.
         for part in parts:
             rest = memoryview(part)
@@ -104,7 +80,7 @@ class FrameDecoder(WholeDecoder):
     def __init__(
         self, threads: int = 1, multi_frame: bool = True, max_size: int | None = None
     ) -> None:
-        self._threads = _count_threads(threads)
+        self._threads = count_threads(threads)
         self._one_frame = not multi_frame
         self._max_size = None if max_size is None else min(max_size, UNLIMITED)
 
@@ -164,5 +140,5 @@ class FrameDecoder(WholeDecoder):
 
         if not shares[1:] or shares[-1].output.stop < 2 * _LEAST_SHARE:
             return all(map(decode, shares))
-        with _in_threads(decode, shares, self._threads) as results:
+        with in_threads(decode, shares, self._threads) as results:
             return all(results)
