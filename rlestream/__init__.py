@@ -5,6 +5,7 @@ from . import _kernels
 TYPE_CHECKING = False  # importing typing would double the command line's start-up
 if TYPE_CHECKING:
     from . import asyncio as asyncio
+    from . import coco as coco
     from . import huffman as huffman
     from ._decoder import Decoder, decode, decode_into
     from ._encoder import Encoder, encode
@@ -54,7 +55,7 @@ _HOMES = {
     "._wrappers.iterators.asynchronous": ("aiterdecode", "aiterencode"),
     "._wrappers.iterators.synchronous": ("iterdecode", "iterencode"),
 }
-_SUBMODULES = ("asyncio", "huffman")
+_SUBMODULES = ("asyncio", "coco", "huffman")
 
 if not TYPE_CHECKING:
 

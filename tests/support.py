@@ -7,6 +7,7 @@ import zlib
 from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import pytest
 from hypothesis import strategies as st
@@ -77,6 +78,15 @@ def decode_chunks(chunks, format="frame", max_length=None, **options):
     except DecodeError as error:
         return Outcome(bytes(output), (type(error), error.offset, str(error)))
     return Outcome(bytes(output), None, decoder.unused_data)
+
+
+def on_every_backend(function):
+    results = []
+    for name in _kernels.available:
+        with patch.object(_kernels, "active", _kernels.load(name)):
+            results.append(function())
+    assert results == results[:1] * len(results)
+    return results[0]
 
 
 def section(kind, size, payload):

@@ -56,6 +56,8 @@ SIGNATURES = {
     "asyncio.start_server": "(handler, host=None, port=None, format='frame', **options)",
     "asyncio.wrap": "(reader, writer, format='frame', **options)",
     "decode_into": "(data, out, format='frame', *, threads=1, **options)",
+    "coco.encode": "(mask)",
+    "coco.decode": "(rle, *, max_size=None)",
     "huffman.Codebook": "(frequencies)",
     "huffman.Codebook.from_data": "(data)",
     "huffman.Codebook.encode": "(self, data)",
@@ -119,9 +121,10 @@ def test_signatures(path):
 
 def test_nothing_else_is_public():
     top = {path.split(".")[0] for path in SIGNATURES} | {"backend"}
-    assert public_names(rlestream) == top == {*rlestream.__all__, "asyncio", "huffman"}
+    assert public_names(rlestream) == top == {*rlestream.__all__, "asyncio", "coco", "huffman"}
     assert rlestream.asyncio.__all__ == ["open_connection", "start_server", "wrap"]
     assert rlestream.huffman.__all__ == ["Codebook"]
+    assert rlestream.coco.__all__ == ["decode", "encode"]
     for owner, others in OTHER_MEMBERS.items():
         pinned = {path.rpartition(".")[2] for path in SIGNATURES if path.startswith(f"{owner}.")}
         assert public_names(find(owner)) == pinned | set(others.split())

@@ -9,12 +9,12 @@ import rlestream
 from rlestream import _kernels
 
 from ..samples import labels, typical_files
-from . import behaviour, messages
+from . import behaviour, masks, messages
 from .codecs import FOR_LABELS, LABEL_PAIRS, OTHER_FORMATS, OURS, PAIRS, PEERS, ROW, ours
 from .plot import draw
 from .throughput import against_peers, by_file, mean, measure, speeds, table
 
-PARTS = "peers", "labels", "formats", "backends", "messages", "behaviour"
+PARTS = "peers", "labels", "coco", "formats", "backends", "messages", "behaviour"
 PYTHON_SAMPLE = 128 << 10
 
 
@@ -71,6 +71,7 @@ def main():
         metavar="NPY",
         help="label images, as .npy or .npy.xz",
     )
+    parser.add_argument("--coco", type=Path, metavar="JSON", help='a list of {"rle": mask}')
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw speed against size")
     parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
     arguments = parser.parse_args()
@@ -91,6 +92,8 @@ def main():
         images = {name: measure(FOR_LABELS, array, 6) for name, array in arrays.items()}
         show("Label images, against the peers", against_peers(images, LABEL_PAIRS))
         show("Label images", by_file(images, FOR_LABELS))
+    if "coco" in arguments.only:
+        show("COCO masks", masks.compare(masks.load(arguments.coco)))
     if "formats" in arguments.only:
         results = {name: measure(OTHER_FORMATS, data, 3) for name, data in files.items()}
         for name, data in files.items():
@@ -107,8 +110,8 @@ def main():
         ]
         show(f"Messages of {messages.SIZE} bytes", table(["measure", "ours", "peer", "time"], rows))
     if "behaviour" in arguments.only:
-        masks = min(files.values(), key=lambda data: len(rlestream.encode(data)) / len(data))
-        rows = [row for each in behaviour.MEASURES for row in each(mixed, masks)]
+        sparsest = min(files.values(), key=lambda data: len(rlestream.encode(data)) / len(data))
+        rows = [row for each in behaviour.MEASURES for row in each(mixed, sparsest)]
         show("Latency, memory and scaling", table(["measure", "result"], rows))
 
 

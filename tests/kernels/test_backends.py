@@ -5,7 +5,6 @@ import threading
 import zlib
 from contextlib import suppress
 from functools import partial
-from unittest.mock import patch
 
 import pytest
 
@@ -14,7 +13,7 @@ from rlestream import DecodeError, _kernels, decode, encode
 from rlestream._kernels.layout import DECODE
 
 from .. import samples
-from ..support import blocks_of, decode_chunks, frame_of, needs_native, run_python
+from ..support import blocks_of, decode_chunks, frame_of, needs_native, on_every_backend, run_python
 
 SAMPLES = {
     "masks": samples.masks(2, 200),
@@ -31,15 +30,6 @@ SAMPLES = {
     "sparse": samples.sparse_disk(80_000),
     **{f"items of {size}": samples.runny(9000, size) for size in (1, 2, 3, 4, 8)},
 }
-
-
-def on_every_backend(function):
-    results = []
-    for name in _kernels.available:
-        with patch.object(_kernels, "active", _kernels.load(name)):
-            results.append(function())
-    assert results == results[:1] * len(results)
-    return results[0]
 
 
 @pytest.mark.parametrize("name", SAMPLES)

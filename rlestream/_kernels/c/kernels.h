@@ -74,6 +74,16 @@ typedef struct {
     fault problem;
 } walk;
 
+enum {
+    MASK_WHOLE,
+    MASK_SHORT,
+    MASK_IN_NUMBER,
+    MASK_FOREIGN,
+    MASK_OVERFLOW,
+    MASK_NEGATIVE,
+    MASK_TOO_LONG
+};
+
 enum { LARGEST_BLOCK = 1 << 20, DEEPEST_NESTING = 4, LONGEST_CODEWORD_BYTES = 32 };
 
 static inline size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
@@ -82,13 +92,17 @@ static inline bool is_item_size(size_t size) { return (size >= 1 && size <= 4) |
 
 /* The least `dst.size` that each encoder needs for `size` bytes. */
 static inline size_t token_workspace(size_t size) { return 2 * size + 256; }
+static inline size_t mask_workspace(size_t size) { return size + size / 4 + 32; }
 static inline size_t block_workspace(size_t size, size_t block_size) {
     return size + size / block_size * 10 + 2 * smaller(size, block_size) + 1024;
 }
 
-/* The `scratch` that encode_blocks needs for its `src.size`, and walk_blocks for `dst.size`. */
+/* The `scratch` that the encoders need for `src.size`, and walk_blocks for `dst.size`. */
 static inline size_t encoding_scratch(size_t size, block_options options) {
     return options.method == METHOD_BEST ? 6 * smaller(size, options.block_size) + (40 << 10) : 0;
+}
+static inline size_t mask_scratch(size_t size, size_t width) {
+    return width > 1 ? (size / width * smaller(width, 64) + 1) * sizeof(size_t) : 0;
 }
 static inline size_t decoding_scratch(size_t size) {
     return (1 + DEEPEST_NESTING) * smaller(size, LARGEST_BLOCK) + 32;
@@ -108,6 +122,11 @@ typedef struct {
     size_t (*encode_blocks)(source src, target dst, uint8_t *scratch, uint64_t *state, bool finish,
                             block_options);
     walk (*walk_blocks)(source src, target dst, uint8_t *scratch, uint64_t state, walk_options);
+
+    /* A mask is in rows of `width` pixels, which divides its size; or with 1, in COCO's order.
+     * Its counts are text, or else int64_t. Decoding returns one of MASK_WHOLE and its fellows. */
+    size_t (*encode_mask)(source src, target dst, uint8_t *scratch, size_t width);
+    size_t (*decode_mask)(source src, target dst, bool is_text, progress *done);
 } backend;
 
 /* The backends that this CPU can run, best first, then NULL. */

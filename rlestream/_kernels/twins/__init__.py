@@ -2,6 +2,7 @@
 
 from .codebook import count_bytes, read_codes, write_codes
 from .frame.blocks import checksum, decode_blocks, encode_blocks, walk_blocks
+from .tokens.coco import decode_mask, encode_mask
 from .tokens.markers import decode_markers, encode_markers, measure_markers
 from .tokens.packets import decode_packets, encode_packets, measure_packets
 from .vectors.addresses import overlap
@@ -13,9 +14,11 @@ __all__ = [
     "count_bytes",
     "decode_blocks",
     "decode_markers",
+    "decode_mask",
     "decode_packets",
     "encode_blocks",
     "encode_markers",
+    "encode_mask",
     "encode_packets",
     "measure_markers",
     "measure_packets",

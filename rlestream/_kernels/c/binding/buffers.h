@@ -20,6 +20,15 @@ static PyObject *new_bytes(size_t size) {
     return bytes;
 }
 
+/* Returns new bytes for the call to write to, or else ends the call. */
+static PyObject *begin_with_output(call *c, bool preconditions, size_t size, size_t scratch_size) {
+    PyObject *output = new_bytes(size);
+    if (!output) release_buffers(c);
+    else c->dst = (target){(uint8_t *)PyBytes_AsString(output), size};
+    if (output && !begin(c, preconditions, scratch_size)) Py_CLEAR(output);
+    return output;
+}
+
 static PyObject *allocate(PyObject *Py_UNUSED(self), PyObject *argument) {
     Py_ssize_t size = PyLong_AsSsize_t(argument);
     return size == -1 && PyErr_Occurred() ? NULL : new_bytes((size_t)size);

@@ -9,15 +9,6 @@ static PyObject *with_state(PyObject *output, uint64_t state) {
     return pair;
 }
 
-/* Returns new bytes for the call to write to, or else ends the call. */
-static PyObject *begin_with_output(call *c, bool preconditions, size_t size, size_t scratch_size) {
-    PyObject *output = new_bytes(size);
-    if (!output) release_buffers(c);
-    else c->dst = (target){(uint8_t *)PyBytes_AsString(output), size};
-    if (output && !begin(c, preconditions, scratch_size)) Py_CLEAR(output);
-    return output;
-}
-
 FUNCTION(encode_blocks, "tscnnnnn") {
     block_options options = {c->numbers[1], c->numbers[2], c->numbers[3], c->numbers[4]};
     bool fits = options.block_size && options.block_size <= LARGEST_BLOCK &&

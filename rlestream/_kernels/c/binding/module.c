@@ -43,6 +43,8 @@ static PyMethodDef kernel_functions[] = {
     ENTRY(read_codes),
     ENTRY(walk_blocks),
     ENTRY(checksum),
+    ENTRY(encode_mask),
+    ENTRY(decode_mask),
     {"overlap", overlap, METH_VARARGS, NULL},
     {"allocate", allocate, METH_O, NULL},
     {NULL, NULL, 0, NULL},

@@ -1,4 +1,4 @@
-/* The functions for run markers and packets. */
+/* The functions for run markers, packets and COCO masks. */
 
 static marker_dialect markers_from(const size_t *n) { return (marker_dialect){n[0], n[1], n[2]}; }
 
@@ -61,4 +61,25 @@ FUNCTION(measure_markers, "snnnn") {
 FUNCTION(measure_packets, "snnnnnnn") {
     c->dst.size = c->numbers[0];
     return run_decode_packets(c, c->numbers + 1);
+}
+
+FUNCTION(encode_mask, "sn") {
+    size_t width = c->numbers[0];
+    PyObject *room =
+        begin_with_output(c, width && c->src.size % width == 0, mask_workspace(c->src.size),
+                          mask_scratch(c->src.size, width));
+    if (!room) return NULL;
+    size_t size = c->kernels->encode_mask(c->src, c->dst, c->scratch, width);
+    finish(c);
+    PyObject *text = PyUnicode_DecodeASCII((const char *)c->dst.data, (Py_ssize_t)size, NULL);
+    Py_DECREF(room);
+    return text;
+}
+
+FUNCTION(decode_mask, "sdn") {
+    if (!begin(c, c->numbers[0] || c->src.size % sizeof(int64_t) == 0, 0)) return NULL;
+    progress done;
+    size_t verdict = c->kernels->decode_mask(c->src, c->dst, c->numbers[0], &done);
+    finish(c);
+    return Py_BuildValue("nn", (Py_ssize_t)verdict, (Py_ssize_t)done.read);
 }

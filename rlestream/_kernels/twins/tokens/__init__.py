@@ -1,1 +1,1 @@
-"""Markers and packets. Each kernel returns the bytes that it read and wrote."""
+"""COCO masks; and markers and packets, whose kernels return the bytes read and written."""

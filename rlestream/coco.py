@@ -1,0 +1,115 @@
+"""COCO's run-length masks, to and from NumPy arrays."""
+
+from __future__ import annotations
+
+import operator
+from array import array
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypedDict
+
+from . import _kernels
+from ._errors import CorruptError, LimitError, TruncatedError
+from ._formats import base
+from ._kernels import layout
+from ._options import at_least
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import ArrayLike, NDArray
+
+__all__ = ["decode", "encode"]
+
+_FAULTS = {
+    layout.SHORT: (TruncatedError, "the counts add up to less than height x width"),
+    layout.IN_NUMBER: (TruncatedError, "the counts stop inside a number"),
+    layout.FOREIGN: (CorruptError, "the counts hold a character that is no digit of theirs"),
+    layout.OVERFLOW: (CorruptError, "a count overflows"),
+    layout.NEGATIVE: (CorruptError, "a count is negative"),
+    layout.TOO_LONG: (CorruptError, "the counts add up to more than height x width"),
+}
+_POLYGONS = "this segmentation is a list of polygons, not a run-length mask; draw it first"
+
+
+class _Rle(TypedDict):
+    size: list[int]
+    counts: str
+
+
+def _numpy() -> Any:
+    try:
+        import numpy
+    except ImportError as error:
+        error.add_note('rlestream.coco needs NumPy, which the extra "coco" installs.')
+        raise
+    return numpy
+
+
+def encode(mask: ArrayLike) -> _Rle:
+    """Encode a 2-D array of any numeric type, order or stride, with nonzero as foreground."""
+    pixels = _numpy().asarray(mask)
+    if pixels.dtype.kind not in "biufc":
+        raise TypeError(f"mask must hold numbers, not {pixels.dtype}")
+    if pixels.ndim != 2:
+        raise ValueError(f"mask must have 2 dimensions, not the shape {pixels.shape}")
+    height, width = pixels.shape
+    if pixels.itemsize > 1 or not pixels.flags.forc:
+        pixels = pixels != 0
+    if pixels.flags.f_contiguous:
+        counts = _kernels.active.encode_mask(pixels.T.ravel().data, 1)
+    else:
+        counts = _kernels.active.encode_mask(pixels.ravel().data, width)
+    return {"size": [height, width], "counts": counts}
+
+
+def decode(rle: Mapping[str, Any], *, max_size: int | None = None) -> NDArray[np.uint8]:
+    """Return the mask as 0 and 1, in Fortran order. The counts may be `str`, `bytes` or a list.
+
+    Without `max_size`, more than 2 GiB of pixels is a `LimitError`.
+    """
+    height, width = _size_of(rle)
+    limit = base.LARGEST_UNBOUNDED_OUTPUT if max_size is None else at_least(0)("max_size", max_size)
+    if height * width > limit:
+        raise LimitError(
+            f"the mask of {height} x {width} is larger than {limit} bytes; "
+            "raise max_size if you trust the input"
+        )
+    counts = rle["counts"]
+    if isinstance(counts, str):
+        counts = counts.encode("utf-8", "surrogatepass")
+    is_text = isinstance(counts, bytes | bytearray | memoryview)
+    pixels: NDArray[np.uint8] = _numpy().empty(height * width, "u1")
+    source = counts if is_text else _pack(counts)
+    verdict, place = _kernels.active.decode_mask(source, pixels.data, is_text)
+    if verdict != layout.WHOLE:
+        kind, message = _FAULTS[verdict]
+        raise kind(
+            message, len(counts) if kind is TruncatedError else place if is_text else place // 8
+        )
+    return pixels.reshape(width, height).T
+
+
+def _size_of(rle: Any) -> tuple[int, int]:
+    if type(rle) is not dict and not isinstance(rle, Mapping):
+        if isinstance(rle, list | tuple) and not any(isinstance(each, Mapping) for each in rle):
+            raise TypeError(_POLYGONS)
+        raise TypeError(f'expected one dict of "size" and "counts", not {type(rle).__name__}')
+    try:
+        height, width = map(operator.index, rle["size"])
+        if "counts" in rle and 0 <= height <= base.UNLIMITED and 0 <= width <= base.UNLIMITED:
+            return height, width
+    except (KeyError, TypeError, ValueError):
+        pass
+    raise CorruptError('a mask needs "counts", and a "size" of two whole numbers, 0 or more')
+
+
+def _pack(counts: Any) -> memoryview:
+    packed = array("q")
+    try:
+        packed.extend(iter(counts))
+    except OverflowError:
+        raise CorruptError("a count overflows", len(packed)) from None
+    except TypeError:
+        if isinstance(counts, list | tuple) and isinstance(counts[len(packed)], list | tuple):
+            raise TypeError(_POLYGONS) from None
+        raise CorruptError("the counts must be text or whole numbers", len(packed)) from None
+    return memoryview(packed)
