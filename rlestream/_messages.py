@@ -47,3 +47,12 @@ class Message(str):
 def listing(names: Iterable[str]) -> Message:
     *others, last = map(Option, names)
     return Message(*(Message(option, ", ") for option in others), last)
+
+
+def is_about(error: Exception, name: str) -> bool:
+    def names_it(part: object) -> bool:
+        if isinstance(part, Message):
+            return any(map(names_it, part.parts))
+        return isinstance(part, Option) and part.name == name
+
+    return any(map(names_it, error.args))

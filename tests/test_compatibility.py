@@ -74,6 +74,7 @@ OTHER_MEMBERS = {
 }
 FLAGS = """-V -c -d -f -l -o -q -t --bench --decoded-size --decompress --force --format --item-size
 --list --max-size --method --output --quiet --rm --row-bytes --stdout --test --version"""
+FLAGS += " -1 -9 -k -n -r -v --best --fast --keep --no-name --recursive --verbose"
 
 
 def find(path):

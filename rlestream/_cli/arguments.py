@@ -1,4 +1,5 @@
 import argparse
+import os
 import re
 import sys
 from typing import Any, NamedTuple, NoReturn, get_args
@@ -18,7 +19,9 @@ class Arguments(NamedTuple):
     output: str | None
     force: bool
     remove: bool
+    recursive: bool
     quiet: bool
+    verbose: bool
     format: FormatName
     #: For the encoder or the decoder, whichever the action uses.
     options: dict[str, Any]
@@ -71,8 +74,22 @@ def _make_parser() -> _Parser:
     )
     outputs.add_argument("-o", "--output", metavar="PATH", help="name the output")
     add("-f", "--force", action="store_true", help="overwrite; write binary data to a terminal")
+    add("-r", "--recursive", action="store_true", help="do the files in each folder, at any depth")
     add("--rm", action="store_true", help="remove each input once its output file is whole")
-    add("-q", "--quiet", action="store_true", help="show no progress or summary")
+    add("-k", "--keep", dest="rm", action="store_false", help="keep each input (the default)")
+    add("-n", "--no-name", action="store_true", help="no effect: no name or time is ever stored")
+    for *flags, text in (
+        ("-q", "--quiet", "show no progress or summary"),
+        ("-v", "--verbose", "show a summary of each file, also off a terminal"),
+    ):
+        add(*flags, dest="manner", action="store_const", const=flags[1][2:], help=text)
+    for method, levels, text in (
+        ("runs", ("-1", "--fast"), "the method runs, as are -2 and -3"),
+        ("best", ("-9", "--best"), "the method best, as are -4 to -8"),
+        ("runs", ("-2", "-3"), argparse.SUPPRESS),
+        ("best", ("-4", "-5", "-6", "-7", "-8"), argparse.SUPPRESS),
+    ):
+        add(*levels, dest="level", action="store_const", const=method, help=text)
 
     for flag, names in ("--format", get_args(FormatName)), ("--method", get_args(Method)):
         add(
@@ -97,17 +114,23 @@ def parse_arguments() -> Arguments:
     words = sys.argv[1:]
     end = words.index("--") if "--" in words else len(words)
     given = parser.parse_intermixed_args(words[:end])
+    for word in given.files:  # argparse lets one through if it holds a space
+        if word.startswith("-") and word != STANDARD_STREAM:
+            parser.error(f"unrecognized arguments: {word!r}")
     files = given.files + words[end + 1 :] or [STANDARD_STREAM]
     format = find_format(given.format or "frame")
+    has_several = len(files) > 1 or (given.recursive and os.path.isdir(files[0]))
+    if "method" in format.encode_options:
+        given.method = given.method or given.level
     if given.output not in (None, STANDARD_STREAM):
         if given.action not in ("compress", "decompress"):
             parser.error(f"--{given.action} writes no output, so -o does not apply")
-        if len(files) > 1 or not given.output:
+        if has_several or not given.output:
             parser.error("-o takes the name of one output, for one input")
     may_stop_early = given.decoded_size is not None or not format.joins
     if given.action == "decompress" and given.rm and may_stop_early:
         parser.error("decoding may stop before the input's end, so --rm could lose data")
-    if given.action == "compress" and given.output and len(files) > 1 and not format.joins:
+    if given.action == "compress" and given.output and has_several and not format.joins:
         parser.error(f"{format.name} streams cannot be joined, so -c takes one input")
 
     # tar passes the same options both ways, so those of the other side are no error.
@@ -122,7 +145,16 @@ def parse_arguments() -> Arguments:
     except (TypeError, ValueError) as error:
         parser.error(in_flags(error))
     return Arguments(
-        given.action, files, given.output, given.force, given.rm, given.quiet, format.name, options
+        given.action,
+        files,
+        given.output,
+        given.force,
+        given.rm,
+        given.recursive,
+        given.manner == "quiet",
+        given.manner == "verbose",
+        format.name,
+        options,
     )
 
 

@@ -1,21 +1,27 @@
 import os
-import sys
 import time
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 import rlestream
 
 from .. import _kernels
 from .._formats import find_format
+from .._kernels.layout import HEADER_SIZE
+from .._messages import is_about
 from .arguments import STANDARD_STREAM, Arguments, in_flags
 from .inputs import Input, open_input, open_path
+from .names import find_inputs, output_name
 from .outputs import Output, open_output
 from .report import print_line, tell
 
-_SUFFIX = ".rle"
 _READ_SIZE = 1 << 20
 #: Input is held back for at most this many seconds, in the hope that more fills its block.
 _PATIENCE = 0.05
+_PADDING = (
+    "the rest after a frame is zeros, as padding from tape or dd would be, but a crash leaves them "
+    "too; to get the data before them, run rlestream -dc FILE > SAVED"
+)
 _LIST_ROW = "{:>14} {:>14} {:>8}  {:<12} {}"
 
 
@@ -23,11 +29,13 @@ def run(arguments: Arguments) -> int:
     if _kernels.native_error and not arguments.quiet:
         tell("running slowly, in Python: the C kernels are missing; reinstall with a C compiler")
     status = 0
-    for number, name in enumerate(arguments.files):
+    for number, name in enumerate(find_inputs(arguments)):
         shown = "standard input" if name == STANDARD_STREAM else name
         try:
             if arguments.action == "list" and not number:
                 print_line(_LIST_ROW.format("compressed", "original", "ratio", "methods", "name"))
+            if isinstance(name, OSError):
+                raise name
             summary = _ACTIONS[arguments.action](name, arguments)
         except BrokenPipeError:
             raise
@@ -39,7 +47,7 @@ def run(arguments: Arguments) -> int:
             tell(f"{shown}: {in_flags(error) or 'out of memory'}")
             status = 1
         else:
-            if summary and not arguments.quiet and sys.stderr and sys.stderr.isatty():
+            if summary and not arguments.quiet and (arguments.verbose or os.isatty(2)):
                 tell(f"{shown}: {summary}")
     return status
 
@@ -52,27 +60,16 @@ def _convert(name: str, arguments: Arguments) -> str | None:
     compressing = arguments.action == "compress"
     to_terminal = (arguments.output or name) == STANDARD_STREAM and os.isatty(1)
     with open_input(name, not arguments.quiet and not to_terminal) as source:
-        target = arguments.output or _output_name(name, compressing)
+        target = arguments.output or output_name(name, compressing)
         remove = arguments.remove and source.is_named
         with open_output(target, source, arguments.force, durable=remove) as output:
             (_compress if compressing else _decompress)(source, output, arguments)
-    if not output.is_new_file:
+    if not (output.is_new_file or arguments.verbose):
         return None
-    if remove:
+    if remove and output.is_new_file:
         _remove_unchanged(name, source)
     ratio = _ratio(output.size, source.size) if compressing else _ratio(source.size, output.size)
     return f"{source.size:,} bytes to {output.size:,} ({ratio}) in {output.name}"
-
-
-def _output_name(name: str, compressing: bool) -> str:
-    if name == STANDARD_STREAM:
-        return name
-    if compressing:
-        return name + _SUFFIX
-    stem, suffix = os.path.splitext(name)
-    if suffix != _SUFFIX:
-        raise ValueError(f"the name does not end in {_SUFFIX}; name the output with -o, or use -c")
-    return os.path.join(os.curdir, stem) if stem == STANDARD_STREAM else stem
 
 
 def _remove_unchanged(name: str, source: Input) -> None:
@@ -103,8 +100,23 @@ def _compress(source: Input, output: Output, arguments: Arguments) -> None:
 def _decoded(source: Input, arguments: Arguments) -> Iterator[bytes]:
     if source.isatty() and arguments.format != "text" and not arguments.force:
         raise ValueError("binary data is not read from a terminal; name a file, or use -f")
-    chunks = iter(lambda: source.read(_READ_SIZE), b"")
-    return rlestream.iterdecode(chunks, arguments.format, **arguments.options)
+    last = before = b""
+
+    def chunks() -> Iterator[bytes]:
+        nonlocal last, before
+        while chunk := source.read(_READ_SIZE):
+            before, last = (before + last[-HEADER_SIZE:])[-HEADER_SIZE:], chunk
+            yield chunk
+
+    try:
+        yield from rlestream.iterdecode(chunks(), arguments.format, **arguments.options)
+    except rlestream.CorruptError as error:
+        seen = (before + last)[error.offset - source.size :]
+        if is_about(error, "multi_frame") and not any(
+            part.strip(b"\0") for part in chain([seen], chunks())
+        ):
+            raise rlestream.CorruptError(_PADDING, error.offset) from None
+        raise
 
 
 def _decompress(source: Input, output: Output, arguments: Arguments) -> None:

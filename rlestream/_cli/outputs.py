@@ -10,6 +10,7 @@ from contextlib import contextmanager, suppress
 
 from .arguments import STANDARD_STREAM
 from .inputs import Input, descriptor_of
+from .names import DRAFT_PREFIX
 from .report import naming
 from .rights import grant_rights
 from .signals import drafts
@@ -90,7 +91,7 @@ def _exists(name: str) -> OSError:
 def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[Output]:
     path = os.path.realpath(name) if os.path.islink(name) else name
     # The name is known before the file exists, so no signal can come between and strand it.
-    draft = os.path.join(os.path.dirname(path), f".rlestream-{os.urandom(8).hex()}")
+    draft = os.path.join(os.path.dirname(path), DRAFT_PREFIX + os.urandom(8).hex())
     drafts.add(draft)
     # Until it has its rights, it is private.
     mode = 0o600 if source.is_named or os.path.exists(path) else 0o666

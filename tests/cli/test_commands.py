@@ -119,6 +119,11 @@ def test_a_failure_is_one_line_and_changes_nothing(arguments, message):
     "arguments",
     [
         "--level 3",
+        "-0 data",
+        "-9x data",
+        "--rm data -1.5",
+        "-r . -o out",
+        "-rc --format pdf .",
         "-d -t",
         "--format zip",
         "--format tga",
@@ -136,6 +141,7 @@ def test_a_failure_is_one_line_and_changes_nothing(arguments, message):
 )
 def test_usage_errors(arguments):
     assert "--help" in run(*arguments.split(), status=2)
+    assert files() == {"data": DATA}
 
 
 def test_other_files_still_get_done():
@@ -221,8 +227,9 @@ def test_zeros_become_holes():
     assert run("-c", "sparse") == encode(data)
 
 
-def test_tar():
-    program = f"{COMMAND} --method best"
+@pytest.mark.parametrize("flags", ["--method best", "-9"])
+def test_tar(flags):
+    program = f"{COMMAND} {flags}"
     subprocess.run(["tar", "-I", program, "-cf", "all.tar.rle", "data"], check=True)
     os.remove("data")
     subprocess.run(["tar", "-I", program, "-xf", "all.tar.rle"], check=True)

@@ -1,0 +1,85 @@
+import os
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from rlestream import encode
+
+from ..support import linux_only
+from .running import COMMAND, DATA, files, run
+
+pytestmark = linux_only
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        *((flag, {"method": "runs"}) for flag in ("-1", "-3", "--fast", "-9 -2")),
+        *((flag, {"method": "best"}) for flag in ("-4", "-9", "--best", "-n9k")),
+        ("--method huffman -9", {"method": "huffman"}),
+        ("-9 --format pcx", {"format": "pcx"}),
+    ],
+)
+def test_levels(flags, options):
+    coded = run(*flags.split(), input=DATA)
+    assert coded == encode(DATA, **options)
+    assert run("-d", *flags.split(), input=coded) == DATA
+
+
+def test_clusters_keeping_and_summaries():
+    result = subprocess.run([COMMAND, "--rm", "-9kv", "data"], capture_output=True, check=True)
+    assert b"data: 100,000 bytes to" in result.stderr and files().keys() == {"data", "data.rle"}
+    result = subprocess.run([COMMAND, "-cv", "--rm", "data"], capture_output=True, check=True)
+    assert b"in standard output" in result.stderr and "data" in files()
+    run("-vq", "-9", "-f", "--rm", "data")
+    assert files() == {"data.rle": encode(DATA, method="best")}
+
+
+def test_an_unknown_word_with_a_space_is_wrong_usage():
+    run("--rm", "data", "-x y", status=2)
+    assert files() == {"data": DATA}
+
+
+def tree():
+    return sorted(str(path) for path in Path("top").rglob("*") if not path.is_dir())
+
+
+def test_folders():
+    Path("top/inner").mkdir(parents=True)
+    Path("top/a").write_bytes(b"a")
+    Path("top/inner/b").write_bytes(b"b")
+    Path("top/link").symlink_to("../data")
+    Path("top/up").symlink_to("..")
+    os.mkfifo("top/pipe")
+    for _ in range(2):
+        run("-r", "top")
+        assert tree() == [
+            "top/a",
+            "top/a.rle",
+            "top/inner/b",
+            "top/inner/b.rle",
+            "top/link",
+            "top/pipe",
+        ]
+    assert run("-rdc", "top") == b"ab" and len(run("-rl", "top").splitlines()) == 3
+    os.remove("top/inner/b")
+    run("-rd", "--rm", "top")
+    assert tree() == ["top/a", "top/a.rle", "top/inner/b", "top/link", "top/pipe"]
+
+    os.utime("top/a", (0, 0))
+    assert "top/a.rle: already exists" in run("-r", "top", status=1)
+    assert "follows no links" in run("-r", "top/up", status=1)
+    os.remove("top/a.rle")
+    Path("top/a.rle").symlink_to("../data")
+    assert "follows no links" in run("-rf", "top", status=1)
+    assert files() == {"data": DATA, "top": False}
+
+
+@pytest.mark.parametrize("size", [1, 512, 3 << 20])
+def test_zeros_after_a_frame(size):
+    padded = encode(DATA) + bytes(size)
+    assert "the rest after a frame is zeros" in run("-t", input=padded, status=1)
+    assert "zeros" not in run("-t", input=padded + b"x", status=1)
+    result = subprocess.run([COMMAND, "-dc"], input=padded, capture_output=True)
+    assert (result.returncode, result.stdout) == (1, DATA) and b"rlestream -dc" in result.stderr
