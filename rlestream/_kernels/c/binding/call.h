@@ -1,5 +1,4 @@
-/* Taking a Python call's arguments, and leaving the GIL, on the limited API. */
-#define Py_LIMITED_API 0x030B0000
+/* Taking a Python call's arguments, and leaving the GIL, within the limited API. */
 #include <Python.h>
 #include <string.h>
 
