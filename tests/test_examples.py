@@ -1,3 +1,5 @@
+import hashlib
+import json
 import runpy
 
 import anyio
@@ -5,11 +7,14 @@ import numpy as np
 import pytest
 from anyio.abc import SocketAttribute
 from PIL import Image
+from pydicom.encaps import encapsulate
+from pydicom.pixels import get_decoder
+from pydicom.uid import RLELossless
 
 import rlestream
 
 from .samples import runny
-from .support import ROOT, needs_native, run_python
+from .support import ROOT, SHARED, needs_native, needs_shared, run_python
 
 EXAMPLES = ROOT / "examples"
 
@@ -77,3 +82,48 @@ def test_zarr_volume():
         int(output.split()[4].replace(",", ""))
         < len(rlestream.encode(shells.astype("u2"), method="best", row_bytes=0)) / 2
     )
+
+
+@pytest.fixture
+def dicom():
+    return runpy.run_path(str(EXAMPLES / "dicom_frames.py"))
+
+
+@pytest.mark.parametrize("dtype", ["u1", "<i2", ">u2", "<u4"])
+@pytest.mark.parametrize("samples", [1, 3])
+def test_pydicom_reads_the_frames_that_are_written(dicom, dtype, samples):
+    width = np.dtype(dtype).itemsize
+    pixels = np.frombuffer(runny(31 * 45 * samples * width), dtype).reshape(31, 45, samples)
+    frame = dicom["write_frame"](pixels)
+    theirs, _ = get_decoder(RLELossless).as_array(
+        encapsulate([frame]),
+        decoding_plugin="pydicom",
+        rows=31,
+        columns=45,
+        number_of_frames=1,
+        samples_per_pixel=samples,
+        bits_allocated=8 * width,
+        bits_stored=8 * width,
+        pixel_representation=int("i" in dtype),
+        planar_configuration=0,
+        photometric_interpretation="RGB" if samples == 3 else "MONOCHROME2",
+    )
+    assert len(frame) % 2 == 0 and np.array_equal(theirs, pixels.squeeze())
+    assert np.array_equal(dicom["read_frame"](frame, 31, 45, samples, dtype), pixels)
+    for size in 10, len(frame) - 5:
+        with pytest.raises(ValueError):
+            dicom["read_frame"](frame[:size], 31, 45, samples, dtype)
+
+
+@needs_shared
+def test_real_dicom_frames(dicom):
+    cases = json.loads((SHARED / "dicom/manifest.json").read_text())
+    assert cases
+    for case in cases:
+        shape = case["rows"], case["columns"], case["samples"], f"<u{case['bits_allocated'] // 8}"
+        pixels = dicom["read_frame"]((SHARED / "dicom" / case["file"]).read_bytes(), *shape)
+        assert hashlib.sha256(pixels).hexdigest() == case["decoded_sha256"]
+
+
+def test_dicom_frames():
+    assert run_python(EXAMPLES / "dicom_frames.py").stdout.endswith("the same: True\n")
