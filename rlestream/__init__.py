@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from ._decoder import Decoder, decode, decode_into
     from ._encoder import Encoder, encode
     from ._errors import CorruptError, DecodeError, LimitError, TruncatedError
+    from ._options import FormatName, Method
     from ._wrappers.anyio import RLEListener, RLEReceiveStream, RLESendStream, RLEStream
     from ._wrappers.files import open
     from ._wrappers.files.asynchronous import open_file
@@ -23,7 +24,9 @@ __all__ = [
     "DecodeError",
     "Decoder",
     "Encoder",
+    "FormatName",
     "LimitError",
+    "Method",
     "RLEListener",
     "RLEReceiveStream",
     "RLESendStream",
@@ -49,6 +52,7 @@ _HOMES = {
     "._decoder": ("Decoder", "decode", "decode_into"),
     "._encoder": ("Encoder", "encode"),
     "._errors": ("CorruptError", "DecodeError", "LimitError", "TruncatedError"),
+    "._options": ("FormatName", "Method"),
     "._wrappers.anyio": ("RLEListener", "RLEReceiveStream", "RLESendStream", "RLEStream"),
     "._wrappers.files": ("open",),
     "._wrappers.files.asynchronous": ("open_file",),

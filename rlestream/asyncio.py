@@ -2,8 +2,9 @@
 
 import asyncio
 import inspect
+import os
 import socket
-from collections.abc import Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from ssl import SSLContext
 from typing import Any, Unpack
 
@@ -14,7 +15,15 @@ from ._wrappers.asyncio.reader import StreamReader
 from ._wrappers.asyncio.writer import StreamWriter
 from ._wrappers.pipeline import Drain, Pump
 
-__all__ = ["open_connection", "start_server", "wrap"]
+__all__ = [
+    "StreamReader",
+    "StreamWriter",
+    "open_connection",
+    "open_unix_connection",
+    "start_server",
+    "start_unix_server",
+    "wrap",
+]
 
 
 class _SocketOptions(Options, total=False):
@@ -22,26 +31,38 @@ class _SocketOptions(Options, total=False):
     ssl: SSLContext | bool | None
     ssl_handshake_timeout: float | None
     ssl_shutdown_timeout: float | None
-    family: int
-    flags: int
     sock: socket.socket | None
 
 
-class _ClientOptions(_SocketOptions, total=False):
+class _UnixClientOptions(_SocketOptions, total=False):
+    server_hostname: str | None
+
+
+class _ClientOptions(_UnixClientOptions, total=False):
+    family: int
+    flags: int
     proto: int
     local_addr: tuple[str, int] | None
-    server_hostname: str | None
     happy_eyeballs_delay: float | None
     interleave: int | None
     all_errors: bool
 
 
-class _ServerOptions(_SocketOptions, total=False):
+class _ListeningOptions(_SocketOptions, total=False):
     backlog: int
+    start_serving: bool
+
+
+class _UnixServerOptions(_ListeningOptions, total=False):
+    cleanup_socket: bool
+
+
+class _ServerOptions(_ListeningOptions, total=False):
+    family: int
+    flags: int
     reuse_address: bool | None
     reuse_port: bool | None
     keep_alive: bool | None
-    start_serving: bool
 
 
 def wrap(
@@ -67,6 +88,16 @@ async def open_connection(
     return wrap(*await asyncio.open_connection(host, port, **theirs), format, **ours)
 
 
+async def open_unix_connection(
+    path: str | os.PathLike[str] | None = None,
+    format: FormatName = "frame",
+    **options: Unpack[_UnixClientOptions],
+) -> tuple[StreamReader, StreamWriter]:
+    """The same as `open_connection`, for a Unix socket."""
+    ours, theirs = _separate(format, options)
+    return wrap(*await asyncio.open_unix_connection(path, **theirs), format, **ours)
+
+
 async def start_server(
     handler: Callable[[Any, Any], object],
     host: str | list[str] | None = None,
@@ -76,7 +107,23 @@ async def start_server(
 ) -> asyncio.Server:
     """As `asyncio.start_server`. If `handler` raises, its connection is aborted."""
     ours, theirs = _separate(format, options)
+    return await asyncio.start_server(_wrapping(handler, format, ours), host, port, **theirs)
 
+
+async def start_unix_server(
+    handler: Callable[[Any, Any], object],
+    path: str | os.PathLike[str] | None = None,
+    format: FormatName = "frame",
+    **options: Unpack[_UnixServerOptions],
+) -> asyncio.Server:
+    """The same as `start_server`, for a Unix socket."""
+    ours, theirs = _separate(format, options)
+    return await asyncio.start_unix_server(_wrapping(handler, format, ours), path, **theirs)
+
+
+def _wrapping(
+    handler: Callable[[Any, Any], object], format: FormatName, ours: Options
+) -> Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]:
     async def handle(
         plain_reader: asyncio.StreamReader, plain_writer: asyncio.StreamWriter
     ) -> None:
@@ -88,7 +135,7 @@ async def start_server(
             writer.abort()
             raise
 
-    return await asyncio.start_server(handle, host, port, **theirs)
+    return handle
 
 
 def _separate(format: FormatName, options: Mapping[str, object]) -> tuple[Any, Any]:

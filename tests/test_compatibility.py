@@ -11,7 +11,7 @@ import rlestream
 from rlestream import _options, decode, encode
 
 from . import samples, spec_decoder
-from .support import run_python
+from .support import ROOT, run_python
 
 GOLDEN = Path(__file__).with_name("golden")
 DIGESTS = dict(line.split()[::-1] for line in (GOLDEN / "decoded.sha256").read_text().splitlines())
@@ -56,6 +56,8 @@ SIGNATURES = {
     "asyncio.start_server": "(handler, host=None, port=None, format='frame', **options)",
     "asyncio.wrap": "(reader, writer, format='frame', **options)",
     "decode_into": "(data, out, format='frame', *, threads=1, **options)",
+    "asyncio.open_unix_connection": "(path=None, format='frame', **options)",
+    "asyncio.start_unix_server": "(handler, path=None, format='frame', **options)",
     "coco.encode": "(mask)",
     "coco.decode": "(rle, *, max_size=None)",
     "huffman.Codebook": "(frequencies)",
@@ -71,6 +73,11 @@ OTHER_MEMBERS = {
     "RLEStream": "aclose extra extra_attributes send_eof unused_data",
     "RLEListener": "aclose extra extra_attributes",
     "huffman.Codebook": "codes frequencies",
+    "asyncio.StreamReader": "at_eof exception read readexactly readline readuntil",
+    "asyncio.StreamWriter": (
+        "abort can_write_eof close drain get_extra_info is_closing transport wait_closed write "
+        "write_eof writelines"
+    ),
 }
 FLAGS = """-V -c -d -f -l -o -q -t --bench --decoded-size --decompress --force --format --item-size
 --list --max-size --method --output --quiet --rm --row-bytes --stdout --test --version"""
@@ -121,9 +128,10 @@ def test_signatures(path):
 
 
 def test_nothing_else_is_public():
-    top = {path.split(".")[0] for path in SIGNATURES} | {"backend"}
+    top = {path.split(".")[0] for path in SIGNATURES} | {"backend", "FormatName", "Method"}
     assert public_names(rlestream) == top == {*rlestream.__all__, "asyncio", "coco", "huffman"}
-    assert rlestream.asyncio.__all__ == ["open_connection", "start_server", "wrap"]
+    in_asyncio = {path[8:] for path in [*SIGNATURES, *OTHER_MEMBERS] if path.startswith("asyncio.")}
+    assert set(rlestream.asyncio.__all__) == in_asyncio
     assert rlestream.huffman.__all__ == ["Codebook"]
     assert rlestream.coco.__all__ == ["decode", "encode"]
     for owner, others in OTHER_MEMBERS.items():
@@ -142,3 +150,25 @@ def test_options_and_flags():
 def test_the_import_loads_nothing_heavy():
     script = "import sys; from rlestream import encode, iterdecode, open; print(*sys.modules)"
     assert not {"anyio", "asyncio", "tqdm", "numpy"} & set(run_python("-c", script).stdout.split())
+
+
+TYPED_PROGRAM = """
+import numpy as np
+import rlestream
+from rlestream import FormatName, Method, coco
+from rlestream.asyncio import StreamReader, StreamWriter, open_unix_connection, start_unix_server
+
+async def echo(reader: StreamReader, writer: StreamWriter) -> None:
+    writer.write(await reader.read())
+
+async def main(format: FormatName, method: Method) -> int:
+    await start_unix_server(echo, "socket", format, method=method)
+    await echo(*await open_unix_connection("socket", format, max_size=9))
+    mask = coco.decode(coco.encode([[1]]))
+    return rlestream.decode_into(rlestream.encode(mask, threads=0), np.empty(1))
+"""
+
+
+def test_a_typed_program_passes_mypy(tmp_path):
+    arguments = "--strict", "--follow-imports=silent", "--cache-dir", tmp_path, "-c", TYPED_PROGRAM
+    assert run_python("-m", "mypy", *arguments, cwd=ROOT, check=False).stdout.startswith("Success")

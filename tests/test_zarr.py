@@ -1,5 +1,6 @@
 import json
 
+import numcodecs
 import numpy as np
 import pytest
 import zarr
@@ -61,3 +62,30 @@ def test_an_old_zarr_is_refused_before_anything_is_written(tmp_path, monkeypatch
     with pytest.raises(ImportError, match=r"3\.1 or later"):
         create(tmp_path, {})
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_zarr_format_2(tmp_path, order):
+    codec = {"id": "rlestream", "method": "best", "row_bytes": 64}
+    zarr.create_array(
+        tmp_path, data=VALUES, chunks=(32, 32), compressors=codec, zarr_format=2, order=order
+    )
+    assert json.loads((tmp_path / ".zarray").read_text())["compressor"] == codec
+    assert decode((tmp_path / "0.0").read_bytes()) == VALUES[:32, :32].tobytes(order)
+    assert (zarr.open_array(tmp_path)[:] == VALUES).all()
+
+
+@pytest.mark.parametrize(
+    "values", [VALUES, VALUES.T, VALUES.astype("M8[s]")], ids=["C", "F", "times"]
+)
+def test_numcodecs_honours_out(values):
+    codec = numcodecs.get_codec({"id": "rlestream"})
+    assert codec == numcodecs.get_codec(codec.get_config()) and codec.method == "runs"
+    frame, out = codec.encode(values), np.empty_like(values)
+    assert codec.decode(frame, out) is out and (out == values).all()
+    assert codec.decode(frame) == values.tobytes("A")
+    for size in values.nbytes - 1, values.nbytes + 1:
+        with pytest.raises(ValueError, match="out"):
+            codec.decode(frame, bytearray(size))
+    with pytest.raises(ValueError, match="method"):
+        numcodecs.get_codec({"id": "rlestream", "method": "fast"})

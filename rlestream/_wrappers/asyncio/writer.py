@@ -26,6 +26,7 @@ class StreamWriter:
 
     @property
     def transport(self) -> asyncio.WriteTransport:
+        """The transport beneath. Writing to it goes round the codec."""
         return self._sink.transport
 
     def get_extra_info(self, name: str, default: Any = None) -> Any:

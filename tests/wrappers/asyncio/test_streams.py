@@ -10,7 +10,7 @@ import rlestream.asyncio
 from rlestream import CorruptError, RLEStream, TruncatedError, encode
 
 from ...samples import noise, runny
-from ...support import ASYNCIO_LOOPS
+from ...support import ASYNCIO_LOOPS, linux_only
 from ..transports import read_all
 
 pytestmark = pytest.mark.anyio
@@ -318,3 +318,24 @@ async def test_input_that_is_always_at_hand_starves_nobody():
     task.cancel()
     await asyncio.wait([task])
     assert task.cancelled() and 0 < len(received) < 100
+
+
+@linux_only
+async def test_unix_sockets(tmp_path):
+    async def echo(reader, writer):
+        writer.write(await reader.read())
+        await close(writer)
+        done.set()
+
+    path, done = tmp_path / "s", asyncio.Event()
+    async with await rlestream.asyncio.start_unix_server(echo, path, method="best", backlog=5):
+        reader, writer = await rlestream.asyncio.open_unix_connection(path, max_size=len(DATA))
+        assert (type(reader), type(writer)) == (
+            rlestream.asyncio.StreamReader,
+            rlestream.asyncio.StreamWriter,
+        )
+        writer.write(DATA)
+        writer.write_eof()
+        assert await reader.read() == DATA
+        await close(writer)
+        await done.wait()

@@ -1,0 +1,35 @@
+"""The numcodecs codec named "rlestream", for Zarr format 2. It is found by its entry point."""
+
+import sys
+from typing import Any, ClassVar
+
+from numcodecs.abc import Codec
+from numcodecs.compat import ensure_contiguous_ndarray
+
+from . import decode, decode_into, encode
+from ._formats import find_format
+from ._options import Method
+
+
+class FrameCodec(Codec):  # type: ignore[misc]
+    """Writes each buffer as one frame. It has no limit, so it reads whatever it wrote."""
+
+    codec_id: ClassVar[str] = "rlestream"
+
+    def __init__(
+        self, method: Method = "runs", item_size: int | None = None, row_bytes: int | None = None
+    ) -> None:
+        options = {"method": method, "item_size": item_size, "row_bytes": row_bytes}
+        self.__dict__.update(find_format("frame").check_encoding(options))  # the configuration
+
+    def encode(self, buf: Any) -> bytes:
+        return encode(ensure_contiguous_ndarray(buf), **vars(self))
+
+    def decode(self, buf: Any, out: Any = None) -> Any:
+        if out is None:
+            return decode(ensure_contiguous_ndarray(buf), max_size=sys.maxsize)
+        room = ensure_contiguous_ndarray(out)
+        # Callers are not told the count, and would take what was there before for data.
+        if (size := decode_into(ensure_contiguous_ndarray(buf), room)) != room.nbytes:
+            raise ValueError(f"the frame holds {size} bytes, but out has {room.nbytes}")
+        return out
