@@ -2,7 +2,16 @@
 
 import zlib
 
-KINDS = {1: "STORED", 2: "RUNS", 3: "HUFFMAN", 4: "CODED_RUNS", 5: "PLANES", 6: "DIFFERENCES"}
+KINDS = {
+    1: "STORED",
+    2: "RUNS",
+    3: "HUFFMAN",
+    4: "CODED_RUNS",
+    5: "PLANES",
+    6: "DIFFERENCES",
+    7: "EDGES",
+    8: "RESIDUALS",
+}
 ITEM_SIZES = (1, 2, 3, 4, 8)
 
 
@@ -60,11 +69,12 @@ def section(reader, depth, met, seen):
         out = runs(payload, size)
     elif kind == "HUFFMAN":
         out = huffman(payload, size, seen)
+    elif kind in ("EDGES", "RESIDUALS"):
+        require(len(met) == 1, "an image inside another section")
+        out = (edges if kind == "EDGES" else residuals)(payload, size, met, seen)
     else:
         head = payload.take(7 if kind == "CODED_RUNS" else 0)
-        parts = []
-        while payload.left():
-            parts.append(section(payload, depth + 1, met, seen))
+        parts = sections(payload, depth + 1, met, seen)
         if kind == "CODED_RUNS":
             joined = head + b"".join(parts)
             require(parts and len(joined) < size, "not the payload of a RUNS section")
@@ -82,6 +92,13 @@ def section(reader, depth, met, seen):
     return out
 
 
+def sections(reader, depth, met, seen):
+    parts = []
+    while reader.left():
+        parts.append(section(reader, depth, met, seen))
+    return parts
+
+
 def interleave(parts, size):
     out = bytearray(size)
     for i, part in enumerate(parts):
@@ -90,21 +107,22 @@ def interleave(parts, size):
     return out
 
 
-def runs(reader, size):
-    def count(c):
-        if c == 255:
-            return reader.number(3)
-        return c if c < 240 else 240 + 256 * (c - 240) + reader.number(1)
+def read_count(c, extras):
+    if c == 255:
+        return extras.number(3)
+    return c if c < 240 else 240 + 256 * (c - 240) + extras.number(1)
 
+
+def runs(reader, size):
     item_size, literal_total, run_total = reader.number(1), reader.number(3), reader.number(3)
     require(item_size in ITEM_SIZES, "wrong item size")
     literals = Reader(reader.take(literal_total))
     literal_counts, repeat_counts = reader.take(run_total), reader.take(run_total)
     out = bytearray()
     for i in range(run_total):
-        out += literals.take(count(literal_counts[i]))
+        out += literals.take(read_count(literal_counts[i], reader))
         require(len(out) >= item_size, "a run before the first whole item")
-        repeats = count(repeat_counts[i])
+        repeats = read_count(repeat_counts[i], reader)
         # Checked early so that a false count cannot fill memory.
         require(len(out) + repeats <= size, "a run past the end")
         for _ in range(repeats):
@@ -167,3 +185,83 @@ def symbols(stream, codes, count):
         at = end
     require(len(bits) - at < 8, "unused bytes in a bit stream")
     return out
+
+
+def image(reader, size):
+    """Return the item size, the lead, the row, the count of items and the tail."""
+    item_size, lead, row = reader.number(1), reader.number(1), reader.number(3)
+    require(item_size in ITEM_SIZES, "wrong item size")
+    total, tail = divmod(size - lead, item_size)
+    require(lead < item_size and total >= 1, "wrong lead")
+    require(row * item_size >= 32, "row too short")
+    return item_size, lead, row, total, tail
+
+
+def edges(reader, size, met, seen):
+    item_size, lead, row, total, tail = image(reader, size)
+    part_sizes = [reader.number(3) for _ in range(4)]
+    require(2 * part_sizes[0] < size, "too many edges")
+    joined = Reader(b"".join(sections(reader, 0, met, seen)))
+    require(0 < joined.left() < size, "no parts, or parts too long")
+    codes, lengths, slots, unused = (Reader(joined.take(n)) for n in part_sizes)
+    require(joined.left() >= lead + tail, "no lead or tail")
+    extras = Reader(joined.take(joined.left() - lead - tail))
+    new = [unused.take(item_size)]
+    places, values, cursor = [0], [new[0]], 0
+    while codes.left():
+        i, (high, low) = len(places), divmod(codes.number(1), 16)
+        seen.add("edge partner" if low else f"edge value {high}")
+        if low:
+            partner = cursor + high
+            require(partner < i, "no such partner")
+            places.append(places[partner] + row + low - 8)
+            values.append(values[partner])
+            cursor = partner + 1
+        else:
+            places.append(places[-1] + read_count(lengths.number(1), extras))
+            while places[cursor] + row < places[i]:
+                cursor += 1
+            if high == 0:
+                values.append(values[max(i - 2, 0)])
+            elif high == 1:
+                matches = new[slots.number(1) :: 256]
+                require(matches, "empty slot")
+                values.append(matches[-1])
+            else:
+                require(high == 2, "unknown edge symbol")
+                new.append(unused.take(item_size))
+                values.append(new[-1])
+        require(places[i - 1] < places[i] < total, "an edge out of order or past the end")
+    require(not any(part.left() for part in (lengths, slots, unused, extras)), "unused parts")
+    out = bytearray(joined.take(lead))
+    for value, start, end in zip(values, places, [*places[1:], total], strict=True):
+        out += value * (end - start)
+    return out + joined.take(tail)
+
+
+def residuals(reader, size, met, seen):
+    item_size, lead, row, total, tail = image(reader, size)
+    predictor, order = reader.number(1), reader.number(1)
+    require(item_size != 3, "wrong item size")
+    require(predictor <= (2 if item_size == 1 else 1), "wrong predictor")
+    require(order <= 1, "unknown order")
+    seen.update((f"predictor {predictor}", f"order {order}"))
+    inner, byte_order = Reader(section(reader, 0, met, seen)), "big" if order else "little"
+    require(inner.left() == size, "wrong size of residuals")
+    out = bytearray(inner.take(lead + item_size))
+    x = [int.from_bytes(out[lead:], byte_order)]
+    for i in range(1, total):
+        d = inner.number(item_size)
+        if item_size > 1:
+            d = -(d + 1) // 2 if d % 2 else d // 2
+        if i <= row:
+            item = x[i - 1] + d
+        elif predictor == 0:
+            item = x[i - row] + d
+        elif predictor == 1:
+            item = x[i - row] + x[i - 1] - x[i - row - 1] + d
+        else:
+            item = x[i - row] ^ d
+        x.append(item % 256**item_size)
+        out += x[i].to_bytes(item_size, byte_order)
+    return out + inner.take(tail)
