@@ -1,14 +1,44 @@
+/* A fuzz target for the kernels. Every backend gets the same input, in buffers of exact size, and
+ * must give the same result; what an encoder wrote must decode. See docs/architecture.md. */
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
 #include "kernels.h"
 
 #define CHECK(condition)                                                                           \
     ((condition) ? (void)0                                                                         \
                  : (fprintf(stderr, "%s:%d: %s\n", __FILE__, __LINE__, #condition), abort()))
 
-enum { FAMILIES = 6, KNOBS = 8 };
-extern const char *const FAMILY_NAMES[FAMILIES];
+#define EACH_BACKEND(each)                                                                         \
+    const backend *backends[MOST_BACKENDS + 1];                                                    \
+    list_backends(backends);                                                                       \
+    for (const backend **each = backends; *each; each++)
 
 /* While another thread writes to the input, only the bounds are checked. */
 extern bool input_is_changing;
 
+typedef struct {
+    uint8_t *data;
+    progress done;
+    fault problem;
+} result;
+
+target allocate(size_t size);
+void agree(result *first, target output, progress done, fault problem);
+void check_round_trip(result decoded, source plain);
+result decode_tokens(size_t dialect, source src, size_t room);
+
+static inline source bytes_of(result made) { return (source){made.data, made.done.written}; }
+static inline size_t knob16(const uint8_t *knobs) { return knobs[0] | (size_t)knobs[1] << 8; }
+
 /* `src` must not be empty. The knobs choose dialects, options and sizes. */
-void fuzz_family(size_t family, source src, const uint8_t knobs[KNOBS]);
+typedef void fuzzer(source src, const uint8_t *knobs);
+fuzzer fuzz_runs, fuzz_huffman, fuzz_best, fuzz_images, fuzz_walk;
+fuzzer fuzz_markers, fuzz_packets, fuzz_coco, fuzz_codebook;
+
+enum { FAMILIES = 9, KNOBS = 8 };
+extern const struct family {
+    const char *name;
+    fuzzer *run;
+} families[FAMILIES];

@@ -2,9 +2,6 @@
  * The last fifth of the rounds run while another thread scribbles on the input. */
 #include <pthread.h>
 #include <stdatomic.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <string.h>
 
 #include "harness.h"
 
@@ -43,7 +40,8 @@ int main(int count, char **arguments) {
     size_t rounds = count > 1 ? strtoul(arguments[1], NULL, 10) : 1000;
     uint64_t state = 1;
     for (size_t round = 0; round < rounds; round++) {
-        size_t size = 1 + below(&state, (size_t)16 << below(&state, 13));
+        /* Overruns show at the end of an output, so most rounds are short and have many ends. */
+        size_t size = 1 + below(&state, (size_t)16 << below(&state, round % 4 ? 8 : 13));
         target input = {malloc(size), size};
         generate(&state, input);
         pthread_t thread;
@@ -53,7 +51,7 @@ int main(int count, char **arguments) {
         for (size_t family = 0; family < FAMILIES; family++) {
             uint8_t knobs[KNOBS];
             for (size_t i = 0; i < KNOBS; i++) knobs[i] = (uint8_t)below(&state, 256);
-            fuzz_family(family, (source){input.data, size}, knobs);
+            families[family].run((source){input.data, size}, knobs);
         }
         stop = true;
         if (input_is_changing) pthread_join(thread, NULL);

@@ -103,7 +103,7 @@ INLINE size_t match_edges(const edge *edges, size_t count, size_t row, const sou
         if (unlikely((uint64_t)(step + NEARBY) > 2 * NEARBY)) {
             skipped = choose_partner(cursor, wanted) % CANDIDATES;
             step = wanted - cursor[skipped];
-            if ((magnitude(step) > LONGEST_STEP) | (-2 * step > gap(here))) goto alone;
+            if (magnitude(step) > LONGEST_STEP || -2 * step > gap(here)) goto alone;
         }
         if (hashed && value_of(8, *hashed, cursor[skipped]) != value_of(8, *hashed, *here))
             goto alone;
