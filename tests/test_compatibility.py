@@ -106,6 +106,8 @@ def test_the_specification_reads_the_golden_frames_which_hold_every_kind():
         plain = spec_decoder.decode(path.read_bytes(), seen)
         assert hashlib.sha256(plain).hexdigest() == DIGESTS[path.name]
     kinds = {"STORED", "RUNS", "HUFFMAN", "CODED_RUNS", "PLANES", "DIFFERENCES"}
+    kinds |= {"EDGES", "edge partner", *(f"edge value {source}" for source in range(3))}
+    kinds |= {"RESIDUALS", "order 0", "order 1", *(f"predictor {number}" for number in range(3))}
     assert seen >= kinds | {f"segment mode {mode}" for mode in range(4)}
 
 
@@ -116,8 +118,9 @@ def test_the_specification_reads_what_is_written_today(method):
         samples.screen(4, 120),
         samples.masks(2, 200),
         samples.prose(900),
+        samples.terrain((60, 70)).astype(">u2").tobytes(),
     ):
-        assert spec_decoder.decode(encode(data, method=method, row_bytes=0)) == data
+        assert spec_decoder.decode(encode(data, method=method)) == data
 
 
 @pytest.mark.parametrize("path", SIGNATURES)

@@ -18,6 +18,8 @@ from anyio.abc import SocketAttribute
 
 import rlestream
 
+from ..formats.worst_blocks import WORST_BLOCKS
+from ..support import frame_of
 from .throughput import best_time, best_times
 
 METHODS = ("runs", "huffman", "best")
@@ -193,6 +195,12 @@ def scaling(mixed, masks):
         )
 
 
+def worst_blocks(mixed, masks):
+    for name, build in WORST_BLOCKS.items():
+        seconds = best_time(rlestream.decode, frame_of(build(MIB)), calls=20)
+        yield f"decoding a block of {name}", f"{seconds / MIB * 1e9:.1f} ns for each byte"
+
+
 def start_up(mixed, masks):
     with tempfile.TemporaryDirectory() as cache:
         # As installed, the package starts from bytecode.
@@ -204,4 +212,14 @@ def start_up(mixed, masks):
     yield "`rlestream --version`: time against bare Python", figure
 
 
-MEASURES = idle_memory, sockets, fairness, threads, one_call_in_threads, seeks, scaling, start_up
+MEASURES = (
+    idle_memory,
+    sockets,
+    fairness,
+    threads,
+    one_call_in_threads,
+    seeks,
+    scaling,
+    worst_blocks,
+    start_up,
+)

@@ -1,14 +1,15 @@
 """What "best" does with rows: what it finds, what that saves, and its answers to bad payloads."""
 
 import lzma
+import tracemalloc
 
 import numpy as np
 import pytest
 import zstandard
 
-from rlestream import CorruptError, Encoder, decode, encode
+from rlestream import CorruptError, Encoder, decode, decode_into, encode
 
-from .. import samples
+from .. import samples, spec_decoder
 from ..support import (
     SHARED,
     blocks_of,
@@ -20,6 +21,7 @@ from ..support import (
     needs_shared,
     section,
 )
+from .worst_blocks import WORST_BLOCKS
 
 STORED, HUFFMAN, DIFFERENCES, EDGES, RESIDUALS = 1, 3, 6, 7, 8
 
@@ -234,3 +236,21 @@ def test_sizes_of_real_images(name, percent):
     else:
         data = (SHARED / name).read_bytes()
     assert 100 * len(best(data)) <= percent * len(data)
+
+
+@pytest.mark.parametrize("name", WORST_BLOCKS)
+def test_the_worst_blocks_are_valid(backend, name):
+    frame = frame_of(WORST_BLOCKS[name](9000))
+    assert decode(frame) == spec_decoder.decode(frame)
+
+
+@needs_native
+@pytest.mark.parametrize("name", WORST_BLOCKS)
+def test_the_worst_blocks_stay_within_their_memory(name):
+    frame, out = frame_of(WORST_BLOCKS[name]()), bytearray(1 << 20)
+    decode_into(encode(b""), out)  # so that all is loaded
+    tracemalloc.start()
+    assert decode_into(frame, out) == len(out)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 1 << 20 < peak < (5 << 20) + 4096

@@ -42,7 +42,28 @@ static void encode_tokens(size_t dialect, source src, const uint8_t *knobs) {
     free(first.data);
 }
 
+/* A decoder's margins are made for the longest tokens in a row, which chance seldom writes. */
+static void decode_longest_tokens(size_t dialect, const uint8_t *knobs) {
+    size_t item_size = dialect < 3 ? 1 : PACKETS[dialect - 3].item_size;
+    target tokens = allocate(4000);
+    memset(tokens.data, 0xFF, tokens.size);
+    if (dialect >= 3) {
+        size_t bias = PACKETS[dialect - 3].literal_bias;
+        for (size_t at = 0, header = knobs[2] % 128u; at < tokens.size; header = 0x7F) {
+            tokens.data[at] = (uint8_t)header;
+            at += 1 + (header + bias) * item_size;
+            if (at < tokens.size && PACKETS[dialect - 3].run_flip) tokens.data[at] = 0x81;
+            at += 1 + item_size;
+        }
+    } else tokens.data[0] -= knobs[2] % 64;
+    free(decode_tokens(dialect, (source){tokens.data, tokens.size},
+                       knob16(knobs + 4) % (dialect == 2 ? 10000 : 5000))
+             .data);
+    free(tokens.data);
+}
+
 static void fuzz_tokens(size_t dialect, source src, const uint8_t *knobs) {
+    decode_longest_tokens(dialect, knobs);
     result decoded = decode_tokens(dialect, src, knob16(knobs + 4) >> knobs[6] % 8);
     encode_tokens(dialect, src, knobs);
     encode_tokens(dialect, bytes_of(decoded), knobs);

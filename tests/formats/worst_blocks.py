@@ -1,0 +1,65 @@
+"""The valid blocks that cost a decoder most, for the tests and the benchmark."""
+
+import random
+
+import numpy as np
+
+from ..support import section
+
+STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS = range(1, 9)
+
+
+def _huffman(data):
+    """One bit to a byte, in the shortest segments and one stream each: the slowest to read."""
+    values = sorted({*data})
+    low, high = values if len(values) == 2 else (0, values[0] or 1)
+    table = "0" * low + "1" + "0" * (high - low - 1) + "1"
+    table = bytes.fromhex(table + "0" * (len(table) % 2))
+    segments = []
+    for start in range(0, len(data), 4096):
+        bits = np.packbits(np.frombuffer(data[start : start + 4096], "u1") == high).tobytes()
+        segments += b"\2", table, len(bits).to_bytes(2, "little"), bits
+    return section(HUFFMAN, len(data), b"".join([b"\x0c", *segments]))
+
+
+def _nested(data, depth=4):
+    """Each level passes over all the bytes once more."""
+    return section(PLANES, len(data), _nested(data, depth - 1)) if depth else _huffman(data)
+
+
+def most_edges(size=1 << 20):
+    """An edge at every other byte. Half of them, at random, have no partner and move the cursor."""
+    rng, count = random.Random(0), size // 2 - 1
+    # With rows of 33, a stray leaves the cursor on the edge that the next has a step from.
+    symbols = bytes(40) + bytes(rng.choices([0x00, 0x09], k=count - 40))
+    lengths = b"\2" * symbols.count(0)
+    counts = b"".join(size.to_bytes(3, "little") for size in (count, len(lengths), 0, 1))
+    parts = _nested(symbols) + _nested(lengths) + section(STORED, 1, b"x")
+    return section(EDGES, size, b"\1\0\x21\0\0" + counts + parts)
+
+
+def deepest_residuals(size=1 << 20):
+    """Sums in rows so short that each waits for the one above, over the deepest nesting."""
+    inner = _huffman(bytes(random.Random(0).choices([0, 1], k=size)))
+    for _ in range(4):
+        inner = section(DIFFERENCES, size, inner)
+    return section(RESIDUALS, size, b"\1\0\x21\0\0\1\0" + inner)
+
+
+def most_runs(size=1 << 20):
+    """Residuals over as many runs as fit, which do nothing, within three more levels."""
+    count, extras = (size - 13) // 2, (size - 1).to_bytes(3, "little")
+    header = (1 | 1 << 8 | count << 32).to_bytes(7, "little")
+    parts = (
+        section(STORED, 2, b"x\1")
+        + _nested(bytes(2 * count - 2), 3)
+        + section(STORED, 4, b"\xff" + extras)
+    )
+    return section(RESIDUALS, size, b"\1\0\x21\0\0\1\0" + section(CODED_RUNS, size, header + parts))
+
+
+WORST_BLOCKS = {
+    "most edges": most_edges,
+    "deepest residuals": deepest_residuals,
+    "residuals over most runs": most_runs,
+}
