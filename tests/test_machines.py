@@ -236,3 +236,11 @@ def test_an_output_is_sealed_even_while_a_view_lives():
     view = output.getbuffer()
     view[:2] = b"ok"
     assert _buffers.seal(output, 2) == b"ok"
+
+
+def test_a_cut_inside_a_block_sticks():
+    decoder = Decoder()
+    decoder.feed(encode(runny(5000))[:100])
+    for call in decoder.flush, lambda: decoder.feed(b"x"):
+        with pytest.raises(TruncatedError):
+            call()

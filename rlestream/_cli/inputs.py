@@ -21,8 +21,10 @@ class Input(io.RawIOBase):
         self._file = file
         self.status = os.fstat(file.fileno())
         self.is_regular = stat.S_ISREG(self.status.st_mode)
-        #: Whether it is a file of its own, whose rights an output takes, and which may be removed.
-        self.is_named = self.is_regular and name != STANDARD_STREAM and descriptor_of(name) is None
+        has_name = name != STANDARD_STREAM and descriptor_of(name) is None
+        #: Whether it is a file of its own, which may be removed.
+        self.is_named = has_name and self.is_regular
+        self.lends_rights = self.is_named or (has_name and stat.S_ISBLK(self.status.st_mode))
         self._is_sparse = (
             self.is_regular
             and sys.platform == "linux"  # other systems have reported data as holes

@@ -58,7 +58,9 @@ def _is_to_do(path: str, arguments: Arguments) -> bool:
         output = os.lstat(target := output_name(path, not takes_coded))
     except FileNotFoundError:
         return True
-    if stat.S_ISLNK(output.st_mode):
-        raise OSError(0, "-r follows no links, and this is where an output would go", target)
+    if not stat.S_ISREG(output.st_mode):
+        raise OSError(
+            0, "it is in an output's way; -r follows no links, and writes only files", target
+        )
     # An output has its input's time. With another, it is stale or a stranger, and is reported.
     return arguments.force or output.st_mtime_ns != status.st_mtime_ns

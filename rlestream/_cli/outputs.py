@@ -94,7 +94,7 @@ def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[
     draft = os.path.join(os.path.dirname(path), DRAFT_PREFIX + os.urandom(8).hex())
     drafts.add(draft)
     # Until it has its rights, it is private.
-    mode = 0o600 if source.is_named or os.path.exists(path) else 0o666
+    mode = 0o600 if source.lends_rights or os.path.exists(path) else 0o666
     try:
         with naming(name):
             file = io.FileIO(draft, "x", opener=lambda path, flags: os.open(path, flags, mode))
@@ -104,7 +104,7 @@ def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[
             with naming(name):
                 file.truncate(output.size)  # it may end in a hole
                 replaced = path if force and os.path.exists(path) else None
-                if source.is_named or replaced:
+                if source.lends_rights or replaced:
                     grant_rights(draft, source, replaced)
                 if durable:
                     os.fsync(file.fileno())

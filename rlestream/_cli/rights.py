@@ -5,14 +5,16 @@ from contextlib import suppress
 
 from .inputs import Input
 
+_ACCESS_LIST = "system.posix_acl_access"
+
 
 def grant_rights(path: str, source: Input, replaced: str | None) -> None:
     """Give a private new file the input's owner, mode and time, or else the umask's mode."""
-    models: list[int | str] = [source.fileno()] if source.is_named else []
+    models: list[int | str] = [source.fileno()] if source.lends_rights else []
     models += [replaced] if replaced else []
     umask = os.umask(0o077)
     os.umask(umask)
-    mode = 0o777 if source.is_named else 0o666 & ~umask
+    mode = 0o777 if source.lends_rights else 0o666 & ~umask
     first = os.stat(models[0])
 
     # Not every user may give a file away, and not every file system keeps these.
@@ -21,6 +23,8 @@ def grant_rights(path: str, source: Input, replaced: str | None) -> None:
     group = os.stat(path).st_gid
     for model in models:
         mode &= _most_allowed(model, group)
+    with suppress(OSError, AttributeError):
+        os.removexattr(path, _ACCESS_LIST)  # a folder's default one would let others in
     with suppress(OSError):
         os.chmod(path, mode)
     if source.is_named:
@@ -33,7 +37,7 @@ def grant_rights(path: str, source: Input, replaced: str | None) -> None:
 def _most_allowed(model: int | str, group: int) -> int:
     status = os.stat(model)
     with suppress(OSError, AttributeError):
-        if os.getxattr(model, "system.posix_acl_access"):  # the mode does not tell who is let in
+        if os.getxattr(model, _ACCESS_LIST):  # the mode does not tell who is let in
             return status.st_mode & 0o700
     if status.st_gid == group:
         return status.st_mode & 0o777

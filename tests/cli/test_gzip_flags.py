@@ -73,6 +73,8 @@ def test_folders():
     os.remove("top/a.rle")
     Path("top/a.rle").symlink_to("../data")
     assert "follows no links" in run("-rf", "top", status=1)
+    os.replace("top/pipe", "top/a.rle")
+    assert "only files" in run("-r", "top", status=1)
     assert files() == {"data": DATA, "top": False}
 
 

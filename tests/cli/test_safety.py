@@ -82,13 +82,26 @@ def test_overwriting_never_widens_a_mode(name):
     assert mode_of("out") == (0o620 if name == "data" else 0o600)
 
 
-def test_a_mask_is_not_taken_for_the_groups_rights():
+def let_a_stranger_in(name, kind):
     entries = (1, 6, -1), (2, 6, 5001), (4, 0, -1), (16, 6, -1), (32, 0, -1)
     acl = b"\2\0\0\0" + b"".join(struct.pack("<HHi", *entry) for entry in entries)
     try:
-        os.setxattr("data", "system.posix_acl_access", acl)
+        os.setxattr(name, f"system.posix_acl_{kind}", acl)
     except OSError:
         pytest.skip("this file system has no access lists")
+
+
+def test_a_folders_default_list_lets_nobody_in():
+    os.chmod("data", 0o640)
+    let_a_stranger_in(".", "default")
+    run("data")
+    assert mode_of("data.rle") == 0o640 and "system.posix_acl_access" not in os.listxattr(
+        "data.rle"
+    )
+
+
+def test_a_mask_is_not_taken_for_the_groups_rights():
+    let_a_stranger_in("data", "access")
     run("data")
     assert (mode_of("data"), mode_of("data.rle")) == (0o660, 0o600)
 

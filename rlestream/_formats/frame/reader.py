@@ -27,13 +27,13 @@ class FrameReader(Reader):
         self._awaited = self._promised = 0
 
     def read_whole(self, data: Span, want: int) -> bytes | None:
+        if self.fault or self.ended:
+            return None
         if self._partial:  # the middle of a long block, perhaps
             if len(data) >= self._awaited - self._partial.tell():
                 return None
             self._partial.write(data)
             return b""
-        if self.fault or self.ended:
-            return None
         if self.max_size is not None:
             want = min(want, self.max_size - self.declared)
         if not (done := _kernels.active.decode_blocks(data, self._state, want, self._one_frame)):

@@ -92,7 +92,9 @@ def open(
         owned or hasattr(file, "read" if access == "r" else "write")
     ):
         raise TypeError(f"file must be a path or a binary file object, not {type(file).__name__}")
-    has_data = access == "a" and prepare_append(file, owned, find_format(format))
+    has_data = access == "a" and prepare_append(
+        file, owned, find_format(format), options.get("item_size")
+    )
 
     with ExitStack() as on_failure:
         if owned:

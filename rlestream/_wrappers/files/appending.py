@@ -2,18 +2,26 @@
 
 import io
 import os
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import IO, Any
 
+from ..._decoder import Decoder
+from ..._encoder import encode
 from ..._formats import Format
+from ..pipeline import LARGEST_PIECE
 from .foreign import ForeignFile, if_supported
 
+_Check = Callable[[IO[bytes]], int]
 
-def prepare_append(file: Any, owned: bool, format: Format) -> bool:
+
+def prepare_append(file: Any, owned: bool, format: Format, item_size: int | None) -> bool:
     """Move a file object to its end, and return whether there is data before that."""
     if not format.joins:
         raise ValueError(f"cannot append to {format.name!r} data: readers stop at its end mark")
+    check = partial(_count_decoded, format, item_size)
     if owned:
-        return os.path.isfile(file) and _check_path(file, format)
+        return os.path.isfile(file) and _check_path(file, check)
 
     foreign, end = ForeignFile(file, owned=False), None
     foreign.flush_file()
@@ -26,14 +34,14 @@ def prepare_append(file: Any, owned: bool, format: Format) -> bool:
         return False
     try:
         if _is_readable(foreign):
-            return _check(foreign, format)
+            return _check(foreign, check)
     finally:
         foreign.seek(end)
     # A name may be that of an archive's member, or of a file elsewhere.
     path = getattr(file, "name", None)
     if not isinstance(path, str | bytes | os.PathLike) or not os.path.isfile(path):
         return True
-    return os.path.getsize(path) != end or _check_path(path, format)
+    return os.path.getsize(path) != end or _check_path(path, check)
 
 
 def _is_readable(file: ForeignFile) -> bool:
@@ -43,19 +51,34 @@ def _is_readable(file: ForeignFile) -> bool:
     return False
 
 
-def _check_path(path: Any, format: Format) -> bool:
+def _check_path(path: Any, check: _Check) -> bool:
     with open(path, "rb", buffering=0) as file:
-        return bool(file.read(1)) and _check(ForeignFile(file, owned=False), format)
+        return bool(file.read(1)) and _check(ForeignFile(file, owned=False), check)
 
 
-def _check(file: ForeignFile, format: Format) -> bool:
+def _check(file: ForeignFile, check: _Check) -> bool:
     """Raise unless a file that is not empty is finished. Return whether it holds any data."""
-    if not format.survey:
-        return True
     file.seek(0)
     try:
         with io.BufferedReader(file) as buffered:
-            return format.survey(buffered).decoded_size > 0
+            return check(buffered) > 0
     except ValueError as error:
         error.add_note("Nothing that is appended to this file could be read.")
         raise
+
+
+def _count_decoded(format: Format, item_size: int | None, file: IO[bytes]) -> int:
+    if format.survey:
+        return format.survey(file).decoded_size
+    # With no headers to go by, decode it all, and then try whether more would decode too.
+    options: Any = {"item_size": item_size} if format.required else {}
+    decoder, size = Decoder(format.name, **options), 0
+    while chunk := file.read(LARGEST_PIECE):
+        size += len(decoder.feed(chunk, LARGEST_PIECE))
+        while not decoder.needs_input:
+            size += len(decoder.feed(b"", LARGEST_PIECE))
+    decoder.flush()
+    trial = b"a" * 12  # whole pixels of any size
+    if decoder.feed(encode(trial, format.name, **options), LARGEST_PIECE) != trial:
+        raise ValueError("the file ends in padding, or is in another encoding")
+    return size

@@ -91,6 +91,9 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
     async def seek(self, offset: int, whence: int | None = os.SEEK_SET) -> int:
         return cast(int, await self._call("seek", offset, whence))
 
+    async def tell(self) -> int:
+        return cast(int, await self._call("tell"))
+
     async def write(self, b: Any) -> int:
         return cast(int, await self._write("write", b))
 

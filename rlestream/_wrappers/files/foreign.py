@@ -7,6 +7,9 @@ from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+# Or the collector could close one before the writer above it has written what it holds.
+_owned_files: set[object] = set()
+
 
 @contextmanager
 def if_supported() -> Iterator[None]:
@@ -43,6 +46,8 @@ class ForeignFile(io.RawIOBase):
     def __init__(self, file: Any, owned: bool) -> None:
         self._file = file
         self._owned = owned
+        if owned:
+            _owned_files.add(file)
         self._read1 = _find_read1(file)
         self._counts_writes = isinstance(file, io.RawIOBase)
 
@@ -95,18 +100,19 @@ class ForeignFile(io.RawIOBase):
                 if isinstance(written, Coroutine):
                     written.close()
                 raise TypeError("the file's write() is async; give the blocking file beneath it")
-            if type(written) is not int:
+            if isinstance(written, bool) or not hasattr(written, "__index__"):
                 # From a raw file, None means that nothing fitted. From others, it means nothing.
-                if written is None and (self._counts_writes or self._is_non_blocking()):
+                if written is None and (self._counts_writes or self._could_block()):
                     raise _would_block()
                 return
             if written <= 0:
                 raise OSError(errno.EIO, "the file takes no more bytes")
             self._counts_writes, piece = True, piece[written:]
 
-    def _is_non_blocking(self) -> bool:
+    def _could_block(self) -> bool:
+        """A socket with a timeout is non-blocking too, but its sendall never gives a count."""
         with suppress(TypeError), if_supported():
-            return not os.get_blocking(self._file.fileno())
+            return not os.get_blocking(self._file.fileno()) and self._file.write(b"") is not None
         return False
 
     def flush_file(self) -> None:
@@ -116,4 +122,5 @@ class ForeignFile(io.RawIOBase):
 
     def release(self) -> None:
         if self._owned:
+            _owned_files.discard(self._file)
             self._file.close()

@@ -1,5 +1,6 @@
 import io
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..._errors import DecodeError
@@ -69,10 +70,22 @@ class TextWriterBuffer(FileWriter):
 
 class TextWriter(TextFile):
     def __init__(self, binary: TextWriterBuffer, has_data: bool, *text_options: Any) -> None:
-        binary.offset = int(has_data)  # TextIOWrapper writes a byte-order mark only at 0
-        super().__init__(binary, *text_options)
-        binary.offset = 0
-        self._binary = binary
+        self._binary, self._has_data = binary, has_data
+        with self._marking_once():
+            super().__init__(binary, *text_options)
+
+    def reconfigure(self, **changes: Any) -> None:
+        with self._marking_once():
+            super().reconfigure(**changes)
+
+    @contextmanager
+    def _marking_once(self) -> Iterator[None]:
+        """TextIOWrapper will write a byte-order mark if it finds itself at 0."""
+        self._binary.offset = int(self._has_data)
+        try:
+            yield
+        finally:
+            self._binary.offset = 0
 
     def abort(self) -> None:
         """Write what is held back, and close with no end mark, so that readers see a failure."""

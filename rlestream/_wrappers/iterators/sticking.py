@@ -51,6 +51,7 @@ class Pieces(_Sticking, Generator[bytes, None, None]):
 class AsyncPieces(_Sticking, AsyncGenerator[bytes, None]):
     def __init__(self, generator: AsyncGenerator[bytes, None]) -> None:
         self._generator = generator
+        self._is_over = False
 
     async def asend(self, value: None) -> bytes:
         return await self._resume(self._generator.asend, value)
@@ -60,11 +61,15 @@ class AsyncPieces(_Sticking, AsyncGenerator[bytes, None]):
 
     async def aclose(self) -> None:
         await self._generator.aclose()
+        self._is_over = True
 
     async def _resume(self, method: Any, *args: Any) -> bytes:
+        if not (self._is_over or self._failure or getattr(self._generator, "ag_frame", None)):
+            self._failure = RuntimeError("the end of an event loop cut the stream short")
         try:
             piece: bytes = await method(*args)
         except StopAsyncIteration:
+            self._is_over = True
             self._end()
             raise
         except BaseException as error:

@@ -120,6 +120,25 @@ async def test_a_read_that_asyncio_abandons_leaves_no_gap(way):
             await read()
 
 
+@pytest.mark.parametrize("anyio_backend", ["asyncio"])
+async def test_a_tell_that_asyncio_abandons_repeats_no_line():
+    def stall():
+        entered.set()
+        release.wait(10)
+
+    entered, release = threading.Event(), threading.Event()
+    async with await open_file(io.BytesIO(encode(TEXT.encode()))) as file:
+        await anext(lines := aiter(file))
+        with patch.object(file.wrapped, "tell", stall):
+            telling = asyncio.create_task(file.tell())
+            await asyncio.to_thread(entered.wait, 10)
+            telling.cancel()
+            await asyncio.wait([telling])
+            release.set()
+        with pytest.raises(anyio.BrokenResourceError):
+            await anext(lines)
+
+
 async def test_a_read_that_never_began_does_no_harm():
     async with await open_file(io.BytesIO(encode(b"data"))) as file:
         with anyio.CancelScope() as scope:

@@ -8,14 +8,17 @@ import gzip
 import io
 import mmap
 import os
+import socket
 import tarfile
 import tempfile
 import zipfile
 from contextlib import ExitStack
 from pathlib import Path
+from types import SimpleNamespace
 
 import anyio
 import fsspec
+import numpy as np
 import pytest
 import tqdm
 
@@ -40,7 +43,7 @@ class Dribbling(Proxy):
         return self.file.read(min(size, 5))
 
     def write(self, data):
-        return self.file.write(data[:999])
+        return np.int64(self.file.write(data[:999]))
 
 
 class Silent(Proxy):
@@ -191,7 +194,9 @@ def test_a_name_that_is_no_path_of_the_file_is_not_trusted(tmp_path, monkeypatch
         assert decode(folder.read("member")) == b"oldnew"
 
 
-@pytest.mark.parametrize("wrap", [Proxy, Dribbling])
+@pytest.mark.parametrize(
+    "wrap", [Proxy, lambda file: tqdm.utils.CallbackIOWrapper(int, file, "write")]
+)
 def test_a_full_pipe_is_reported(wrap):
     out, into = os.pipe()
     os.set_blocking(into, False)
@@ -214,3 +219,12 @@ def test_what_takes_no_bytes_is_reported():
 def test_an_open_file_cannot_be_copied():
     with rlestream.open(io.BytesIO(), "wb") as file, pytest.raises(TypeError):
         copy.copy(file)
+
+
+def test_sendall_on_a_socket_with_a_timeout():
+    near, far = socket.socketpair()
+    with near, far:
+        near.settimeout(10)
+        with rlestream.open(SimpleNamespace(write=near.sendall, fileno=near.fileno), "wb") as file:
+            file.write(b"data")
+        assert decode(far.recv(100)) == b"data"

@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 import pickle
@@ -96,7 +97,7 @@ def test_tarfile_zipfile_pickle_and_numpy(path):
     with rlestream.open(path, "wb") as file, tarfile.open(fileobj=file, mode="w") as archive:
         archive.add(__file__, "member")
     with rlestream.open(path) as file, tarfile.open(fileobj=file) as archive:
-        assert archive.extractfile("member").read(11) == b"import io\ni"
+        assert archive.extractfile("member").read(11) == b"import gc\ni"
 
     with rlestream.open(path, "wb") as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr("member", DATA)
@@ -268,3 +269,48 @@ def test_what_cannot_be_opened(path):
     for file in 3, io.StringIO():
         with pytest.raises(TypeError, match="binary file"):
             rlestream.open(file)
+
+
+@pytest.mark.parametrize(
+    ("format", "content"),
+    [
+        ("text", "\ufeff5a".encode("utf-16-le")),
+        ("text", b"5a3"),
+        ("packbits", b"\0a\0"),
+        ("packbits", b"\5a"),
+        ("pcx", b"\xc5"),
+    ],
+)
+def test_raw_data_that_cannot_go_on_is_not_appended_to(path, format, content):
+    path.write_bytes(content)
+    with pytest.raises(ValueError) as caught:
+        rlestream.open(path, "ab", format)
+    assert "could be read" in caught.value.__notes__[0] and path.read_bytes() == content
+
+
+@pytest.mark.parametrize(
+    ("format", "options"), [("text", {}), ("pairs", {}), ("tga", {"item_size": 3})]
+)
+def test_appending_to_raw_data(path, format, options):
+    for _ in range(2):
+        with rlestream.open(path, "ab", format, **options) as file:
+            file.write(DATA[:300])
+    assert decode(path.read_bytes(), format, **options) == DATA[:300] * 2
+
+
+def test_reconfiguring_writes_no_second_mark(path):
+    for text in "one", "two":
+        with rlestream.open(path, "at", encoding="utf-16") as file:
+            file.reconfigure(errors="replace")
+            file.write(text)
+    assert decode(path.read_bytes()).decode("utf-16") == "onetwo"
+
+
+def test_a_writer_that_is_dropped_in_a_cycle_keeps_its_data(path):
+    cycle = [rlestream.open(path, "wb")]
+    cycle[0].write(b"part")
+    cycle.append(cycle)
+    with pytest.warns(ResourceWarning):
+        del cycle
+        gc.collect()
+    assert decode_chunks([path.read_bytes()]).output == b"part"

@@ -143,3 +143,13 @@ async def test_iterators_can_be_closed():
     await others.aclose()
     await source.aclose()
     assert list(pieces) == [piece async for piece in others] == []
+
+
+def test_the_end_of_a_loop_is_not_the_end_of_a_stream():
+    async def take():
+        return await anext(pieces)
+
+    pieces = aiterdecode(asynchronous([encode(DATA)]))
+    assert DATA.startswith(anyio.run(take))
+    with pytest.raises(RuntimeError, match="cut the stream short"):
+        anyio.run(take)
