@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ._wrappers.iterators.asynchronous import aiterdecode, aiterencode
     from ._wrappers.iterators.synchronous import iterdecode, iterencode
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 __all__ = [
     "CorruptError",

@@ -80,18 +80,21 @@ def main():
     print(f"{len(files)} files, on the {rlestream.backend} backend.")
     print("Cells give the size, then GB/s encoding, then GB/s decoding.\n")
 
+    groups = {}
+    if "labels" in arguments.only:
+        arrays = load_labels(arguments.labels)
+        results = {name: measure(FOR_LABELS, array, 6) for name, array in arrays.items()}
+        show("Label images, against the peers", against_peers(results, LABEL_PAIRS))
+        show("Label images", by_file(results, FOR_LABELS))
+        groups["label images"] = results
     if "peers" in arguments.only:
         results = {name: measure(OURS | PEERS, data, 6) for name, data in files.items()}
         show("Against the peers", against_peers(results, PAIRS))
         show("rlestream", by_file(results, OURS))
         show("Peers", by_file(results, PEERS))
-        if arguments.plot:
-            draw(results, arguments.plot)
-    if "labels" in arguments.only:
-        arrays = load_labels(arguments.labels)
-        images = {name: measure(FOR_LABELS, array, 6) for name, array in arrays.items()}
-        show("Label images, against the peers", against_peers(images, LABEL_PAIRS))
-        show("Label images", by_file(images, FOR_LABELS))
+        groups["mixed files"] = results
+    if arguments.plot and groups:
+        draw(groups, arguments.plot)
     if "coco" in arguments.only:
         show("COCO masks", masks.compare(masks.load(arguments.coco)))
     if "formats" in arguments.only:

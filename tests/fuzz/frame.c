@@ -155,7 +155,8 @@ void fuzz_walk(source src, const uint8_t *knobs) {
     for (const checksum_kernel *each = checksum_kernels; *each; each++)
         CHECK(~(*each)(~(uint32_t)knobs[0], src) == checksum(knobs[0], src) || input_is_changing);
     walk_options options = {0, knobs[1] & 2 ? SIZE_MAX : 1 + knob16(knobs + 2),
-                            knobs[1] & 4 ? 2 * src.size : knob16(knobs + 4), knobs[1] & 8};
+                            knobs[1] & 4 ? 2 * src.size : knob16(knobs + 4) % (2 * src.size),
+                            knobs[1] & 8};
     free(walk_blocks(src, options).data);
 
     result frame = encode_blocks(knobs[0] / 8 % 3u, src, knobs);
