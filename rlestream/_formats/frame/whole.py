@@ -31,7 +31,7 @@ _LEAST_SHARE = 4 * BLOCK_SIZE
 
 def _share_of(size: int, threads: int) -> int:
     """Several for each thread even out the work. Small ones would fault in each other's pages."""
-    return max(_LEAST_SHARE, size // (4 * threads) // BLOCK_SIZE * BLOCK_SIZE)
+    return max(_LEAST_SHARE, size // (8 * threads) // BLOCK_SIZE * BLOCK_SIZE)
 
 
 def frame_encoder(threads: int = 1, **coding: Any) -> Callable[[Span], bytes]:

@@ -79,25 +79,30 @@ class TextReader(Reader):
         while position < len(data):
             held = self._partial
             self.offset = self._received - len(held)
-            ahead = held + data[position : position + _LONGEST_TOKEN]
-            if not self.offset and ahead[:2] in _UTF16_MARKS:
-                self._encoding, token, size = _UTF16_MARKS[ahead[:2]], None, 2
-            elif token := _TOKEN.match(self._as_utf8(ahead)):
-                is_utf8 = self._encoding == "utf-8"
-                size = token.end() if is_utf8 else len(token[0].decode().encode(self._encoding))
+            is_simple = self.offset and not held and self._encoding == "utf-8"
+            if is_simple and (token := _TOKEN.match(data, position)):
+                self._received += token.end() - position
             else:
-                self._partial = ahead
-                self._received = self.offset + len(ahead)
-                self._check_partial()
-                return
-            position += size - len(held)
-            self._received = self.offset + size
-            self._partial = b""
-            if token and (self.offset or token[0] != codecs.BOM_UTF8):
-                if token[0] == b"\0" and self.offset == 2 and self._encoding == "utf-16-le":
-                    raise CorruptError("the input is UTF-32; save it as UTF-8", 0)
+                token = self._match_with_care(held + data[position : position + _LONGEST_TOKEN])
+            position += self._received - self.offset - len(held)
+            if token:
                 count, char = token.groups()
                 yield _unescape(char) if char[0] == ord("\\") else char, int(count or 1)
+
+    def _match_with_care(self, ahead: bytes) -> re.Match[bytes] | None:
+        """Take a token that is first, cut or in UTF-16; or a mark; or keep what may become one."""
+        if not self.offset and ahead[:2] in _UTF16_MARKS:
+            self._encoding, token, size = _UTF16_MARKS[ahead[:2]], None, 2
+        elif token := _TOKEN.match(self._as_utf8(ahead)):
+            size = len(token[0].decode().encode(self._encoding))
+        else:
+            self._partial, self._received = ahead, self.offset + len(ahead)
+            self._check_partial()
+            return None
+        self._partial, self._received = b"", self.offset + size
+        if token and (token[0], self.offset, self._encoding) == (b"\0", 2, "utf-16-le"):
+            raise CorruptError("the input is UTF-32; save it as UTF-8", 0)
+        return token if token and (self.offset or token[0] != codecs.BOM_UTF8) else None
 
     def _as_utf8(self, saved: bytes) -> bytes:
         """Drop a character that is cut short. One that is unsound becomes bytes that are, too."""
