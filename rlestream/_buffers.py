@@ -64,7 +64,7 @@ def as_room(out: Buffer) -> memoryview:
     if view.readonly:
         raise TypeError(f"out must be writable, and this {type(out).__name__} is not")
     if not view.c_contiguous:
-        raise ValueError("out must be C-contiguous; for Fortran order, pass its transpose")
+        raise ValueError("out must be C-contiguous, since arrays are encoded in C order")
     return view.cast("B") if view.nbytes else memoryview(bytearray())
 
 
