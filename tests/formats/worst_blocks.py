@@ -6,7 +6,7 @@ import numpy as np
 
 from ..support import section
 
-STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS = range(1, 9)
+STORED, _, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS = range(1, 9)
 
 
 def _huffman(data):
@@ -46,16 +46,22 @@ def deepest_residuals(size=1 << 20):
     return section(RESIDUALS, size, b"\1\0\x21\0\0\1\0" + inner)
 
 
-def most_runs(size=1 << 20):
-    """Residuals over as many runs as fit, which do nothing, within three more levels."""
-    count, extras = (size - 13) // 2, (size - 1).to_bytes(3, "little")
+def _empty_runs(size, depth=4):
+    """Zeros, from as many empty runs as fit, whose counts are zeros made in the same way."""
+    if not depth:
+        return _huffman(bytes(size))
+    count, last = (size - 13) // 2, b"\xff" + (size - 1).to_bytes(3, "little")
     header = (1 | 1 << 8 | count << 32).to_bytes(7, "little")
     parts = (
-        section(STORED, 2, b"x\1")
-        + _nested(bytes(2 * count - 2), 3)
-        + section(STORED, 4, b"\xff" + extras)
+        section(STORED, 2, b"\0\1"),
+        _empty_runs(2 * count - 2, depth - 1),
+        section(STORED, 4, last),
     )
-    return section(RESIDUALS, size, b"\1\0\x21\0\0\1\0" + section(CODED_RUNS, size, header + parts))
+    return section(CODED_RUNS, size, header + b"".join(parts))
+
+
+def most_runs(size=1 << 20):
+    return section(RESIDUALS, size, b"\1\0\x21\0\0\1\0" + _empty_runs(size))
 
 
 WORST_BLOCKS = {
