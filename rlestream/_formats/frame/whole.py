@@ -17,11 +17,10 @@ from ..._kernels.layout import (
     HEADER_SIZE,
     MEASURE,
     Span,
-    unpack_header,
 )
 from .. import base
 from ..base import UNLIMITED, WholeDecoder
-from .headers import length_of_block
+from .headers import length_of_block, parse_header
 from .threads import count_threads, in_threads
 from .writer import BLOCK_SIZE, block_options
 
@@ -62,7 +61,7 @@ def _encode_in_threads(data: memoryview, options: tuple[int, ...], threads: int)
         for part in parts:
             rest = memoryview(part)
             while rest:
-                end = HEADER_SIZE + (unpack_header(rest[:HEADER_SIZE])[2] if rest[0] else 0)
+                end = HEADER_SIZE + parse_header(rest[:HEADER_SIZE], 0)[2]
                 checksum = kernels.checksum(rest[:end], checksum)
                 output.writelines((rest[:end], checksum.to_bytes(CHECKSUM_SIZE, "little")))
                 rest = rest[end + CHECKSUM_SIZE :]
