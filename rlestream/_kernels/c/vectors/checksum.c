@@ -24,8 +24,9 @@ static uint32_t by_tables(uint32_t crc, source src) {
 }
 
 #if defined(__x86_64__)
-#include <cpuid.h>
 #include <immintrin.h>
+
+#include "cpu.h"
 
 enum { WAYS = 4 };
 
@@ -74,13 +75,10 @@ BY_FOLDING(by_512_bits, "pclmul,avx512f,vpclmulqdq", __m512i, _mm512_clmulepi64_
 static checksum_kernel *list_quick_ones(checksum_kernel *found) {
     near_factors = factors_for(16);
     for (size_t width = 16; width <= 64; width *= 2) far_factors[width] = factors_for(WAYS * width);
-    __builtin_cpu_init();
-    unsigned unused, features = 0;
-    __get_cpuid_count(7, 0, &unused, &unused, &features, &unused);
-    if (!__builtin_cpu_supports("pclmul")) return found;
-    if (features & bit_VPCLMULQDQ && __builtin_cpu_supports("avx512f")) *found++ = by_512_bits;
-    if (features & bit_VPCLMULQDQ && __builtin_cpu_supports("avx2")) *found++ = by_256_bits;
-    *found++ = by_128_bits;
+    cpu_features cpu = ask_cpu();
+    if (cpu.clmul_512) *found++ = by_512_bits;
+    if (cpu.clmul_256) *found++ = by_256_bits;
+    if (cpu.clmul_128) *found++ = by_128_bits;
     return found;
 }
 

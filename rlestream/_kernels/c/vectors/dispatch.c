@@ -1,12 +1,13 @@
 #include "../kernels.h"
+#ifdef __x86_64__
+#include "cpu.h"
+#endif
 
 extern const backend avx2_backend, sse2_backend, neon_backend, portable_backend;
 
 void list_backends(const backend *found[MOST_BACKENDS + 1]) {
 #if defined(__x86_64__)
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi") &&
-        __builtin_cpu_supports("bmi2") && __builtin_cpu_supports("popcnt"))
-        *found++ = &avx2_backend;
+    if (ask_cpu().avx2) *found++ = &avx2_backend;
     *found++ = &sse2_backend;
 #elif defined(__AARCH64EL__)
     *found++ = &neon_backend;
