@@ -10,14 +10,23 @@ _SUFFIX = ".rle"
 DRAFT_PREFIX = ".rlestream-"
 
 
+def _is_coded(name: str) -> bool:
+    """Return whether some file could have been compressed to this name."""
+    last = os.path.basename(name)
+    return last.endswith(_SUFFIX) and last[: -len(_SUFFIX)] not in ("", os.curdir, os.pardir)
+
+
 def output_name(name: str, compressing: bool) -> str:
     if name == STANDARD_STREAM:
         return name
     if compressing:
         return name + _SUFFIX
-    stem, suffix = os.path.splitext(name)
-    if suffix != _SUFFIX:
-        raise ValueError(f"the name does not end in {_SUFFIX}; name the output with -o, or use -c")
+    if not _is_coded(name):
+        raise ValueError(
+            f"the name does not end in {_SUFFIX} after a file's name; "
+            "name the output with -o, or use -c"
+        )
+    stem = name[: -len(_SUFFIX)]
     return os.path.join(os.curdir, stem) if stem == STANDARD_STREAM else stem
 
 
@@ -34,23 +43,32 @@ def _walk(top: str, arguments: Arguments) -> Iterator[str | OSError]:
     if os.path.islink(top):
         yield OSError(0, "-r follows no links; add a slash to the name to go in", top)
         return
-    errors: list[OSError] = []
-    for folder, folders, files in os.walk(top, onerror=errors.append):
-        folders.sort()
-        for name in sorted(files):
+    folders = [top]  # before Python 3.12, os.walk() recurses, and so fails in a deep tree
+    while folders:
+        folder, inner = folders.pop(), []
+        try:
+            names = sorted(os.listdir(folder))
+        except OSError as error:
+            yield error
+            continue
+        for name in names:
             path = os.path.join(folder, name)
             try:
-                if not name.startswith(DRAFT_PREFIX) and _is_to_do(path, arguments):
+                status = os.lstat(path)
+                if stat.S_ISDIR(status.st_mode):
+                    inner.append(path)
+                elif stat.S_ISREG(status.st_mode) and _is_to_do(path, status, arguments):
                     yield path
             except OSError as error:
                 yield error
-    yield from errors
+        folders += reversed(inner)
 
 
-def _is_to_do(path: str, arguments: Arguments) -> bool:
-    status = os.lstat(path)
+def _is_to_do(path: str, status: os.stat_result, arguments: Arguments) -> bool:
     takes_coded = arguments.action not in ("compress", "bench")
-    if not stat.S_ISREG(status.st_mode) or (os.path.splitext(path)[1] == _SUFFIX) != takes_coded:
+    if _is_coded(path) != takes_coded:
+        return False
+    if not takes_coded and os.path.basename(path).startswith(DRAFT_PREFIX):
         return False
     if arguments.action not in ("compress", "decompress") or arguments.output:
         return True

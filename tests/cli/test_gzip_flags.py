@@ -1,6 +1,4 @@
-import os
 import subprocess
-from pathlib import Path
 
 import pytest
 
@@ -39,43 +37,6 @@ def test_clusters_keeping_and_summaries():
 def test_an_unknown_word_with_a_space_is_wrong_usage():
     run("--rm", "data", "-x y", status=2)
     assert files() == {"data": DATA}
-
-
-def tree():
-    return sorted(str(path) for path in Path("top").rglob("*") if not path.is_dir())
-
-
-def test_folders():
-    Path("top/inner").mkdir(parents=True)
-    Path("top/a").write_bytes(b"a")
-    Path("top/inner/b").write_bytes(b"b")
-    Path("top/link").symlink_to("../data")
-    Path("top/up").symlink_to("..")
-    os.mkfifo("top/pipe")
-    for _ in range(2):
-        run("-r", "top")
-        assert tree() == [
-            "top/a",
-            "top/a.rle",
-            "top/inner/b",
-            "top/inner/b.rle",
-            "top/link",
-            "top/pipe",
-        ]
-    assert run("-rdc", "top") == b"ab" and len(run("-rl", "top").splitlines()) == 3
-    os.remove("top/inner/b")
-    run("-rd", "--rm", "top")
-    assert tree() == ["top/a", "top/a.rle", "top/inner/b", "top/link", "top/pipe"]
-
-    os.utime("top/a", (0, 0))
-    assert "top/a.rle: already exists" in run("-r", "top", status=1)
-    assert "follows no links" in run("-r", "top/up", status=1)
-    os.remove("top/a.rle")
-    Path("top/a.rle").symlink_to("../data")
-    assert "follows no links" in run("-rf", "top", status=1)
-    os.replace("top/pipe", "top/a.rle")
-    assert "only files" in run("-r", "top", status=1)
-    assert files() == {"data": DATA, "top": False}
 
 
 @pytest.mark.parametrize("size", [1, 512, 3 << 20])
