@@ -28,12 +28,13 @@ INLINE size_t put_codes(uint8_t *bits, size_t position, const uint8_t *in, size_
     return (uint32_t)end;
 }
 
-/* `commonest` is the value whose code is all zeros: its runs need no writing. */
+/* `commonest` is the value whose code is all zeros: its runs need no writing. Each stream is
+ * written where it has room for its worst case, and then they are moved together. */
 INLINE uint8_t *write_streams(size_t streams, source src, uint8_t *out, const encoding_table *table,
                               uint8_t commonest) {
     const size_t round = streams * CODES_PER_WORD;
     const size_t room = (src.size / streams + 1) * LONGEST_CODE / 8 + 8;
-    uint8_t bits[(LONGEST_CODE << SEGMENT_SHIFT) / 8 + 10 * STREAMS], run[WINDOW];
+    uint8_t *bits = out + 2 * streams, run[WINDOW];
     volatile size_t positions[STREAMS];
     memset(bits, 0, streams * room);
     memset(run, commonest, sizeof run);
@@ -59,7 +60,7 @@ INLINE uint8_t *write_streams(size_t streams, source src, uint8_t *out, const en
     for (size_t i = 0; i < streams; i++) {
         size_t size = (positions[i] + 7) / 8 - i * room;
         write_number(sizes + 2 * i, 2, size);
-        out = (uint8_t *)memcpy(out, bits + i * room, size) + size;
+        out = (uint8_t *)memmove(out, bits + i * room, size) + size;
     }
     return out;
 }

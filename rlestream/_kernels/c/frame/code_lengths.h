@@ -55,7 +55,7 @@ static void count_depths(const uint32_t counts[256], const uint8_t *sorted, size
 }
 
 /* At least two values must occur. */
-static void choose_lengths(const uint32_t counts[256], uint8_t lengths[256]) {
+OUTLINE void choose_lengths(const uint32_t counts[256], uint8_t lengths[256]) {
     uint8_t sorted[256];
     size_t at_depth[LONGEST_CODE + 1] = {0}, space = 0;
     size_t used = sort_by_count(counts, sorted);

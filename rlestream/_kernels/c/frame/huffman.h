@@ -10,7 +10,7 @@ enum {
     SMALLEST_INTERLEAVED = 1024,
 };
 
-static size_t encode_segment(source src, uint8_t *out) {
+OUTLINE size_t encode_segment(source src, uint8_t *out) {
     uint32_t counts[256];
     histogram(src, counts);
     for (size_t value = 0; value < 256; value++) {
@@ -54,7 +54,7 @@ static size_t encode_huffman(source src, uint8_t *out) {
     return size;
 }
 
-static fault decode_streams(size_t streams, source src, target dst, size_t *read) {
+OUTLINE fault decode_streams(size_t streams, source src, target dst, size_t *read) {
     uint8_t lengths[256];
     size_t sizes_at, positions[STREAMS], ends[STREAMS];
     fault problem = read_lengths(src, lengths, &sizes_at);

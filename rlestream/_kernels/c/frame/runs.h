@@ -63,7 +63,7 @@ INLINE size_t encode_runs_of(size_t item_size, source src, uint8_t *dst, run_cho
 }
 
 /* Returns a size smaller than `src.size`, or 0. Needs twice that much room, and 256 bytes. */
-static size_t encode_runs(source src, uint8_t *dst, size_t item_size, run_choice choice) {
+OUTLINE size_t encode_runs(source src, uint8_t *dst, size_t item_size, run_choice choice) {
     if (!item_size) item_size = find_item_size(src);
     /* As a constant, the choice leaves no trace in the loops. */
     if (choice == ANY_RUNS) return WITH_ITEM_SIZE(item_size, encode_runs_of, src, dst, ANY_RUNS);

@@ -55,8 +55,19 @@ INLINE size_t scaled_log(size_t number) {
     return 256 * whole + fraction + (fraction * (256 - fraction) * 89 >> 16);
 }
 
+/* The bits per 256 bytes of a sample that is not empty. */
+OUTLINE size_t entropy_of(source sample) {
+    uint32_t counts[256];
+    histogram(sample, counts);
+    size_t sum = 0;
+    size_t used = 0; /* listed first, so that no branch depends on the counts */
+    for (size_t i = 0; i < 256; i++) used += (counts[used] = counts[i]) > 1;
+    for (size_t i = 0; i < used; i++) sum += counts[i] * scaled_log(counts[i]);
+    return scaled_log(sample.size) - sum / sample.size;
+}
+
 /* The bits per 256 bytes of `src`, or of its differences at a `lag` other than 0. */
-static size_t estimate_entropy(source src, size_t lag) {
+OUTLINE size_t estimate_entropy(source src, size_t lag) {
     enum { SAMPLE_WINDOWS = 64, SAMPLE_WIDTH = 32 };
     uint8_t sample[SAMPLE_WINDOWS * SAMPLE_WIDTH];
     if (src.size <= lag) return 8 * 256;
@@ -68,13 +79,7 @@ static size_t estimate_entropy(source src, size_t lag) {
         for (size_t i = 0; i < smaller(SAMPLE_WIDTH, size - done); i++)
             sample[done + i] = (uint8_t)(at[i + lag] - (at[i] & lag_mask));
     }
-    uint32_t counts[256];
-    histogram((source){sample, size}, counts);
-    size_t sum = 0;
-    size_t used = 0; /* listed first, so that no branch depends on the counts */
-    for (size_t i = 0; i < 256; i++) used += (counts[used] = counts[i]) > 1;
-    for (size_t i = 0; i < used; i++) sum += counts[i] * scaled_log(counts[i]);
-    return scaled_log(size) - sum / size;
+    return entropy_of((source){sample, size});
 }
 
 #endif

@@ -44,8 +44,14 @@ static fault take_section(source *src, section *taken, size_t last_kind) {
     return NULL;
 }
 
+/* A block's inner sections so far. One list for all depths keeps the stack small. */
+typedef struct {
+    size_t count;
+    section all[MOST_SECTIONS];
+} section_list;
+
 static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_t depth,
-                            size_t *sections);
+                            section_list *met);
 
 static bool are_planes(const section *parts, size_t count, size_t size) {
     for (size_t plane = 0; plane < count; plane++)
@@ -62,31 +68,31 @@ static bool do_parts_fit(section whole, const section *parts, size_t count, size
 
 /* Decodes the inner sections to `scratch`, which they fill no further than `whole.size`. */
 static fault decode_nested(section whole, target dst, uint8_t *scratch, size_t depth,
-                           size_t *sections) {
+                           section_list *met) {
     size_t header = whole.kind == CODED_RUNS  ? RUNS_HEADER
                     : whole.kind == EDGES     ? EDGES_HEADER
                     : whole.kind == RESIDUALS ? RESIDUALS_HEADER
                                               : 0;
     source rest = whole.payload;
     take_bytes(&rest, smaller(header, rest.size));
-    section parts[MOST_SECTIONS];
+    section *parts = met->all + met->count;
     size_t count = 0, size = 0;
     fault problem;
     for (; rest.size; size += parts[count++].size) {
-        if (++*sections > MOST_SECTIONS) return "it has too many sections";
+        if (++met->count > MOST_SECTIONS) return "it has too many sections";
         if ((problem = take_section(&rest, &parts[count], DIFFERENCES))) return problem;
     }
     if (!do_parts_fit(whole, parts, count, size)) return "its inner sections have the wrong sizes";
 
     if (whole.kind == RESIDUALS) {
-        problem = decode_section(parts[0], dst.data, scratch, depth, sections);
+        problem = decode_section(parts[0], dst.data, scratch, depth, met);
         return problem ? problem : decode_residuals(whole.payload.data, dst);
     }
     size_t at = whole.kind == CODED_RUNS ? header : 0;
     source joined = {memcpy(scratch, whole.payload.data, at), at + size};
     uint8_t *spare = scratch + joined.size;
     for (size_t i = 0; i < count; at += parts[i++].size)
-        if ((problem = decode_section(parts[i], scratch + at, spare, depth, sections)))
+        if ((problem = decode_section(parts[i], scratch + at, spare, depth, met)))
             return problem;
     if (whole.kind == CODED_RUNS) return decode_runs(joined, dst);
     if (whole.kind == EDGES) return decode_edges(whole.payload.data, joined, dst, spare);
@@ -96,7 +102,7 @@ static fault decode_nested(section whole, target dst, uint8_t *scratch, size_t d
 }
 
 static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_t depth,
-                            size_t *sections) {
+                            section_list *met) {
     target dst = {out, whole.size};
     if (whole.kind == RUNS) return decode_runs(whole.payload, dst);
     if (whole.kind == HUFFMAN) return decode_huffman(whole.payload, dst);
@@ -106,12 +112,13 @@ static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_
     }
     if (depth == DEEPEST_NESTING) return "its sections are nested too deeply";
     /* The kinds with rows are only ever outermost, and do not count. */
-    return decode_nested(whole, dst, scratch, depth + (whole.kind < EDGES), sections);
+    return decode_nested(whole, dst, scratch, depth + (whole.kind < EDGES), met);
 }
 
 static fault decode_block(section block, uint8_t *out, uint8_t *scratch) {
-    size_t sections = 0;
-    return decode_section(block, out, scratch, 0, &sections);
+    section_list met;
+    met.count = 0;
+    return decode_section(block, out, scratch, 0, &met);
 }
 
 #endif

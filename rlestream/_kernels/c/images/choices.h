@@ -82,7 +82,7 @@ static void gather(const spots *sample, grid shape, const prediction *how, uint8
 }
 
 /* Returns the lead and the byte order that make the numbers most like those above them. */
-static prediction find_numbers(const spots *sample, grid shape) {
+OUTLINE prediction find_numbers(const spots *sample, grid shape) {
     uint8_t windows[MOST_SPOTS][WINDOW];
     prediction best = {shape, FROM_ABOVE, false}, how = best;
     for (size_t i = 0, lowest = SIZE_MAX; i < 2 * shape.item_size; i++) {
@@ -101,27 +101,33 @@ static prediction find_numbers(const spots *sample, grid shape) {
     return best;
 }
 
-/* The entropy of each plane as it is, as differences, or with its repeats marked: the least. */
-static size_t sample_cost(const spots *sample, grid shape, const prediction *how) {
-    uint8_t windows[MOST_SPOTS][WINDOW], forms[3][MOST_SPOTS * SAMPLE_BYTES], planes[sizeof *forms];
-    const size_t size = sample->count * SAMPLE_BYTES, plane_size = size / shape.item_size;
+enum { AS_BYTES, AS_RUNS, AS_DIFFERENCES, FORMS };
+
+/* Returns the entropy that a plane of the windows has in one of the forms. */
+OUTLINE size_t plane_entropy(const uint8_t *first, size_t windows, size_t item_size, size_t form) {
+    uint8_t plane[MOST_SPOTS * SAMPLE_BYTES], *next = plane;
+    for (const uint8_t *window = first; window < first + windows * WINDOW; window += WINDOW)
+        for (size_t i = 0; i < SAMPLE_BYTES; i += item_size) {
+            uint8_t before = window[i], byte = window[i + item_size];
+            *next++ = form == AS_DIFFERENCES              ? (uint8_t)(byte - before)
+                      : form == AS_RUNS && byte == before ? 0x80
+                                                          : byte;
+        }
+    return entropy_of((source){plane, distance(plane, next)});
+}
+
+/* Adds up the entropy of each plane, in the best of the forms that code_rowless may give it. */
+OUTLINE size_t sample_cost(const spots *sample, grid shape, const prediction *how) {
+    uint8_t windows[MOST_SPOTS + 1][WINDOW];
     gather(sample, shape, how, windows);
-    for (size_t window = 0; window < sample->count; window++)
-        for (size_t i = 0; i < SAMPLE_BYTES; i++) {
-            uint8_t before = windows[window][i], byte = windows[window][i + shape.item_size];
-            forms[0][window * SAMPLE_BYTES + i] = byte;
-            forms[1][window * SAMPLE_BYTES + i] = byte == before ? 0x80 : byte;
-            forms[2][window * SAMPLE_BYTES + i] = (uint8_t)(byte - before);
-        }
-    size_t least[8], sum = 0, count = how && how->shape.item_size > 1 ? 1 : 3;
-    for (size_t form = 0; form < count; form++) {
-        split_planes((source){forms[form], size}, planes, shape.item_size);
-        for (size_t plane = 0; plane < shape.item_size; plane++) {
-            size_t entropy = estimate_entropy((source){planes + plane * plane_size, plane_size}, 0);
-            least[plane] = form ? smaller(least[plane], entropy) : entropy;
-        }
+    size_t sum = 0, forms = how && how->shape.item_size > 1 ? AS_BYTES + 1 : FORMS;
+    for (size_t plane = 0; plane < shape.item_size; plane++) {
+        size_t least = SIZE_MAX;
+        for (size_t form = 0; form < forms; form++)
+            least = smaller(least, plane_entropy((uint8_t *)windows + plane, sample->count,
+                                                 shape.item_size, form));
+        sum += least;
     }
-    for (size_t plane = 0; plane < shape.item_size; plane++) sum += least[plane];
     return sum;
 }
 

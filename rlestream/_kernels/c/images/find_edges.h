@@ -169,7 +169,7 @@ typedef struct {
 
 /* Needs room for five times `block.size`, 36 KiB, and 256 bytes. The result takes under
  * `block.size`. */
-static found_edges find_edges(source block, grid shape, uint8_t *room) {
+OUTLINE found_edges find_edges(source block, grid shape, uint8_t *room) {
     const size_t item_size = shape.item_size, tail = tail_size(shape, block.size);
     source items = {block.data + shape.lead, block.size - shape.lead - tail};
     uint32_t *strays = aligned(room + 3 * block.size / 2 + 128);
