@@ -8,6 +8,7 @@ from .._formats import OPTION_NAMES, find_format
 from .._messages import Message, Option
 from .._options import EncodeOptions, FormatName, Method
 from . import VERSION
+from .windows import expand
 
 STANDARD_STREAM = "-"
 
@@ -117,7 +118,8 @@ def parse_arguments() -> Arguments:
     for word in given.files:  # argparse lets one through if it holds a space
         if word.startswith("-") and word != STANDARD_STREAM:
             parser.error(f"unrecognized arguments: {word!r}")
-    files = given.files + words[end + 1 :] or [STANDARD_STREAM]
+    patterns = given.files + words[end + 1 :] or [STANDARD_STREAM]
+    files = [name for pattern in patterns for name in expand(pattern)]
     format = find_format(given.format or "frame")
     has_several = len(files) > 1 or (given.recursive and os.path.isdir(files[0]))
     if "method" in format.encode_options:

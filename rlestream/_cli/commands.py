@@ -14,6 +14,7 @@ from .inputs import Input, open_input, open_path
 from .names import find_inputs, output_name
 from .outputs import Output, open_output
 from .report import print_line, tell
+from .windows import despite_read_only, is_terminal
 
 _READ_SIZE = 1 << 20
 #: Input is held back for at most this many seconds, in the hope that more fills its block.
@@ -47,7 +48,7 @@ def run(arguments: Arguments) -> int:
             tell(f"{shown}: {in_flags(error) or 'out of memory'}")
             status = 1
         else:
-            if summary and not arguments.quiet and (arguments.verbose or os.isatty(2)):
+            if summary and not arguments.quiet and (arguments.verbose or is_terminal(2)):
                 tell(f"{shown}: {summary}")
     return status
 
@@ -58,7 +59,7 @@ def _ratio(coded_size: int, plain_size: int) -> str:
 
 def _convert(name: str, arguments: Arguments) -> str | None:
     compressing = arguments.action == "compress"
-    to_terminal = (arguments.output or name) == STANDARD_STREAM and os.isatty(1)
+    to_terminal = (arguments.output or name) == STANDARD_STREAM and is_terminal(1)
     with open_input(name, not arguments.quiet and not to_terminal) as source:
         target = arguments.output or output_name(name, compressing)
         remove = arguments.remove and source.is_named
@@ -77,7 +78,7 @@ def _remove_unchanged(name: str, source: Input) -> None:
     is_same = os.path.samestat(before, now) and now.st_mtime_ns == before.st_mtime_ns
     if not (is_same and before.st_size == now.st_size == source.size):
         raise ValueError("it changed while it was read, so it was not removed")
-    os.unlink(name)
+    despite_read_only(name, os.unlink)
 
 
 def _refuse_terminal() -> ValueError:

@@ -5,10 +5,12 @@ import select
 import stat
 import sys
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from .arguments import STANDARD_STREAM
+from .read_ahead import ReadAhead
+from .windows import IS_WINDOWS, is_terminal, true_cause
 
 #: Work that ends sooner than this many seconds shows no progress bar.
 _PROGRESS_DELAY = 0.5
@@ -30,6 +32,7 @@ class Input(io.RawIOBase):
             and sys.platform == "linux"  # other systems have reported data as holes
             and self.status.st_blocks * 512 < self.status.st_size
         )
+        self._ahead: ReadAhead | None = None
         self.size = 0
         self.bar: Any = None
 
@@ -40,17 +43,20 @@ class Input(io.RawIOBase):
         return self._file.fileno()
 
     def isatty(self) -> bool:
-        return self._file.isatty()
+        return is_terminal(self.fileno())
 
     def read(self, size: int = -1) -> bytes:
-        while (
-            data := self._read_hole(size) or self._file.read(size)
-        ) is None:  # the parent left it non-blocking
+        while (data := self._read_once(size)) is None:  # the parent left it non-blocking
             self.is_ready(None)
         self.size += len(data)
         if self.bar is not None:
             self.bar.update(len(data))
         return data
+
+    def _read_once(self, size: int) -> bytes | None:
+        if self._ahead:
+            return self._ahead.read(size)
+        return self._read_hole(size) or self._file.read(size)
 
     def _read_hole(self, size: int) -> bytes:
         """Skip `size` bytes if they are all hole: reading them would fill the page cache."""
@@ -77,14 +83,20 @@ class Input(io.RawIOBase):
         """Return whether a read would not wait, after waiting up to `timeout` seconds for that."""
         if self.is_regular:
             return True
-        try:
-            return bool(select.select([self._file], [], [], timeout)[0])
-        except OSError:  # this kind of file cannot be polled
-            return False
+        if not self._ahead:
+            with suppress(OSError):  # Windows polls only sockets
+                return bool(select.select([self._file], [], [], timeout)[0])
+            try:
+                self._ahead = ReadAhead(self.fileno())
+            except RuntimeError:  # no thread can be had
+                return False
+        return self._ahead.is_ready(timeout)
 
 
 def descriptor_of(name: str) -> int | None:
     """Return the open file that a name such as /dev/stdout or /dev/fd/3 stands for."""
+    if IS_WINDOWS:
+        return None
     for _ in range(40):  # as many links as the system follows
         folder, last = os.path.split(name)
         if last.isdecimal() and os.path.realpath(folder) == os.path.realpath("/dev/fd"):
@@ -97,14 +109,17 @@ def descriptor_of(name: str) -> int | None:
 
 def open_path(name: str, buffering: int) -> Any:
     is_standard = name == STANDARD_STREAM
-    return open(0 if is_standard else name, "rb", buffering, closefd=not is_standard)
+    try:
+        return open(0 if is_standard else name, "rb", buffering, closefd=not is_standard)
+    except OSError as error:
+        raise true_cause(error, name) from None
 
 
 @contextmanager
 def open_input(name: str, show_progress: bool) -> Iterator[Input]:
     with ExitStack() as stack:
         source = Input(stack.enter_context(open_path(name, buffering=0)), name)
-        if show_progress and sys.stderr and sys.stderr.isatty() and not source.isatty():
+        if show_progress and sys.stderr and is_terminal(2) and not source.isatty():
             from tqdm import tqdm
 
             bar = tqdm(

@@ -5,6 +5,7 @@ import stat
 from collections.abc import Iterator
 
 from .arguments import STANDARD_STREAM, Arguments
+from .windows import is_link
 
 _SUFFIX = ".rle"
 DRAFT_PREFIX = ".rlestream-"
@@ -12,7 +13,7 @@ DRAFT_PREFIX = ".rlestream-"
 
 def _is_coded(name: str) -> bool:
     """Return whether some file could have been compressed to this name."""
-    last = os.path.basename(name)
+    last = os.path.normcase(os.path.basename(name))
     return last.endswith(_SUFFIX) and last[: -len(_SUFFIX)] not in ("", os.curdir, os.pardir)
 
 
@@ -40,7 +41,7 @@ def find_inputs(arguments: Arguments) -> Iterator[str | OSError]:
 
 
 def _walk(top: str, arguments: Arguments) -> Iterator[str | OSError]:
-    if os.path.islink(top):
+    if not top.endswith((os.sep, "/")) and is_link(os.lstat(top)):
         yield OSError(0, "-r follows no links; add a slash to the name to go in", top)
         return
     folders = [top]  # before Python 3.12, os.walk() recurses, and so fails in a deep tree
@@ -55,7 +56,7 @@ def _walk(top: str, arguments: Arguments) -> Iterator[str | OSError]:
             path = os.path.join(folder, name)
             try:
                 status = os.lstat(path)
-                if stat.S_ISDIR(status.st_mode):
+                if stat.S_ISDIR(status.st_mode) and not is_link(status):
                     inner.append(path)
                 elif stat.S_ISREG(status.st_mode) and _is_to_do(path, status, arguments):
                     yield path

@@ -7,13 +7,15 @@ import select
 import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from .arguments import STANDARD_STREAM
 from .inputs import Input, descriptor_of
 from .names import DRAFT_PREFIX
-from .report import naming
+from .report import naming, writing_to
 from .rights import grant_rights
 from .signals import drafts
+from .windows import IS_WINDOWS, despite_read_only, is_terminal
 
 _HOLE = bytes(64 << 10)
 
@@ -29,11 +31,11 @@ class Output:
         self.size = 0
 
     def isatty(self) -> bool:
-        return self._file.isatty()
+        return is_terminal(self._file.fileno())
 
     def write(self, data: bytes | memoryview) -> None:
         rest = memoryview(data)
-        with naming(self.name):
+        with writing_to(self._file.fileno(), self.name):
             while rest:
                 written = self._file.write(rest)
                 if written is None:  # the parent left it non-blocking
@@ -66,6 +68,9 @@ def open_output(name: str, source: Input, force: bool, durable: bool) -> Iterato
         existing = None
     if existing and os.path.samestat(existing, source.status) and _is_storage(existing):
         raise OSError(errno.EINVAL, "the output is the input itself", shown)
+
+    if existing and stat.S_ISDIR(existing.st_mode):
+        raise OSError(errno.EISDIR, os.strerror(errno.EISDIR), shown)
 
     if descriptor is not None or (existing and not stat.S_ISREG(existing.st_mode)):
         if descriptor is None and existing and _is_storage(existing) and not force:
@@ -103,18 +108,18 @@ def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[
             yield output
             with naming(name):
                 file.truncate(output.size)  # it may end in a hole
+                if durable:
+                    os.fsync(file.fileno())
+                file.close()  # Windows may set the time as late as this
                 replaced = path if force and os.path.exists(path) else None
                 if source.lends_rights or replaced:
                     grant_rights(draft, source, replaced)
-                if durable:
-                    os.fsync(file.fileno())
-                file.close()
                 _publish(draft, path, force)
                 if durable:
                     _sync_folder(os.path.dirname(path) or os.curdir)
     finally:
         with suppress(OSError):
-            os.unlink(draft)
+            despite_read_only(draft, os.unlink)
         drafts.discard(draft)
 
 
@@ -130,9 +135,10 @@ def _sync_folder(path: str) -> None:
 def _publish(draft: str, path: str, force: bool) -> None:
     if not force:
         try:
-            os.link(draft, path)  # unlike a rename, it fails if a file has appeared meanwhile
+            # Each fails if a file has appeared meanwhile, where POSIX's rename would replace it.
+            (os.rename if IS_WINDOWS else os.link)(draft, path)
             return
         except OSError:  # or the file system has no links
             if os.path.lexists(path):
                 raise _exists(path) from None
-    os.replace(draft, path)
+    despite_read_only(path, partial(os.replace, draft))

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from .windows import is_closed_pipe
+
 
 def _write(descriptor: int, line: str) -> None:
     # A file name may hold anything, and a message is one line.
@@ -21,8 +23,19 @@ def naming(name: str) -> Iterator[None]:
         raise
 
 
+@contextmanager
+def writing_to(descriptor: int, name: str) -> Iterator[None]:
+    with naming(name):
+        try:
+            yield
+        except OSError as error:
+            if is_closed_pipe(error, descriptor):
+                raise BrokenPipeError from error
+            raise
+
+
 def print_line(line: str) -> None:
-    with naming("standard output"):
+    with writing_to(1, "standard output"):
         _write(1, line)
 
 

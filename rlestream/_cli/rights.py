@@ -25,11 +25,11 @@ def grant_rights(path: str, source: Input, replaced: str | None) -> None:
         mode &= _most_allowed(model, group)
     with suppress(OSError, AttributeError):
         os.removexattr(path, _ACCESS_LIST)  # a folder's default one would let others in
-    with suppress(OSError):
-        os.chmod(path, mode)
     if source.is_named:
         with suppress(OSError):
             os.utime(path, ns=(source.status.st_atime_ns, source.status.st_mtime_ns))
+    with suppress(OSError):
+        os.chmod(path, mode)
     with suppress(OSError, AttributeError):
         os.chown(path, first.st_uid, -1)
 

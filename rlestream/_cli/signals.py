@@ -5,9 +5,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import FrameType
 
+from .windows import IS_WINDOWS, despite_read_only
+
 # These do not end a process, cannot be caught, or mean a crash, which a handler would only repeat.
 _LEFT_ALONE = "CHLD CONT INFO TSTP TTIN TTOU URG WINCH KILL STOP BUS FPE ILL SEGV"
 _FATAL = signal.valid_signals() - {getattr(signal, f"SIG{name}", 0) for name in _LEFT_ALONE.split()}
+#: How a Windows program says that it was interrupted, as a C int.
+_CONTROL_C_EXIT = 0xC000013A - (1 << 32)
 
 #: Unfinished outputs. The handler removes them itself, since a signal may cut any clean-up short.
 drafts: set[str] = set()
@@ -23,7 +27,7 @@ def _stop(number: int, frame: FrameType | None) -> None:
             signal.signal(each, signal.SIG_IGN)
     for draft in drafts:
         with suppress(OSError):
-            os.unlink(draft)
+            despite_read_only(draft, os.unlink)
     raise _Stopped(number)
 
 
@@ -39,10 +43,14 @@ def dying_cleanly() -> Iterator[None]:
     except _Stopped as stop:
         _die_of(stop.args[0])
     except BrokenPipeError:
-        _die_of(getattr(signal, "SIGPIPE", signal.SIGTERM))
+        if sys.platform == "win32":
+            sys.exit(1)
+        _die_of(signal.SIGPIPE)
 
 
 def _die_of(number: int) -> None:
+    if IS_WINDOWS:  # where a signal's number would become the status, and 2 means wrong usage
+        sys.exit(_CONTROL_C_EXIT)
     signal.signal(number, signal.SIG_DFL)
     os.kill(os.getpid(), number)
     sys.exit(128 + number)  # the signal is blocked
