@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from rlestream import _kernels
 
-from .support import ASYNCIO_LOOPS
+from .support import ASYNCIO_LOOPS, TRIO
 
 settings.register_profile(
     "seeded",
@@ -25,7 +25,7 @@ def backend(request, monkeypatch):
     return request.param
 
 
-@pytest.fixture(params=[*ASYNCIO_LOOPS, "trio"])
+@pytest.fixture(params=[*ASYNCIO_LOOPS, TRIO])
 def anyio_backend(request):
     return request.param
 

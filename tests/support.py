@@ -1,5 +1,6 @@
 """Helpers that several test modules share."""
 
+import ctypes
 import os
 import subprocess
 import sys
@@ -27,14 +28,27 @@ needs_native = pytest.mark.skipif(
 )
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it uses Linux's own interfaces")
 
+IS_WINDOWS = sys.platform == "win32"
+IS_WINE = IS_WINDOWS and hasattr(ctypes.CDLL("ntdll"), "wine_get_version")
+windows_only = pytest.mark.skipif(not IS_WINDOWS, reason="only Windows behaves so")
+
+
+def windows_lacks(what):
+    return pytest.mark.skipif(IS_WINDOWS, reason=f"Windows lacks {what}")
+
+
+def wine_lacks(what):
+    return pytest.mark.skipif(IS_WINE, reason=f"Wine lacks {what}")
+
+
+needs_symlinks = wine_lacks("symbolic links")
+needs_nonblocking_pipes = wine_lacks("non-blocking pipes")
+
 ASYNCIO_LOOPS = [
     "asyncio",
-    pytest.param(
-        ("asyncio", {"use_uvloop": True}),
-        id="uvloop",
-        marks=pytest.mark.skipif(sys.platform == "win32", reason="uvloop is not made for Windows"),
-    ),
+    pytest.param(("asyncio", {"use_uvloop": True}), id="uvloop", marks=windows_lacks("uvloop")),
 ]
+TRIO = pytest.param("trio", marks=wine_lacks("the socket polling that trio uses"))
 
 plain_data = st.one_of(
     st.binary(max_size=200),

@@ -1,12 +1,12 @@
 """Running the real command, in a process of its own."""
 
 import subprocess
-import sys
+import sysconfig
 from pathlib import Path
 
 from ..samples import runny
 
-COMMAND = Path(sys.executable).with_name("rlestream")
+COMMAND = Path(sysconfig.get_path("scripts"), "rlestream")
 DATA = runny(100_000)
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 

@@ -2,11 +2,10 @@
 
 import gzip
 import os
-import resource
-import select
 import signal
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import pytest
@@ -15,10 +14,15 @@ import rlestream
 from rlestream import Decoder, decode, encode
 
 from ..samples import masks, noise
-from ..support import linux_only, needs_native, run_python
+from ..support import (
+    IS_WINDOWS,
+    linux_only,
+    needs_native,
+    needs_symlinks,
+    run_python,
+    windows_lacks,
+)
 from .running import COMMAND, DATA, PIPES, files, run
-
-pytestmark = linux_only
 
 SIGNALS = "INT TERM HUP QUIT ABRT ALRM USR1 XCPU RTMIN"
 
@@ -26,13 +30,14 @@ SIGNALS = "INT TERM HUP QUIT ABRT ALRM USR1 XCPU RTMIN"
 def test_there_and_back_with_mode_and_time():
     os.chmod("data", 0o640)
     os.utime("data", ns=(1, 1_234_567_890_123_456_789))
+    before = os.stat("data")
     run("--method", "best", "data", "--rm")
     assert files() == {"data.rle": encode(DATA, method="best")}
     run("-t", "data.rle")
     run("-d", "--method", "best", "--item-size", "2", "--row-bytes", "1K", "data.rle")
     assert files().keys() == {"data", "data.rle"} and files()["data"] == DATA
     status = os.stat("data")
-    assert (status.st_mode & 0o777, status.st_mtime_ns) == (0o640, 1_234_567_890_123_456_789)
+    assert (status.st_mode, status.st_mtime_ns) == (before.st_mode, before.st_mtime_ns)
 
 
 def test_standard_streams_and_named_outputs():
@@ -43,7 +48,12 @@ def test_standard_streams_and_named_outputs():
     assert files()["out"] == encode(DATA, "tga", item_size=4, row_bytes=1024)
     assert run("-dc", *tga, "--decoded-size", "2K", "out") == DATA[:2048]
     run("data", "-o", os.devnull, "--rm")
-    assert decode(run("data", "-o", "/dev/stdout")) == files()["data"]
+    assert files()["data"] == DATA
+
+
+@windows_lacks("/dev/stdout")
+def test_a_name_for_standard_output():
+    assert decode(run("data", "-o", "/dev/stdout")) == DATA
 
 
 def test_row_bytes_reaches_the_frame():
@@ -91,10 +101,11 @@ def test_version_and_bench():
         ("data -o folder -f", "folder: Is a directory"),
         ("data -o nowhere/x", "nowhere/x: No such file"),
         ("data -o nowhere/", "nowhere/: No such file"),
-        ("data -f -o nowhere/../data", "No such file"),
+        ("data -f -o nowhere/../data", "the input itself" if IS_WINDOWS else "No such file"),
         ("data -o cut.rle", "cut.rle: already exists; use -f"),
         ("data -o data -f", "data: the output is the input"),
-        ("data -o link -f", "link: the output is the input"),
+        ("data -o twin -f", "twin: the output is the input"),
+        pytest.param("data -o link -f", "link: the output is the input", marks=needs_symlinks),
         ("-d cut.rle --rm", "cut.rle: the input ends before"),
         ("-d cut.rle -f -o data", "cut.rle: the input ends before"),
         ("-t cut.rle", "cut.rle: the input ends before"),
@@ -102,12 +113,14 @@ def test_version_and_bench():
         ("-d data", "data: the name does not end in .rle"),
         ("-d cut.rle --max-size 1K", "larger than --max-size 1024"),
         ("data --format tga --item-size 3", "data: the input ends inside a pixel"),
-        ("data -o /dev/full --rm", "/dev/full: No space left"),
+        pytest.param("data -o /dev/full --rm", "/dev/full: No space left", marks=linux_only),
     ],
 )
 def test_a_failure_is_one_line_and_changes_nothing(arguments, message):
     Path("folder").mkdir()
-    Path("link").symlink_to("data")
+    os.link("data", "twin")
+    if "link" in arguments:
+        os.symlink("data", "link")
     Path("cut.rle").write_bytes(encode(DATA)[:-1])
     Path("gzip.rle").write_bytes(gzip.compress(DATA))
     before = files()
@@ -150,7 +163,10 @@ def test_other_files_still_get_done():
     assert decode(files()["data.rle"]) == DATA
 
 
+@linux_only
 def test_a_disk_that_fills_up():
+    import resource
+
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))
 
@@ -164,12 +180,17 @@ def test_a_disk_that_fills_up():
 def test_a_closed_pipe():
     out, into = os.pipe()
     os.close(out)
-    run("-c", "data", status=-signal.SIGPIPE, stdout=into)
+    for flag in "-c", "--bench":
+        result = subprocess.run([COMMAND, flag, "data"], **PIPES | {"stdout": into})
+        assert (result.returncode, result.stderr) == (1 if IS_WINDOWS else -signal.SIGPIPE, b"")
     os.close(into)
 
 
+@windows_lacks("these signals")
 @pytest.mark.parametrize("number", [getattr(signal, f"SIG{name}", 0) for name in SIGNALS.split()])
 def test_a_signal_leaves_nothing(number):
+    import resource
+
     def heed():
         signal.signal(number, signal.SIG_DFL)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
@@ -196,14 +217,26 @@ def test_a_file_that_appears_meanwhile_is_kept():
 def test_a_pipeline_stays_live(pause):
     with subprocess.Popen([COMMAND], bufsize=0, **PIPES) as process:
         deadline = time.monotonic() + 30
-        process.stdin.write(b"line\n")
-        while not select.select([process.stdout], [], [], pause or 30)[0]:
-            assert time.monotonic() < deadline
-            process.stdin.write(b"line\n")
-        assert Decoder().feed(process.stdout.read(1 << 16)).startswith(b"line\n")
-        process.communicate(timeout=30)
+        with ThreadPoolExecutor() as threads, process.stdin:
+            first = threads.submit(process.stdout.read, 1 << 16)
+            while not first.done():
+                assert time.monotonic() < deadline
+                process.stdin.write(b"line\n")
+                wait([first], pause or 30)
+        assert Decoder().feed(first.result()).startswith(b"line\n")
+        process.stdout.read()
 
 
+def test_a_busy_pipe_is_not_flushed_after_each_read():
+    script = (
+        "import sys; from rlestream._cli import commands, main\n"
+        "commands._PATIENCE = 60; sys.exit(main())"
+    )
+    run_python("-c", script, "-o", "out", input="a" * (3 << 20))
+    assert files()["out"] == encode(b"a" * (3 << 20))
+
+
+@windows_lacks("openpty")
 def test_binary_data_is_kept_from_a_terminal():
     Path("data.rle").write_bytes(encode(DATA))
     Path("short").write_bytes(b"aaa")
@@ -223,10 +256,11 @@ def test_zeros_become_holes():
     data = bytes(5 << 20) + DATA + bytes((9 << 20) + 5)
     run("-d", "-o", "sparse", input=encode(data))
     assert Path("sparse").read_bytes() == data
-    assert os.stat("sparse").st_blocks * 512 < 1 << 20
+    assert IS_WINDOWS or os.stat("sparse").st_blocks * 512 < 1 << 20
     assert run("-c", "sparse") == encode(data)
 
 
+@windows_lacks("GNU tar")
 @pytest.mark.parametrize("flags", ["--method best", "-9"])
 def test_tar(flags):
     program = f"{COMMAND} {flags}"

@@ -8,44 +8,51 @@ import pytest
 
 from rlestream import encode
 
+from ..support import IS_WINDOWS, needs_symlinks, windows_lacks
 from .running import DATA, files, run
 
 
 def tree():
-    return sorted(str(path) for path in Path("top").rglob("*") if not path.is_dir())
+    return sorted(path.as_posix() for path in Path("top").rglob("*") if not path.is_dir())
 
 
 def test_folders():
     Path("top/inner").mkdir(parents=True)
     Path("top/a").write_bytes(b"a")
     Path("top/inner/b").write_bytes(b"b")
-    Path("top/link").symlink_to("../data")
-    Path("top/up").symlink_to("..")
-    os.mkfifo("top/pipe")
     for _ in range(2):
         run("-r", "top")
-        assert tree() == [
-            "top/a",
-            "top/a.rle",
-            "top/inner/b",
-            "top/inner/b.rle",
-            "top/link",
-            "top/pipe",
-        ]
+        assert tree() == ["top/a", "top/a.rle", "top/inner/b", "top/inner/b.rle"]
     assert run("-rdc", "top") == b"ab" and len(run("-rl", "top").splitlines()) == 3
     os.remove("top/inner/b")
     run("-rd", "--rm", "top")
-    assert tree() == ["top/a", "top/a.rle", "top/inner/b", "top/link", "top/pipe"]
+    assert tree() == ["top/a", "top/a.rle", "top/inner/b"]
 
     os.utime("top/a", (0, 0))
-    assert "top/a.rle: already exists" in run("-r", "top", status=1)
+    assert f"{Path('top/a.rle')}: already exists" in run("-r", "top", status=1)
+
+
+@needs_symlinks
+def test_links_are_not_followed():
+    os.mkdir("top")
+    Path("top/a").write_bytes(b"a")
+    Path("top/link").symlink_to(Path("../data"))
+    Path("top/up").symlink_to("..", target_is_directory=True)
+    run("-r", "top")
+    assert tree() == ["top/a", "top/a.rle", "top/link"]
     assert "follows no links" in run("-r", "top/up", status=1)
-    os.remove("top/a.rle")
-    Path("top/a.rle").symlink_to("../data")
+    os.replace("top/link", "top/a.rle")
     assert "follows no links" in run("-rf", "top", status=1)
-    os.replace("top/pipe", "top/a.rle")
-    assert "only files" in run("-r", "top", status=1)
     assert files() == {"data": DATA, "top": False}
+
+
+@windows_lacks("pipes within folders")
+def test_pipes_are_neither_read_nor_written():
+    os.mkfifo("pipe")
+    run("-r", ".")
+    assert files().keys() == {"data", "data.rle", "pipe"}
+    os.replace("pipe", "data.rle")
+    assert "only files" in run("-r", ".", status=1)
 
 
 def there_and_back(top, count):
@@ -56,8 +63,9 @@ def there_and_back(top, count):
 
 
 def test_odd_names():
-    names = ["...", "....", ".a", "..a", "a.", ".rle", "..rle", "...rle", "rle", "-", "-f", "3"]
-    names += [" ", "a\nb", "*", "\u00e9", "x" * 251]
+    names = [".a", "..a", ".rle", "..rle", "...rle", "rle", "-", "-f", "3", "[a]", "\u00e9"]
+    if not IS_WINDOWS:  # which allows none of these
+        names += ["...", "....", "a.", " ", "a\nb", "*", "x" * 251]
     for name in names:
         Path(name).write_bytes(name.encode())
     before = files()
@@ -96,12 +104,14 @@ def nest():
         yield make
 
 
+@windows_lacks("a working folder of over 260 characters")
 def test_a_tree_deeper_than_pythons_stack(nest, tmp_path):
     nest("d", 1100)
     there_and_back(tmp_path, 2)
     assert files() == {"file": b"deep"}
 
 
+@windows_lacks("a working folder of over 260 characters")
 def test_a_path_too_long_for_the_system_is_reported(nest, tmp_path):
     nest("d" * 200, 25)
     for flags in "-r", "-tr", "-dr":

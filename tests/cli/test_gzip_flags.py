@@ -4,10 +4,7 @@ import pytest
 
 from rlestream import encode
 
-from ..support import linux_only
 from .running import COMMAND, DATA, files, run
-
-pytestmark = linux_only
 
 
 @pytest.mark.parametrize(

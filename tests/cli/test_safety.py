@@ -11,10 +11,11 @@ from rlestream import decode, encode
 from rlestream._cli.inputs import Input
 
 from ..samples import noise
-from ..support import linux_only, needs_native, run_python
+from ..support import linux_only, needs_native, needs_symlinks, run_python, windows_lacks
 from .running import COMMAND, DATA, files, run
 
-pytestmark = linux_only
+needs_modes = windows_lacks("modes and a umask")
+needs_dev_fd = windows_lacks("names for open files")
 
 
 def mode_of(name):
@@ -29,6 +30,7 @@ def make_sparse(*pieces):
     return Path("sparse").read_bytes()
 
 
+@linux_only
 def test_a_system_that_calls_data_a_hole():
     class Mistaken:
         """From within data, SEEK_DATA gives the next stretch of data, as macOS has done."""
@@ -57,6 +59,7 @@ def test_an_input_that_shrinks_is_not_padded():
     assert original.startswith(decode(coded))
 
 
+@needs_modes
 @pytest.mark.parametrize("name", ["-", "/dev/stdin"])
 @pytest.mark.parametrize(("mode", "umask"), [(0o644, 0o077), (0o600, 0o027)])
 def test_an_output_from_standard_input_follows_the_umask(name, mode, umask):
@@ -66,6 +69,7 @@ def test_an_output_from_standard_input_follows_the_umask(name, mode, umask):
     assert mode_of("out") == 0o666 & ~umask
 
 
+@needs_dev_fd
 def test_a_name_for_an_open_file_is_never_removed():
     os.symlink("/dev/stdin", "link")
     with open("data", "rb") as source:
@@ -73,6 +77,7 @@ def test_a_name_for_an_open_file_is_never_removed():
     assert sorted(os.listdir()) == ["data", "link", "out"]
 
 
+@needs_modes
 @pytest.mark.parametrize("name", ["data", "-"])
 def test_overwriting_never_widens_a_mode(name):
     os.chmod("data", 0o666)
@@ -91,6 +96,7 @@ def let_a_stranger_in(name, kind):
         pytest.skip("this file system has no access lists")
 
 
+@linux_only
 def test_a_folders_default_list_lets_nobody_in():
     os.chmod("data", 0o640)
     let_a_stranger_in(".", "default")
@@ -100,6 +106,7 @@ def test_a_folders_default_list_lets_nobody_in():
     )
 
 
+@linux_only
 def test_a_mask_is_not_taken_for_the_groups_rights():
     let_a_stranger_in("data", "access")
     run("data")
@@ -127,6 +134,7 @@ sys.exit(main())
     assert mode_of("data.rle") == expected
 
 
+@needs_symlinks
 @pytest.mark.parametrize("target_exists", [False, True])
 def test_a_link_is_followed_only_by_force(target_exists):
     os.symlink("target", "link")
@@ -137,6 +145,7 @@ def test_a_link_is_followed_only_by_force(target_exists):
     assert os.path.islink("link") and files()["target"] == encode(DATA)
 
 
+@needs_dev_fd
 def test_a_descriptor_is_written_in_place():
     with open("log", "ab", 0) as log:
         log.write(b"head")

@@ -2,6 +2,7 @@
 
 import os
 import random
+import sys
 from collections import Counter
 from contextlib import suppress
 
@@ -13,10 +14,10 @@ from anyio.streams.tls import TLSStream
 from rlestream import DecodeError, RLEStream
 
 from ..samples import runny
-from ..support import cut, linux_only, needs_native
+from ..support import cut, needs_native
 from .transports import connected, read_all
 
-pytestmark = [pytest.mark.anyio, linux_only, needs_native]
+pytestmark = [pytest.mark.anyio, needs_native]
 
 CONNECTIONS = int(os.environ.get("RLESTREAM_SOAK", 200))
 POOL = runny(1 << 20)
@@ -51,6 +52,11 @@ class Faulty(ByteStream):
 
     async def aclose(self):
         await self.transport.aclose()
+
+
+def open_files():
+    """Only Linux tells. Elsewhere a leak shows as a ResourceWarning, if at all."""
+    return len(os.listdir("/proc/self/fd")) if sys.platform == "linux" else 0
 
 
 def payload(number):
@@ -114,7 +120,7 @@ async def test_every_transfer_arrives_whole_or_raises(is_secure, tls):
         pass
     await anyio.sleep(0.01)
     files, running, slots = (
-        os.listdir("/proc/self/fd"),
+        open_files(),
         anyio.get_running_tasks(),
         anyio.Semaphore(100),
     )
@@ -138,5 +144,5 @@ async def test_every_transfer_arrives_whole_or_raises(is_secure, tls):
         number for number in sound if number % 3
     } <= confirmed and sound | confirmed <= arrived.keys()
     assert {faults[number] for number in arrived} <= {"none", "timeout"}
-    assert len(os.listdir("/proc/self/fd")) <= len(files)
+    assert open_files() <= files
     assert len(anyio.get_running_tasks()) == len(running)

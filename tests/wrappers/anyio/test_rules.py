@@ -239,11 +239,16 @@ async def test_a_send_that_never_began_does_no_harm(sender):
 
 @pytest.mark.parametrize("anyio_backend", ASYNCIO_LOOPS)
 async def test_asyncio_timeouts():
+    async def expire(timeout):  # a short delay could end before the call has begun to wait
+        await anyio.wait_all_tasks_blocked()
+        timeout.reschedule(0)
+
     transport = Mock([FRAME[:50], HANG, FRAME[50:]], outgoing=[HANG])
-    async with RLEStream(transport) as stream:
+    async with RLEStream(transport) as stream, anyio.create_task_group() as tasks:
         for call in stream.receive, lambda: stream.send(DATA):
             with pytest.raises(TimeoutError):
-                async with asyncio.timeout(0.01):
+                async with asyncio.timeout(None) as timeout:
+                    tasks.start_soon(expire, timeout)
                     await call()
         assert await read_all(stream) == DATA
         with pytest.raises(BrokenResourceError):

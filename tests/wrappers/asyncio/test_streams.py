@@ -10,7 +10,7 @@ import rlestream.asyncio
 from rlestream import CorruptError, RLEStream, TruncatedError, encode
 
 from ...samples import noise, runny
-from ...support import ASYNCIO_LOOPS, linux_only
+from ...support import ASYNCIO_LOOPS, windows_lacks
 from ..transports import read_all
 
 pytestmark = pytest.mark.anyio
@@ -320,7 +320,7 @@ async def test_input_that_is_always_at_hand_starves_nobody():
     assert task.cancelled() and 0 < len(received) < 100
 
 
-@linux_only
+@windows_lacks("Unix sockets in asyncio")
 async def test_unix_sockets(tmp_path):
     async def echo(reader, writer):
         writer.write(await reader.read())

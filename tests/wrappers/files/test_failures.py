@@ -8,7 +8,7 @@ import pytest
 import rlestream
 from rlestream import TruncatedError, encode
 
-from ...support import needs_native
+from ...support import needs_native, needs_nonblocking_pipes
 
 pytestmark = needs_native
 
@@ -78,6 +78,7 @@ def test_text_sticks_after_a_failed_seek_or_a_bad_byte():
                 next(file)
 
 
+@needs_nonblocking_pipes
 @pytest.mark.parametrize("format", ["frame", "packbits"])
 @pytest.mark.parametrize("buffering", [0, -1])
 def test_a_pause_is_not_the_end(format, buffering):

@@ -26,6 +26,7 @@ import rlestream
 from rlestream import TruncatedError, decode, encode
 
 from ...samples import prose
+from ...support import needs_nonblocking_pipes
 
 TEXT = prose(40_000)
 
@@ -194,6 +195,7 @@ def test_a_name_that_is_no_path_of_the_file_is_not_trusted(tmp_path, monkeypatch
         assert decode(folder.read("member")) == b"oldnew"
 
 
+@needs_nonblocking_pipes
 @pytest.mark.parametrize(
     "wrap", [Proxy, lambda file: tqdm.utils.CallbackIOWrapper(int, file, "write")]
 )
