@@ -122,14 +122,11 @@ def build_extension(sources: Sequence[str], output: str, target: str, compiler: 
             linking = ["-undefined", "dynamic_lookup"]
 
         built = folder / os.path.basename(output)  # the linker leaves other files beside it
-        run(
-            *(_words(compiler) if compiler else [*_ZIG, "cc", "-target", target]),
-            *(*FLAGS, LIMITED_API, "-DNDEBUG", "-fwrapv", "-isystem", headers),
-            *_words(
-                " ".join(os.environ.get(each, "") for each in ("CPPFLAGS", "CFLAGS", "LDFLAGS"))
-            ),
-            *("-shared", "-s", "-o", built, *sources, *linking),
-        )
+        command = _words(compiler) if compiler else [*_ZIG, "cc", "-target", target]
+        command += [*FLAGS, LIMITED_API, "-DNDEBUG", "-fwrapv", "-isystem", str(headers)]
+        for variable in "CPPFLAGS", "CFLAGS", "LDFLAGS":
+            command += _words(os.environ.get(variable, ""))
+        run(*command, "-shared", "-s", "-o", built, *sources, *linking)
         os.makedirs(os.path.dirname(output), exist_ok=True)
         shutil.copy(built, output)
 
