@@ -2,7 +2,8 @@
 
 import re
 import sys
-from io import BytesIO
+from contextlib import suppress
+from io import SEEK_END, BytesIO
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
 from . import _kernels
@@ -24,30 +25,45 @@ else:
 
 Buffer: TypeAlias = _Buffer | _Array
 
+_POINTERS = (
+    "an array of objects or of variable-width strings holds pointers, not data: "
+    "convert it to a dtype of fixed size first"
+)
+
 #: How much may be reserved on a guess. Pages that are never written cost nothing.
 CHEAP_RESERVE = 8 << 20
 
-# glibc gives a large block fresh pages, which cost more than coding them, until it has once freed
-# a larger one. Outputs are shrunk before they are freed, so they would never teach it that.
-_kernels.active.allocate(2 * CHEAP_RESERVE)
+#: glibc never reuses the memory of a larger block.
+_LARGEST_REUSED = 32 << 20
+_largest_freed = 0
 
 
 def view_of(data: Buffer) -> memoryview:
     """Return a view of `data` as it is shaped, or raise a TypeError that says why not."""
     try:
         view = memoryview(data)  # type: ignore[arg-type]
-    except (TypeError, ValueError):
-        if isinstance(data, str):
-            raise TypeError(
-                "expected bytes, not str: encode it first, as in text.encode()"
-            ) from None
-        raise TypeError(
-            f"expected bytes or another buffer of numbers, not {type(data).__name__}"
-        ) from None
+    except (TypeError, ValueError) as error:
+        return _view_as_opaque(data, error)
     # Field names stand between colons.
     if "O" in view.format and "O" in re.sub(":[^:]*:", "", view.format):
-        raise TypeError("an array of objects holds pointers, not data: convert it to numbers first")
+        raise TypeError(_POINTERS)
     return view
+
+
+def _view_as_opaque(data: Any, refusal: Exception) -> memoryview:
+    """NumPy gives no buffer for dates and some records, but does for the same items as bytes."""
+    dtype: Any = getattr(data, "dtype", None)
+    if hasattr(dtype, "hasobject") and hasattr(data, "view") and isinstance(refusal, ValueError):
+        if dtype.hasobject:
+            raise TypeError(_POINTERS) from None
+        return memoryview(data.view(f"V{dtype.itemsize}"))
+    if isinstance(data, str):
+        raise TypeError("expected bytes, not str: encode it first, as in text.encode()") from None
+    if isinstance(refusal, ValueError):  # it is closed or released
+        raise TypeError(f"cannot use this {type(data).__name__}: {refusal}") from None
+    raise TypeError(
+        f"expected bytes or another buffer of numbers, not {type(data).__name__}"
+    ) from None
 
 
 def as_bytes(data: Buffer) -> memoryview:
@@ -78,7 +94,17 @@ def reserve(size: int) -> BytesIO:
 
 
 def seal(output: BytesIO, size: int) -> bytes:
-    """Return the first `size` bytes of `output`, every one of which must have been written."""
+    """Return the first `size` bytes of `output`, every one of which must have been written.
+
+    Shrinking saves a copy. But glibc gives a block fresh pages, which cost more than coding them,
+    until one as large has been freed whole. So the largest room so far is copied from, not shrunk.
+    """
+    global _largest_freed
+    reserved = output.seek(0, SEEK_END)
+    if size < reserved and _largest_freed < reserved < _LARGEST_REUSED:
+        _largest_freed = reserved
+        with suppress(MemoryError):
+            return bytes(output.getbuffer()[:size])
     try:
         output.truncate(size)
     except BufferError:  # a debugger is keeping a view alive

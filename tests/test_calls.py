@@ -1,8 +1,8 @@
 """decode_into and threads, and that every quick path ends as the general one does."""
 
+import _thread
 import array
 import random
-import threading
 from unittest.mock import patch
 
 import numpy as np
@@ -158,9 +158,7 @@ def test_threads_change_no_byte(method, size):
 @needs_native
 def test_only_large_inputs_start_threads():
     for size, starts in (1 << 20, False), (8 << 20, True):
-        with patch.object(
-            threading.Thread, "start", autospec=True, side_effect=threading.Thread.start
-        ) as start:
+        with patch.object(_thread, "start_new_thread", wraps=_thread.start_new_thread) as start:
             frame = encode(bytes(size), threads=2)
             assert start.called == starts
             start.reset_mock()

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
+from typing import TYPE_CHECKING
 
-TYPE_CHECKING = False  # importing typing would double the command line's start-up
 if TYPE_CHECKING:
     from ._native import Kernels
 

@@ -30,6 +30,10 @@ def token_workspace(size: int) -> int:
     return 2 * size + 256
 
 
+def block_workspace(size: int, block_size: int) -> int:
+    return size + size // block_size * 10 + 2 * min(size, block_size) + 1024
+
+
 def unpack_header(header: Span) -> tuple[int, int, int]:
     """Return a section's kind, decoded size and coded size."""
     fields = int.from_bytes(header, "little")

@@ -50,7 +50,7 @@ static result encode_blocks(size_t method, source src, const uint8_t *knobs) {
         target out = allocate(block_workspace(src.size, options.block_size));
         target scratch = allocate(encoding_scratch(src.size, options));
         uint64_t state = BETWEEN_FRAMES;
-        size_t size = (*each)->encode_blocks(src, out, scratch.data, &state, true, options);
+        size_t size = (*each)->write_blocks(src, out, scratch.data, &state, true, options);
         CHECK(size <=
               16 + src.size + 10 * ((src.size + options.block_size - 1) / options.block_size));
         agree(&first, out, (progress){src.size, size}, NULL);

@@ -1,40 +1,75 @@
-"""Running a few long jobs at once."""
+"""Running a few long jobs at once. Threads are only a speed-up: the caller's can do it all."""
 
+# threading.Thread.start() waits for the new thread, for ever if that dies for want of memory or
+# because Python is exiting, and Ctrl-C can leave its locks held.
+import _thread
 import os
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from itertools import count
-from typing import TypeVar
+import sys
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, TypeVar
 
-_Job = TypeVar("_Job")
 _Result = TypeVar("_Result")
+_Queue = deque[tuple[int, Callable[[], Any]]]
 
 
 def count_threads(threads: int) -> int:
-    """Return `threads`, or for 0, the count of usable cores."""
+    """Return `threads`, or for 0, the count of cores that are usable now."""
     if threads:
         return threads
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _start_apart(numbers: Iterator[int]) -> None:
-    """Linux is slow to part new threads that begin on one core. This pins nothing for good."""
     with suppress(AttributeError, OSError):
-        cores = sorted(os.sched_getaffinity(0))
-        os.sched_setaffinity(0, [cores[next(numbers) % len(cores)]])
-        os.sched_setaffinity(0, cores)
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
-@contextmanager
-def in_threads(
-    function: Callable[[_Job], _Result], jobs: Sequence[_Job], threads: int
-) -> Iterator[Iterator[_Result]]:
-    """Give the results in order. No thread outlives the `with`."""
-    from concurrent.futures import ThreadPoolExecutor  # slow to load
+def run_in_threads(
+    jobs: Sequence[Callable[[], _Result]], threads: int, take: Callable[[_Result], object]
+) -> None:
+    """Call `take` with each job's result, in order and on this thread.
 
-    numbers = count(os.getpid())  # so that processes start on different cores too
-    pool = ThreadPoolExecutor(min(threads, len(jobs)), "rlestream", _start_apart, (numbers,))
+    Once this has returned or raised, no other thread runs or holds a job.
+    """
+    queue: _Queue = deque(enumerate(jobs))
+    results: dict[int, _Result] = {}
+    helpers = [_thread.allocate_lock() for _ in range(min(threads, len(jobs)) - 1)]
     try:
-        yield pool.map(function, jobs)
+        with suppress(Exception):  # a limit, a sandbox, the exit
+            for busy in () if sys.is_finalizing() else helpers:
+                _thread.start_new_thread(_help, (queue, results, busy))
+        for number, job in enumerate(jobs):
+            while number not in results and _do_next(queue, results):
+                pass
+            if number not in results:
+                _stop(queue, helpers)
+            take(results.pop(number) if number in results else job())
+        _stop(queue, helpers)  # here too, or Ctrl-C could come just before the one below
     finally:
-        pool.shutdown(cancel_futures=True)
+        _stop(queue, helpers)
+
+
+def _do_next(queue: _Queue, results: dict[int, Any]) -> bool:
+    try:
+        number, job = queue.popleft()
+    except IndexError:
+        return False
+    results[number] = job()
+    return True
+
+
+def _help(queue: _Queue, results: dict[int, Any], busy: _thread.LockType) -> None:
+    with busy, suppress(Exception):  # the caller does a failed job again, and gets its error
+        while _do_next(queue, results):
+            pass
+
+
+def _stop(queue: _Queue, helpers: list[_thread.LockType]) -> None:
+    """Wait for the jobs at hand, also through Ctrl-C. A helper that starts later finds none."""
+    try:
+        queue.clear()
+        for busy in helpers:
+            with busy:
+                pass
+    except BaseException:
+        _stop(queue, helpers)
+        raise

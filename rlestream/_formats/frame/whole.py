@@ -5,6 +5,7 @@ the errors are the same.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 from ... import _kernels
@@ -17,12 +18,13 @@ from ..._kernels.layout import (
     HEADER_SIZE,
     MEASURE,
     Span,
+    block_workspace,
 )
 from .. import base
 from ..base import UNLIMITED, WholeDecoder
-from .headers import length_of_block, parse_header
-from .threads import count_threads, in_threads
-from .writer import BLOCK_SIZE, block_options
+from .headers import parse_header
+from .threads import count_threads, run_in_threads
+from .writer import BLOCK_SIZE, SHORT_INPUT, block_options, encode_spans
 
 #: The least that a thread takes at a time. Less than two of these start none.
 _LEAST_SHARE = 4 * BLOCK_SIZE
@@ -34,37 +36,42 @@ def _share_of(size: int, threads: int) -> int:
 
 
 def frame_encoder(threads: int = 1, **coding: Any) -> Callable[[Span], bytes]:
-    options, threads = block_options(**coding), count_threads(threads)
+    options = block_options(**coding)
     method, item_size, row, block_size = options  # a starred call is slower
 
     def encode(data: Span) -> bytes:
-        if threads > 1 and len(data) >= 2 * _LEAST_SHARE:
-            return _encode_in_threads(memoryview(data), options, threads)
-        kernel = _kernels.active.encode_blocks
-        return kernel(b"", data, BETWEEN_FRAMES, True, method, item_size, row, block_size)[0]
+        if len(data) < SHORT_INPUT:
+            kernel = _kernels.active.encode_blocks
+            return kernel(data, BETWEEN_FRAMES, True, method, item_size, row, block_size)[0]
+        if len(data) >= 2 * _LEAST_SHARE and (count := count_threads(threads)) > 1:
+            return _encode_in_threads(memoryview(data), options, count)
+        return encode_spans(b"", data, BETWEEN_FRAMES, True, options)[0]
 
     return encode
 
 
 def _encode_in_threads(data: memoryview, options: tuple[int, ...], threads: int) -> bytes:
-    kernels, share = _kernels.active, min(_share_of(len(data), threads), 2 * _LEAST_SHARE)
+    share = min(_share_of(len(data), threads), 2 * _LEAST_SHARE)
+    output = reserve(block_workspace(len(data), BLOCK_SIZE))
+    output.write(FRAME_HEADER)
+    checksum = _kernels.active.checksum(FRAME_HEADER, 0)
 
     def encode(start: int) -> bytes:
-        end = start + share
-        return kernels.encode_blocks(b"", data[start:end], 0, end >= len(data), *options)[0]
+        return encode_spans(
+            b"", data[start : start + share], 0, start + share >= len(data), options
+        )[0]
 
-    output = reserve(HEADER_SIZE + len(data) + length_of_block(0) * (len(data) // BLOCK_SIZE + 2))
-    output.write(FRAME_HEADER)
-    checksum = kernels.checksum(FRAME_HEADER, 0)
-    with in_threads(encode, range(0, len(data), share), threads) as parts:
-        # A checksum goes on from the one before, which no thread could know.
-        for part in parts:
-            rest = memoryview(part)
-            while rest:
-                end = HEADER_SIZE + parse_header(rest[:HEADER_SIZE], 0)[2]
-                checksum = kernels.checksum(rest[:end], checksum)
-                output.writelines((rest[:end], checksum.to_bytes(CHECKSUM_SIZE, "little")))
-                rest = rest[end + CHECKSUM_SIZE :]
+    def append(blocks: bytes) -> None:
+        """A checksum goes on from the one before, which no thread could know."""
+        nonlocal checksum
+        rest = memoryview(blocks)
+        while rest:
+            end = HEADER_SIZE + parse_header(rest[:HEADER_SIZE], 0)[2]
+            checksum = _kernels.active.checksum(rest[:end], checksum)
+            output.writelines((rest[:end], checksum.to_bytes(CHECKSUM_SIZE, "little")))
+            rest = rest[end + CHECKSUM_SIZE :]
+
+    run_in_threads([partial(encode, at) for at in range(0, len(data), share)], threads, append)
     return seal(output, output.tell())
 
 
@@ -79,7 +86,7 @@ class FrameDecoder(WholeDecoder):
     def __init__(
         self, threads: int = 1, multi_frame: bool = True, max_size: int | None = None
     ) -> None:
-        self._threads = count_threads(threads)
+        self._threads = threads
         self._one_frame = not multi_frame
         self._max_size = None if max_size is None else min(max_size, UNLIMITED)
 
@@ -110,7 +117,7 @@ class FrameDecoder(WholeDecoder):
         view, shares, state = memoryview(data), [], BETWEEN_FRAMES
         start = size = 0
         total = self._measure(view, state, UNLIMITED, limit)[1]
-        goal = _share_of(total, self._threads)
+        goal = _share_of(total, count_threads(self._threads))
         while True:
             read, more, after, _ = self._measure(view[start:], state, goal, limit - size)
             if not read:
@@ -139,5 +146,8 @@ class FrameDecoder(WholeDecoder):
 
         if not shares[1:] or shares[-1].output.stop < 2 * _LEAST_SHARE:
             return all(map(decode, shares))
-        with in_threads(decode, shares, self._threads) as results:
-            return all(results)
+        results: list[bool] = []
+        run_in_threads(
+            [partial(decode, each) for each in shares], count_threads(self._threads), results.append
+        )
+        return all(results)

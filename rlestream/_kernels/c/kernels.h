@@ -119,8 +119,8 @@ typedef struct {
     progress (*decode_packets)(source src, target dst, packet_dialect);
 
     /* This opens a frame first if `state` is between two. With `finish`, it closes the frame. */
-    size_t (*encode_blocks)(source src, target dst, uint8_t *scratch, uint64_t *state, bool finish,
-                            block_options);
+    size_t (*write_blocks)(source src, target dst, uint8_t *scratch, uint64_t *state, bool finish,
+                           block_options);
     walk (*walk_blocks)(source src, target dst, uint8_t *scratch, uint64_t state, walk_options);
 
     /* A mask is in rows of `width` pixels, which divides its size; or with 1, in COCO's order.

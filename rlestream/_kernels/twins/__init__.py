@@ -1,7 +1,7 @@
 """The kernels in Python: slow, readable, and byte for byte the same as the C."""
 
 from .codebook import count_bytes, read_codes, write_codes
-from .frame.blocks import checksum, decode_blocks, encode_blocks, walk_blocks
+from .frame.blocks import checksum, decode_blocks, encode_blocks, walk_blocks, write_blocks
 from .tokens.coco import decode_mask, encode_mask
 from .tokens.markers import decode_markers, encode_markers, measure_markers
 from .tokens.packets import decode_packets, encode_packets, measure_packets
@@ -25,5 +25,6 @@ __all__ = [
     "overlap",
     "read_codes",
     "walk_blocks",
+    "write_blocks",
     "write_codes",
 ]

@@ -34,22 +34,6 @@ static PyObject *allocate(PyObject *Py_UNUSED(self), PyObject *argument) {
     return size == -1 && PyErr_Occurred() ? NULL : new_bytes((size_t)size);
 }
 
-/* Takes over `bytes`, and returns its start. Only a BytesIO can shrink it in place. */
-static PyObject *shrink(PyObject *bytes, size_t size) {
-    PyObject *io = NULL, *file = NULL, *cut = NULL, *result = NULL;
-    if (size < FEWEST_BYTES_WITHOUT_GIL)
-        result = PyBytes_FromStringAndSize(PyBytes_AsString(bytes), (Py_ssize_t)size);
-    else if ((io = PyImport_ImportModule("io")))
-        file = PyObject_CallMethod(io, "BytesIO", "O", bytes);
-    Py_DECREF(bytes);
-    if (file && (cut = PyObject_CallMethod(file, "truncate", "n", (Py_ssize_t)size)))
-        result = PyObject_CallMethod(file, "getvalue", NULL);
-    Py_XDECREF(cut);
-    Py_XDECREF(file);
-    Py_XDECREF(io);
-    return result;
-}
-
 /* From the lowest address of a buffer, strided or not, to past its highest. */
 static bool find_extent(PyObject *object, uintptr_t extent[2]) {
     Py_buffer view;

@@ -38,8 +38,8 @@ static bool take_buffer(call *c, char role, PyObject *object) {
     return true;
 }
 
-/* `roles` has a letter for each argument: s for src, d for dst, t for a table or a second
- * source, c for the state of a frame, n for a number. */
+/* `roles` has a letter for each argument: s for src, d for dst, t for a table,
+ * c for the state of a frame, n for a number. */
 static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t count,
                   const char *roles) {
     c->kernels = PyCapsule_GetPointer(self, NULL);

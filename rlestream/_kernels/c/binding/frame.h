@@ -9,21 +9,39 @@ static PyObject *with_state(PyObject *output, uint64_t state) {
     return pair;
 }
 
-FUNCTION(encode_blocks, "tscnnnnn") {
-    block_options options = {c->numbers[1], c->numbers[2], c->numbers[3], c->numbers[4]};
-    bool fits = options.block_size && options.block_size <= LARGEST_BLOCK &&
-                (!options.item_size || is_item_size(options.item_size));
-    size_t size = c->table.size + c->src.size;
-    size_t room = fits ? block_workspace(size, options.block_size) : 0;
-    PyObject *output = begin_with_output(c, fits, room, encoding_scratch(size, options));
-    if (!output) return NULL;
-    size_t head =
-        c->kernels->encode_blocks(c->table, c->dst, c->scratch, &c->state, false, options);
-    target rest = {c->dst.data + head, room - head};
-    size = head +
-           c->kernels->encode_blocks(c->src, rest, c->scratch, &c->state, c->numbers[0], options);
+static block_options block_options_from(const size_t *n) {
+    return (block_options){n[0], n[1], n[2], n[3]};
+}
+
+static bool are_block_options(block_options options) {
+    return options.block_size && options.block_size <= LARGEST_BLOCK &&
+           (!options.item_size || is_item_size(options.item_size));
+}
+
+FUNCTION(write_blocks, "sdcnnnnn") {
+    block_options options = block_options_from(c->numbers + 1);
+    bool fits = are_block_options(options) &&
+                c->dst.size >= block_workspace(c->src.size, options.block_size);
+    if (!begin(c, fits, encoding_scratch(c->src.size, options))) return NULL;
+    size_t size =
+        c->kernels->write_blocks(c->src, c->dst, c->scratch, &c->state, c->numbers[0], options);
     finish(c);
-    return with_state(shrink(output, size), c->state);
+    return with_state(PyLong_FromSize_t(size), c->state);
+}
+
+FUNCTION(encode_blocks, "scnnnnn") {
+    block_options options = block_options_from(c->numbers + 1);
+    bool fits = are_block_options(options);
+    PyObject *room =
+        begin_with_output(c, fits, fits ? block_workspace(c->src.size, options.block_size) : 0,
+                          encoding_scratch(c->src.size, options));
+    if (!room) return NULL;
+    size_t size =
+        c->kernels->write_blocks(c->src, c->dst, c->scratch, &c->state, c->numbers[0], options);
+    finish(c);
+    PyObject *output = PyBytes_FromStringAndSize((const char *)c->dst.data, (Py_ssize_t)size);
+    Py_DECREF(room);
+    return with_state(output, c->state);
 }
 
 FUNCTION(walk_blocks, "sdcnnnn") {

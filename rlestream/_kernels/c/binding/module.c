@@ -36,6 +36,7 @@ static PyMethodDef kernel_functions[] = {
     ENTRY(encode_packets),
     ENTRY(decode_packets),
     ENTRY(measure_packets),
+    ENTRY(write_blocks),
     ENTRY(encode_blocks),
     ENTRY(decode_blocks),
     ENTRY(count_bytes),

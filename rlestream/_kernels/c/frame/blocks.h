@@ -19,8 +19,8 @@ static uint8_t *add_checksum(uint8_t *start, uint8_t *end, uint64_t *state) {
 
 static uint64_t first_state(void) { return checksum(0, (source){FRAME_HEADER, HEADER}); }
 
-static size_t encode_blocks(source src, target dst, uint8_t *scratch, uint64_t *state, bool finish,
-                            block_options options) {
+static size_t write_blocks(source src, target dst, uint8_t *scratch, uint64_t *state, bool finish,
+                           block_options options) {
     uint8_t *out = dst.data;
     if (*state == BETWEEN_FRAMES && (src.size || finish)) {
         out = (uint8_t *)memcpy(out, FRAME_HEADER, HEADER) + HEADER;

@@ -92,8 +92,7 @@ static fault decode_nested(section whole, target dst, uint8_t *scratch, size_t d
     source joined = {memcpy(scratch, whole.payload.data, at), at + size};
     uint8_t *spare = scratch + joined.size;
     for (size_t i = 0; i < count; at += parts[i++].size)
-        if ((problem = decode_section(parts[i], scratch + at, spare, depth, met)))
-            return problem;
+        if ((problem = decode_section(parts[i], scratch + at, spare, depth, met))) return problem;
     if (whole.kind == CODED_RUNS) return decode_runs(joined, dst);
     if (whole.kind == EDGES) return decode_edges(whole.payload.data, joined, dst, spare);
     if (whole.kind == PLANES) join_planes(joined, dst.data, count);

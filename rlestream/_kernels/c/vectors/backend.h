@@ -5,5 +5,5 @@
 #include "../tokens/packets.h"
 
 #define BACKEND(name)                                                                              \
-    {name,          encode_markers, encode_packets, decode_markers, decode_packets,                \
-     encode_blocks, walk_blocks,    encode_mask,    decode_mask}
+    {name,         encode_markers, encode_packets, decode_markers, decode_packets,                 \
+     write_blocks, walk_blocks,    encode_mask,    decode_mask}

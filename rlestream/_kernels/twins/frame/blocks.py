@@ -39,18 +39,15 @@ def _encode_block(block: bytes, method: int, item_size: int, row_bytes: int) -> 
     return close_section(RUNS, block, encode_runs(block, item_size, ANY_RUNS))
 
 
-def encode_blocks(
-    head: Span, src: Span, state: int, finish: bool, *options: int
-) -> tuple[bytes, int]:
-    """Return the blocks of `head`, then those of `src`, and the state after them.
+def encode_blocks(src: Span, state: int, finish: bool, *options: int) -> tuple[bytes, int]:
+    """Return the blocks of `src`, and the state after them.
 
     The options are those of _encode_block, and then the size of a block.
     """
     *coding, size = options
     sections = [
-        _encode_block(bytes(part[start : start + size]), *coding)
-        for part in (head, src)
-        for start in range(0, len(part), size)
+        _encode_block(bytes(src[start : start + size]), *coding)
+        for start in range(0, len(src), size)
     ] + [END_MARK] * finish
     pieces = []
     for section in sections:
@@ -60,6 +57,13 @@ def encode_blocks(
         state = crc32(section, state)
         pieces += section, state.to_bytes(CHECKSUM_SIZE, "little")
     return b"".join(pieces), BETWEEN_FRAMES if finish else state
+
+
+def write_blocks(src: Span, dst: Room, state: int, finish: bool, *options: int) -> tuple[int, int]:
+    """The same, to `dst`. Return their size, and the state."""
+    blocks, state = encode_blocks(src, state, finish, *options)
+    dst[: len(blocks)] = blocks
+    return len(blocks), state
 
 
 def _take_block(src: memoryview) -> tuple[Section, memoryview] | None:

@@ -1,9 +1,12 @@
 """Where buffers lie in memory, which only the C API tells."""
 
+try:
+    import ctypes
+except ImportError:  # Python was built without it
+    ctypes = None  # type: ignore[assignment]
+
 
 def _extent(view: memoryview) -> tuple[int, int]:
-    import ctypes  # seldom needed, and slow to load
-
     record = (ctypes.c_void_p * 16)()  # room for a Py_buffer, which starts with the address
     strided = 0x18
     ctypes.pythonapi.PyObject_GetBuffer(ctypes.py_object(view), record, strided)
@@ -19,5 +22,7 @@ def overlap(first: memoryview, second: memoryview) -> bool:
     """Return whether the stretches of memory that two buffers span have a byte in common."""
     if not first.nbytes or not second.nbytes:
         return False
+    if not ctypes:
+        return first.obj is second.obj
     starts, ends = zip(_extent(first), _extent(second), strict=True)
     return bool(max(starts) < min(ends))

@@ -1,0 +1,54 @@
+"""A little coding leaves the process's memory as it was."""
+
+import platform
+
+import pytest
+
+from ..support import linux_only, needs_native, run_python
+
+pytestmark = [linux_only, needs_native]
+
+SIZES = """
+import resource
+
+def mebibytes(field):
+    with open("/proc/self/statm") as sizes:
+        return int(sizes.read().split()[field]) * resource.getpagesize() >> 20
+"""
+
+
+def test_what_the_program_frees_goes_back():
+    def kept(work):
+        program = f"""{SIZES}
+{work}
+before = mebibytes(1)
+images = [b"x" * (4 << 20) for _ in range(40)]
+del images[:-1]
+print(mebibytes(1) - before)
+"""
+        return int(run_python("-c", program).stdout)
+
+    work = "import rlestream as r\nfor f in 'frame', 'pcx': r.decode(r.encode(b'hello', f), f)"
+    assert kept(work) < kept("") + 32
+
+
+def test_a_tight_limit_leaves_room_for_a_message():
+    program = f"""{SIZES}
+resource.setrlimit(resource.RLIMIT_AS, (mebibytes(0) + 14 << 20,) * 2)
+import rlestream
+print(rlestream.decode(rlestream.encode(b"hello", method="best")))
+"""
+    assert run_python("-c", program).stdout.strip() == "b'hello'"
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is about glibc's allocator")
+def test_repeated_calls_get_no_fresh_pages():
+    program = """
+import random, resource, rlestream
+data = random.Random(0).randbytes(1 << 20)
+for _ in range(25):
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    rlestream.encode(data)
+print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+"""
+    assert int(run_python("-c", program).stdout) < 20

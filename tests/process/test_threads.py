@@ -1,0 +1,117 @@
+"""Threads are only ever a speed-up, and any thread will do."""
+
+import _thread
+import os
+import threading
+import time
+from functools import partial
+from unittest.mock import Mock
+
+import pytest
+
+from rlestream import _kernels, decode, decode_into, encode
+from rlestream._formats.frame.threads import run_in_threads
+
+from ..support import ROOT, needs_native, run_python
+
+pytestmark = needs_native
+
+DATA = bytes(range(256)) * (32 << 10)
+
+
+def code_every_way(threads):
+    frame, out = encode(DATA, threads=threads), bytearray(len(DATA))
+    decode_into(frame, out, threads=threads)
+    assert frame == encode(DATA) and decode(frame, threads=threads) == out == DATA
+
+
+@pytest.mark.parametrize("failure", [RuntimeError, MemoryError, OSError, None])
+def test_a_thread_that_cannot_start_or_never_runs(monkeypatch, failure):
+    monkeypatch.setattr(_thread, "start_new_thread", start := Mock(side_effect=failure))
+    code_every_way(2)
+    assert start.call_count == 3
+
+
+def test_the_cores_are_counted_at_each_call_and_never_chosen(monkeypatch):
+    monkeypatch.setattr(_thread, "start_new_thread", start := Mock(wraps=_thread.start_new_thread))
+    monkeypatch.setattr(os, "sched_setaffinity", choose := Mock(), raising=False)
+    for cores in {0, 1}, {0}, {0, 1}:
+        monkeypatch.setattr(os, "sched_getaffinity", Mock(return_value=cores), raising=False)
+        start.reset_mock()
+        code_every_way(0)
+        assert start.call_count == 3 * (len(cores) - 1) and not choose.called
+
+
+def test_a_job_that_fails_in_another_thread_is_done_again():
+    def job(number):
+        if threading.get_ident() != caller:
+            has_failed.set()
+            raise MemoryError
+        assert has_failed.wait(30)
+        return number
+
+    caller, has_failed, results = threading.get_ident(), threading.Event(), []
+    run_in_threads([partial(job, number) for number in range(5)], 2, results.append)
+    assert results == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("interrupts", [1, 3])
+def test_no_job_runs_on_after_ctrl_c(interrupts):
+    def job():
+        if threading.get_ident() == caller:
+            assert has_begun.wait(30)
+            return
+        has_begun.set()
+        for _ in range(interrupts):
+            time.sleep(0.02)
+            _thread.interrupt_main()
+        time.sleep(0.02)
+        done.append(True)
+
+    caller, has_begun, done = threading.get_ident(), threading.Event(), []
+    if caller != threading.main_thread().ident:
+        pytest.skip("only the main thread gets Ctrl-C")
+    with pytest.raises(KeyboardInterrupt):
+        run_in_threads([job, job], 2, bool)
+    assert done
+
+
+SMALL_STACK = """
+import threading, rlestream
+from rlestream import coco, huffman
+from tests import samples
+from tests.formats.worst_blocks import WORST_BLOCKS
+from tests.support import frame_of
+from typing import get_args
+
+frames = [frame_of(build(70_000)) for build in WORST_BLOCKS.values()]
+inputs = samples.scan(200), samples.screen(4, 150), samples.masks(1), samples.prose(70_000)
+inputs += samples.terrain().astype(">u4").tobytes(), samples.labels().astype("u8").tobytes()
+mask = samples.labels() % 2
+
+def work():
+    assert all(len(rlestream.decode(frame)) == 70_000 for frame in frames)
+    for data in inputs:
+        for method in get_args(rlestream.Method):
+            assert rlestream.decode(rlestream.encode(data, method=method)) == data
+        for format in "packbits", "pcx":
+            assert rlestream.decode(rlestream.encode(data, format), format) == data
+    book = huffman.Codebook({0: 1, 1: 1})
+    assert book.decode(book.encode(b"\\0\\1"), 2) == b"\\0\\1"
+    assert coco.decode(coco.encode(mask)).shape == mask.shape
+    print("done")
+
+for size in range(32, 1024, 4):
+    try:
+        threading.stack_size(size << 10)
+        break
+    except ValueError:  # not every Python allows 32 KiB
+        pass
+threading.Thread(target=work).start()
+"""
+
+
+@pytest.mark.parametrize("name", _kernels.available[:-1])
+def test_every_kernel_runs_on_the_smallest_stack(name):
+    result = run_python("-c", SMALL_STACK, env={"RLESTREAM_BACKEND": name}, cwd=ROOT)
+    assert result.stdout.split() == ["done"], result.stderr
