@@ -20,7 +20,8 @@ from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 from ..._options import FormatName
 from ..closing import ENDED, HALF_CLOSED, WRITING, State, linger_time
 from .receive import RLEReceiveStream
-from .send import RLESendStream, ignoring_gone_peer
+from .send import RLESendStream
+from .transports import ignoring_gone_peer
 
 _TRANSPORT_FAILURES = (BrokenResourceError, ClosedResourceError, OSError)
 
@@ -80,9 +81,10 @@ class SendingHalf(RLESendStream):
                 self._state = WRITING
                 await self._send_last(last)
                 self._move(WRITING, ENDED)
-        if self._state is ENDED:
-            await self._half_close()
-            self._move(ENDED, HALF_CLOSED)
+            if self._state is ENDED:
+                await self._half_close()
+                if self._state is ENDED:
+                    self._state = HALF_CLOSED
 
     async def _half_close(self) -> None:
         try:
@@ -103,7 +105,7 @@ class SendingHalf(RLESendStream):
             try:
                 await super()._take_leave(state)
                 if state is not HALF_CLOSED:
-                    with suppress(NotImplementedError, ClosedResourceError):
+                    with suppress(NotImplementedError, ClosedResourceError, BusyResourceError):
                         await self._half_close()
                         state = HALF_CLOSED
                 tasks.cancel_scope.deadline = current_time() + linger_time(state is HALF_CLOSED)

@@ -1,12 +1,19 @@
 from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, Unpack
 
-from anyio import BrokenResourceError, ClosedResourceError, EndOfStream, ResourceGuard
+from anyio import (
+    BrokenResourceError,
+    BusyResourceError,
+    ClosedResourceError,
+    EndOfStream,
+    ResourceGuard,
+)
 from anyio.abc import AnyByteReceiveStream, ByteReceiveStream, SocketStream
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from ..._options import DecodeOptions, FormatName
 from ..pipeline import Drain
+from .transports import close_at_once
 
 
 class RLEReceiveStream(ByteReceiveStream):
@@ -34,11 +41,15 @@ class RLEReceiveStream(ByteReceiveStream):
         if max_bytes < 1:
             raise ValueError("max_bytes must be a positive integer")
 
+        if self._closed:  # or a close that is taking input in would make this seem busy
+            await checkpoint()
+            raise ClosedResourceError
+
         drain = self._drain
         with self._guard:
             while True:
                 # Nothing is awaited between taking output and returning it.
-                if is_late := drain.owes_turn() or self._closed:
+                if is_late := drain.owes_turn():
                     await checkpoint()
                 elif not self._is_on_socket:  # which is sure to look for itself
                     await checkpoint_if_cancelled()
@@ -50,6 +61,8 @@ class RLEReceiveStream(ByteReceiveStream):
                     except EndOfStream:
                         drain.end()
                     except (BrokenResourceError, OSError) as error:
+                        if self._closed:
+                            raise ClosedResourceError from error
                         self._failure = error
                         raise
 
@@ -66,7 +79,13 @@ class RLEReceiveStream(ByteReceiveStream):
 
     async def aclose(self) -> None:
         self._closed = True
-        await self.transport_stream.aclose()
+        try:
+            await self.transport_stream.aclose()
+        except BusyResourceError:  # TLS cannot take its leave while a task waits to receive
+            await close_at_once(self.transport_stream)
+        except BaseException:
+            await close_at_once(self.transport_stream)
+            raise
 
     @property
     def unused_data(self) -> bytes:

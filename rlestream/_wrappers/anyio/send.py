@@ -1,8 +1,7 @@
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
-from anyio import BrokenResourceError, ClosedResourceError, ResourceGuard, aclose_forcefully
+from anyio import BrokenResourceError, ClosedResourceError, Event, ResourceGuard
 from anyio.abc import AnyByteSendStream, ByteSendStream
 from anyio.lowlevel import cancel_shielded_checkpoint, checkpoint, checkpoint_if_cancelled
 
@@ -18,9 +17,9 @@ from ..closing import (
     WRITING,
     AbortsOnError,
     State,
-    is_peer_gone,
 )
 from ..pipeline import Pump
+from .transports import close_at_once, is_from_gone_peer
 
 
 class RLESendStream(AbortsOnError, ByteSendStream):
@@ -44,6 +43,8 @@ class RLESendStream(AbortsOnError, ByteSendStream):
         self._autoflush = autoflush
         self._guard = ResourceGuard("sending to")
         self._state = OPEN
+        #: Set once the first `aclose()` is over.
+        self._close_is_over: Event | None = None
 
     async def send(self, item: Buffer) -> None:
         """Send any buffer. If this fails or is cancelled part-way, the stream is broken."""
@@ -56,28 +57,22 @@ class RLESendStream(AbortsOnError, ByteSendStream):
     async def aclose(self) -> None:
         """Write the end mark, unless the stream is broken or the task cancelled, and close."""
         state = self._state
-        if state in (WRITING, CLOSED, ABORTED):
-            if state is WRITING:
-                await self.abort()
-            await checkpoint()
-            return
-
-        self._state = CLOSED
-        try:
-            await checkpoint_if_cancelled()
-            await self._take_leave(state)
-            state = ENDED
-            await self.transport_stream.aclose()
-        except BaseException as error:
+        if state in (WRITING, ABORTED):  # a write that is under way raises in its own task
             await self.abort()
-            if state is HOLDING or not _is_from_gone_peer(error):
-                raise
+            await checkpoint()
+        elif self._close_is_over:
+            await self._wait_for_close(self._close_is_over)
+        else:
+            self._state, self._close_is_over = CLOSED, Event()
+            try:
+                await self._close(state)
+            finally:
+                self._close_is_over.set()
 
     async def abort(self) -> None:
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
         self._state = ABORTED
-        with ignoring_gone_peer():
-            await aclose_forcefully(self.transport_stream)
+        await close_at_once(self.transport_stream)
 
     @property
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
@@ -93,8 +88,7 @@ class RLESendStream(AbortsOnError, ByteSendStream):
             for piece in steps:
                 if not is_first:
                     await checkpoint()
-                    if self._state is not WRITING:
-                        raise ClosedResourceError
+                    self._move(WRITING, WRITING)
                 is_first = False
                 await (self.transport_stream.send(piece) if piece else cancel_shielded_checkpoint())
             self._move(WRITING, OPEN if flush else HOLDING)
@@ -106,29 +100,40 @@ class RLESendStream(AbortsOnError, ByteSendStream):
             raise ClosedResourceError
 
     def _move(self, old: State, new: State) -> None:
-        """Take a step, unless another task has closed the stream meanwhile."""
-        if self._state is old:
-            self._state = new
+        """Take a step, or raise if another task has cut the stream off meanwhile."""
+        if self._state is not old:
+            raise ClosedResourceError
+        self._state = new
+
+    async def _close(self, state: State) -> None:
+        try:
+            await checkpoint_if_cancelled()
+            await self._take_leave(state)
+            state = ENDED
+            if self._state is CLOSED:
+                await self.transport_stream.aclose()
+        except BaseException as error:
+            was_aborted = self._state is ABORTED
+            await self.abort()
+            if was_aborted and isinstance(error, Exception):
+                raise ClosedResourceError from error
+            if state is HOLDING or not is_from_gone_peer(error):
+                raise
+
+    async def _wait_for_close(self, is_over: Event) -> None:
+        try:
+            await is_over.wait()
+        except BaseException:
+            if not is_over.is_set():
+                await self.abort()
+            raise
 
     async def _take_leave(self, state: State) -> None:
         """Do what comes before the transport's own close, for a stream that was in `state`."""
         if state not in (ENDED, HALF_CLOSED):
             await self._send_last(self._encoder.flush())
+            self._move(CLOSED, CLOSED)
 
     async def _send_last(self, last: bytes) -> None:
         if last:
             await self.transport_stream.send(last)
-
-
-def _is_from_gone_peer(error: BaseException) -> bool:
-    is_failure = isinstance(error, BrokenResourceError | OSError) or type(error) is RuntimeError
-    return is_failure and is_peer_gone(error)
-
-
-@contextmanager
-def ignoring_gone_peer() -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        if not _is_from_gone_peer(error):
-            raise

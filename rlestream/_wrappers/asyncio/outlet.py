@@ -1,11 +1,27 @@
 import asyncio
-import gc
 from typing import Any
+from weakref import WeakMethod
 
 from ..closing import is_peer_gone
+from .insides import layers_of
 
 #: asyncio has no way to wait until a TLS transport has sent all, so a close looks this often.
 _POLL_SECONDS = 0.02
+
+
+class _Witness:
+    """TLS closes by itself when the peer ends, so that is the last moment to see what has left."""
+
+    def __init__(self, protocol: Any, look: WeakMethod[Any]) -> None:
+        self._protocol, self._look = protocol, look
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._protocol, name)
+
+    def eof_received(self) -> Any:
+        if look := self._look():
+            look()
+        return self._protocol.eof_received()
 
 
 class Outlet:
@@ -15,23 +31,42 @@ class Outlet:
         self.sink = sink
         self._loop = asyncio.get_running_loop()
         self._layers: list[asyncio.WriteTransport] = []
-        self._all_sent = True
-        #: Whether something was written when the connection was already lost.
+        #: Whether all that was written is known to have left; and the data, whatever its end mark.
+        self._all_sent = self._data_sent = True
+        #: Whether data was written when the connection was already lost.
         self._dropped = False
+        self._is_tls_over = False
 
     def write(self, piece: bytes) -> None:
+        self._data_sent = False
+        self._dropped |= not self._offer(piece)
+
+    def write_end_mark(self, mark: bytes) -> None:
+        """A peer that has gone is owed none."""
+        self._offer(mark)
+
+    def _offer(self, piece: bytes) -> bool:
+        if (
+            self._is_tls_over or self.sink.is_closing()
+        ):  # asyncio would drop it, and uvloop raise RuntimeError
+            return False
+        if not self._layers:
+            self._watch(self.sink.transport)
         self._all_sent = False
-        if self.sink.is_closing():  # asyncio would drop it, and uvloop raise RuntimeError
-            self._dropped = True
-            return
         self.sink.write(piece)
         if not self.note_progress():
             self._loop.call_soon(self.note_progress)  # uvloop sends at the end of its turn
+        return True
 
-    def write_end_mark(self, mark: bytes) -> None:
-        """A peer that has gone is owed none, so it does not count as unsent."""
-        if not self.sink.is_closing():
-            self.sink.write(mark)
+    def _watch(self, transport: asyncio.WriteTransport) -> None:
+        self._layers = layers_of(transport)
+        if transport.get_extra_info("ssl_object"):
+            witness: Any = _Witness(transport.get_protocol(), WeakMethod(self._end_tls))
+            transport.set_protocol(witness)
+
+    def _end_tls(self) -> None:
+        self._is_tls_over = True
+        self._all_sent = self.note_progress() or self._data_sent
 
     def half_close(self) -> None:
         try:
@@ -44,12 +79,16 @@ class Outlet:
     def note_progress(self) -> bool:
         """Return whether all has left. Once the connection is lost, an empty buffer is no proof."""
         if not self._all_sent:
-            self._layers = self._layers or _layers_of(self.sink.transport)
             for layer in self._layers:
                 if layer.is_closing() or layer.get_write_buffer_size():
                     return False
-            self._all_sent = True
+            self._all_sent, self._data_sent = True, not self._dropped
         return True
+
+    async def drain(self) -> None:
+        await self.sink.drain()  # an abort wakes it as if all were well
+        if not self.note_progress() and self.sink.is_closing():
+            self._check_nothing_lost()
 
     async def wait_sent(self) -> None:
         while not (self.note_progress() or self.sink.is_closing()):
@@ -60,16 +99,12 @@ class Outlet:
         try:
             await self.sink.wait_closed()
         except OSError as error:
-            if not ((self._all_sent or forgive) and is_peer_gone(error)):
+            if not ((self._data_sent or forgive) and is_peer_gone(error)):
                 raise
-        if self._dropped and not forgive:
+        else:
+            if not forgive:
+                self._check_nothing_lost()
+
+    def _check_nothing_lost(self) -> None:
+        if self._dropped or not self._all_sent:
             raise ConnectionResetError("the connection was lost before all was written")
-
-
-def _layers_of(transport: asyncio.WriteTransport) -> list[asyncio.WriteTransport]:
-    """A TLS transport does not count what waits in the socket's transport beneath it."""
-    beneath: list[Any] = [getattr(getattr(transport, "_ssl_protocol", None), "_transport", None)]
-    if protocol := transport.get_extra_info("uvloop.sslproto"):
-        beneath = gc.get_referents(protocol)  # its fields are in C, and show only here
-    found = (each for each in beneath if hasattr(each, "get_write_buffer_size"))
-    return [transport, *(each for each in found if each is not transport)]

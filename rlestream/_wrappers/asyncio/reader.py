@@ -3,9 +3,8 @@ from contextlib import suppress
 from typing import Self
 
 from ..._errors import DecodeError
+from .insides import limit_of
 from .intake import Intake
-
-_DEFAULT_LIMIT = 1 << 16
 
 
 class StreamReader:
@@ -18,7 +17,7 @@ class StreamReader:
     def __init__(self, intake: Intake) -> None:
         self._intake = intake
         self._drain = intake.drain
-        self._limit: int = getattr(intake.source, "_limit", _DEFAULT_LIMIT)
+        self._limit = limit_of(intake.source)
         self._buffer = bytearray()
         self._busy = False
         self._error: DecodeError | None = None

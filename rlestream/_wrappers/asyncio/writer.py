@@ -44,8 +44,7 @@ class StreamWriter:
                 self._write(b"", flush=True)
 
     async def drain(self) -> None:
-        await self._sink.drain()
-        self._outlet.note_progress()
+        await self._outlet.drain()
 
     def can_write_eof(self) -> bool:
         return self._sink.can_write_eof()
@@ -81,11 +80,12 @@ class StreamWriter:
         self.transport.abort()
 
     async def wait_closed(self) -> None:
+        gave_up = self._state is ABORTED  # an abort that comes later is news to this caller
         if self._closer:
             await asyncio.wait([self._closer])
             if not self._closer.cancelled():
                 self._closer.result()
-        await self._outlet.wait_closed(forgive=self._state is ABORTED)
+        await self._outlet.wait_closed(forgive=gave_up)
 
     def _write(self, data: Buffer, flush: bool) -> None:
         if self._state is not OPEN:

@@ -1,0 +1,40 @@
+"""Closing a transport, and telling why it failed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from anyio import BrokenResourceError, aclose_forcefully
+from anyio.abc import AsyncResource
+from anyio.streams.buffered import BufferedByteReceiveStream
+from anyio.streams.stapled import StapledByteStream, StapledObjectStream
+from anyio.streams.tls import TLSStream
+
+from ..closing import is_peer_gone
+
+
+async def close_at_once(stream: AsyncResource) -> None:
+    """A forceful close is a cancelled one, and that stops after a stapled stream's first half."""
+    try:
+        with ignoring_gone_peer():
+            await aclose_forcefully(stream)
+    finally:
+        if isinstance(stream, TLSStream):
+            await close_at_once(stream.transport_stream)
+        elif isinstance(
+            stream, StapledByteStream | StapledObjectStream | BufferedByteReceiveStream
+        ):
+            await close_at_once(stream.receive_stream)
+
+
+def is_from_gone_peer(error: BaseException) -> bool:
+    is_failure = isinstance(error, BrokenResourceError | OSError) or type(error) is RuntimeError
+    return is_failure and is_peer_gone(error)
+
+
+@contextmanager
+def ignoring_gone_peer() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        if not is_from_gone_peer(error):
+            raise
