@@ -1,21 +1,26 @@
 """Streaming run-length and Huffman compression."""
 
-from . import _kernels
+import sys
+from collections.abc import Iterable
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-TYPE_CHECKING = False  # importing typing would double the command line's start-up
+# These are imported now, since nothing can be once Python has begun to exit.
+from . import _kernels
+from . import huffman as huffman
+from ._decoder import Decoder, decode, decode_into
+from ._encoder import Encoder, encode
+from ._errors import CorruptError, DecodeError, LimitError, TruncatedError
+from ._options import FormatName, Method
+from ._wrappers.files import open
+from ._wrappers.iterators.synchronous import iterdecode, iterencode
+
 if TYPE_CHECKING:
     from . import asyncio as asyncio
     from . import coco as coco
-    from . import huffman as huffman
-    from ._decoder import Decoder, decode, decode_into
-    from ._encoder import Encoder, encode
-    from ._errors import CorruptError, DecodeError, LimitError, TruncatedError
-    from ._options import FormatName, Method
     from ._wrappers.anyio import RLEListener, RLEReceiveStream, RLESendStream, RLEStream
-    from ._wrappers.files import open
     from ._wrappers.files.asynchronous import open_file
     from ._wrappers.iterators.asynchronous import aiterdecode, aiterencode
-    from ._wrappers.iterators.synchronous import iterdecode, iterencode
 
 __version__ = "1.1.0"
 
@@ -47,35 +52,48 @@ __all__ = [
 #: The kernels in use, such as "avx2", "sse2", "neon", "portable" (plain C) or "python".
 backend: str = _kernels.name
 
-# Each module is imported on first use, so that nobody waits for anyio or asyncio without need.
+# These need other packages, so each is imported on first use.
 _HOMES = {
-    "._decoder": ("Decoder", "decode", "decode_into"),
-    "._encoder": ("Encoder", "encode"),
-    "._errors": ("CorruptError", "DecodeError", "LimitError", "TruncatedError"),
-    "._options": ("FormatName", "Method"),
     "._wrappers.anyio": ("RLEListener", "RLEReceiveStream", "RLESendStream", "RLEStream"),
-    "._wrappers.files": ("open",),
     "._wrappers.files.asynchronous": ("open_file",),
     "._wrappers.iterators.asynchronous": ("aiterdecode", "aiterencode"),
-    "._wrappers.iterators.synchronous": ("iterdecode", "iterencode"),
 }
 _SUBMODULES = ("asyncio", "coco", "huffman")
+
+# Pickles from release 1.0 look for public names in these modules, which are gone.
+_OLD_HOMES = (
+    "_aiterators",
+    "_async_files",
+    "_files",
+    "_iterators",
+    "_streams",
+    "_streams.duplex",
+    "_streams.receive",
+    "_streams.send",
+)
+sys.modules.update({f"{__name__}.{home}": sys.modules[__name__] for home in _OLD_HOMES})
+
+
+def _adopt(home: object, names: Iterable[str]) -> None:
+    """Make pickles and tracebacks name the public path, which will not move."""
+    for name in names:
+        globals()[name] = value = getattr(home, name)
+        if getattr(value, "__module__", "").startswith(f"{__name__}."):
+            value.__module__ = __name__
+
+
+_adopt(sys.modules[__name__], globals().keys() & __all__)
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
-        from importlib import import_module
-
         if name in _SUBMODULES:
             return import_module(f".{name}", __name__)
         for home, names in _HOMES.items():
             if name in names:
-                globals()[name] = value = getattr(import_module(home, __name__), name)
-                return value
+                _adopt(import_module(home, __name__), names)
+                return globals()[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
         return [*__all__, *_SUBMODULES, *(name for name in globals() if name.startswith("__"))]
-
-
-del TYPE_CHECKING

@@ -1,7 +1,7 @@
 import operator
 from collections import deque
 from copy import copy, deepcopy
-from typing import Any, Self, Unpack, cast
+from typing import Any, NoReturn, Self, Unpack, cast
 
 from . import _kernels
 from ._buffers import Buffer, as_bytes, as_room, view_of
@@ -73,6 +73,9 @@ class Decoder:
     def flush(self) -> bytes:
         """Return the remaining output, or raise: `TruncatedError` if the input may not end here."""
         return self._finish(b"")
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("cannot pickle a Decoder; pickle its format and options, or copy it")
 
     def __copy__(self) -> Self:
         return deepcopy(self)

@@ -1,6 +1,6 @@
 from collections.abc import Callable
-from copy import deepcopy
-from typing import Any, NoReturn, Self, Unpack
+from copy import copy
+from typing import Any, NoReturn, Unpack
 
 from ._buffers import Buffer, as_bytes
 from ._formats import find_format
@@ -17,7 +17,8 @@ class Encoder:
 
     def __init__(self, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> None:
         row = find_format(format)
-        self._writer = row.writer(**row.check_encoding(options))
+        self._setup = format, row.check_encoding(options)
+        self._writer = row.writer(**self._setup[1])
         self._hold: Callable[[bytes | memoryview], bool] = self._writer.hold
         self._write: Callable[[bytes | memoryview, int], bytes] = self._writer.write
 
@@ -38,8 +39,19 @@ class Encoder:
         self._writer.reset()
         self._hold, self._write = self._writer.hold, self._writer.write
 
-    def __copy__(self) -> Self:
-        return deepcopy(self)
+    def __getstate__(self) -> tuple[Any, ...]:
+        """For copies and pickles. It names nothing private, so later releases can load it."""
+        if self._write is _refuse:
+            _refuse()
+        return *self._setup, [copy(getattr(self._writer, name)) for name in self._writer.saved]
+
+    def __setstate__(self, state: Any) -> None:
+        if isinstance(state, dict):  # as release 1.1 pickled an encoder of text
+            old = state["_writer"]
+            state = "text", {}, [getattr(old, name) for name in old.saved]
+        format, options, progress = state
+        Encoder.__init__(self, format, **options)
+        vars(self._writer).update(zip(self._writer.saved, progress, strict=True))
 
     def _code(self, data: bytes | memoryview, mode: int) -> bytes:
         if mode == FINISH:

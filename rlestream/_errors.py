@@ -5,9 +5,6 @@ class DecodeError(ValueError):
     the input's length.
     """
 
-    # Tracebacks and pickles name the public path, which will not move.
-    __module__ = "rlestream"
-
     def __init__(self, message: str, offset: int = 0) -> None:
         super().__init__(message, offset)
         self.offset = offset
@@ -19,16 +16,10 @@ class DecodeError(ValueError):
 class CorruptError(DecodeError):
     """The input is damaged, or is not in the format."""
 
-    __module__ = "rlestream"
-
 
 class TruncatedError(DecodeError):
     """The input stops where it may not."""
 
-    __module__ = "rlestream"
-
 
 class LimitError(DecodeError):
     """The output would be larger than is allowed."""
-
-    __module__ = "rlestream"

@@ -25,6 +25,9 @@ __all__ = [
     "wrap",
 ]
 
+# Pickles and tracebacks name the public path, which will not move.
+StreamReader.__module__ = StreamWriter.__module__ = __name__
+
 
 class _SocketOptions(Options, total=False):
     limit: int

@@ -13,8 +13,13 @@ from ._formats import base
 from ._kernels import layout
 from ._options import at_least
 
-if TYPE_CHECKING:
+_numpy_error: ImportError | None = None
+try:
     import numpy as np
+except ImportError as error:  # the module still imports, as tools that list a package expect
+    _numpy_error = error
+
+if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
 __all__ = ["decode", "encode"]
@@ -36,12 +41,10 @@ class _Rle(TypedDict):
 
 
 def _numpy() -> Any:
-    try:
-        import numpy
-    except ImportError as error:
-        error.add_note('rlestream.coco needs NumPy, which the extra "coco" installs.')
-        raise
-    return numpy
+    if _numpy_error:
+        message = 'rlestream.coco needs NumPy, which the extra "coco" installs'
+        raise type(_numpy_error)(message, name="numpy") from _numpy_error
+    return np
 
 
 def encode(mask: ArrayLike) -> _Rle:
@@ -82,6 +85,8 @@ def decode(rle: Mapping[str, Any], *, max_size: int | None = None) -> NDArray[np
     verdict, place = _kernels.active.decode_mask(source, pixels.data, is_text)
     if verdict != layout.WHOLE:
         kind, message = _FAULTS[verdict]
+        if is_text and counts[:2] in (b"b'", b'b"'):
+            message += "; they went through str(), where bytes need .decode()"
         raise kind(
             message, len(counts) if kind is TruncatedError else place if is_text else place // 8
         )
@@ -90,6 +95,8 @@ def decode(rle: Mapping[str, Any], *, max_size: int | None = None) -> NDArray[np
 
 def _size_of(rle: Any) -> tuple[int, int]:
     if type(rle) is not dict and not isinstance(rle, Mapping):
+        if isinstance(rle, list | tuple) and not rle:
+            raise TypeError("this segmentation is empty, so it has neither a size nor counts")
         if isinstance(rle, list | tuple) and not any(isinstance(each, Mapping) for each in rle):
             raise TypeError(_POLYGONS)
         raise TypeError(f'expected one dict of "size" and "counts", not {type(rle).__name__}')
@@ -99,7 +106,7 @@ def _size_of(rle: Any) -> tuple[int, int]:
             return height, width
     except (KeyError, TypeError, ValueError):
         pass
-    raise CorruptError('a mask needs "counts", and a "size" of two whole numbers, 0 or more')
+    raise CorruptError('a mask needs "counts", and a "size" of two ints (no floats), 0 or more')
 
 
 def _pack(counts: Any) -> memoryview:
@@ -111,5 +118,7 @@ def _pack(counts: Any) -> memoryview:
     except TypeError:
         if isinstance(counts, list | tuple) and isinstance(counts[len(packed)], list | tuple):
             raise TypeError(_POLYGONS) from None
-        raise CorruptError("the counts must be text or whole numbers", len(packed)) from None
+        raise CorruptError(
+            "the counts must be text, or whole numbers as ints (no floats)", len(packed)
+        ) from None
     return memoryview(packed)

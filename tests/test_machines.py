@@ -36,13 +36,17 @@ GRID = np.arange(120).reshape(4, 5, 6) // 7
         GRID.astype("f2").T,
         GRID.astype("c16")[::-1, 1:, ::2],
         GRID.astype([("Odd", "u1"), ("b", "f4")]),
+        GRID.astype("M8[s]"),
+        GRID.astype("m8[ns]").T,
+        GRID.astype([("when", "M8[s]"), ("dc:id", "f4")])[:, ::2],
+        GRID.astype([("a", "i4"), ("b", "i4")])[["b", "a"]],
         np.broadcast_to(np.float32(2), (3, 4)),
         np.empty((0, 3)),
         np.array(7),
         array.array("I", [1, 1, 2]),
         memoryview(b"abcdef")[::2],
     ],
-    ids=range(10),
+    ids=range(14),
 )
 def test_any_buffer_is_taken_as_its_bytes_in_c_order(data):
     assert decode(encode(data)) == data.tobytes()
@@ -57,6 +61,8 @@ def test_any_buffer_is_taken_as_its_bytes_in_c_order(data):
         ("", "encode it"),
         (np.array([object()]), "objects"),
         (np.zeros(2, [("a", "O")]), "objects"),
+        (np.zeros(2, [("a:", "O")]), "objects"),
+        (np.array(["a"], "T"), "variable-width"),
         (5, "not int"),
         (None, "not NoneType"),
     ],
@@ -244,3 +250,12 @@ def test_a_cut_inside_a_block_sticks():
     for call in decoder.flush, lambda: decoder.feed(b"x"):
         with pytest.raises(TruncatedError):
             call()
+
+
+def test_a_closed_buffer_is_called_so():
+    (view := memoryview(b"gone")).release()
+    with mmap.mmap(-1, 1) as mapped:
+        pass
+    for data, message in (view, "released"), (mapped, "closed"):
+        with pytest.raises((TypeError, ValueError), match=message):
+            encode(data)

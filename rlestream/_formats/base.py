@@ -22,6 +22,8 @@ CUT_SHORT_ADVICE = "it was cut short, so fetch or write it again"
 class Writer(ABC):
     #: How much input to code at a time, where other tasks wait meanwhile.
     slice_size = 512 << 10
+    #: The attributes that say how far it has come. Pickles hold their values, in this order.
+    saved: tuple[str, ...]
 
     def check_end(self, more: int) -> None:  # noqa: B027
         """Raise ValueError if the stream may not end after `more` further bytes."""

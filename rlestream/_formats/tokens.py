@@ -17,6 +17,8 @@ _SEAM = 4 * _LONGEST_TOKEN
 
 
 class TokenWriter(Writer):
+    saved = ("_held", "_column")
+
     def __init__(
         self, dialect: Markers | Packets, row_bytes: int | None = None, end_mark: bytes = b""
     ) -> None:

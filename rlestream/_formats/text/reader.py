@@ -20,6 +20,8 @@ _TOKEN = re.compile(
 )
 _UNFINISHED_ESCAPE = re.compile(rb"\\(x[0-9a-fA-F]?)?")
 _UTF16_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+#: Looked up now, since the first look-up imports them.
+_DECODERS = {name: codecs.getincrementaldecoder(name) for name in _UTF16_MARKS.values()}
 _NOT_UTF8 = "the input is not UTF-8; save it as UTF-8, and write other bytes as in \\xff"
 #: Runs longer than this are not expanded until the limits have passed the whole call.
 _SHORT_RUN = 64
@@ -108,7 +110,7 @@ class TextReader(Reader):
         """Drop a character that is cut short. One that is unsound becomes bytes that are, too."""
         if self._encoding == "utf-8":
             return saved
-        decoder = codecs.getincrementaldecoder(self._encoding)("surrogatepass")
+        decoder = _DECODERS[self._encoding]("surrogatepass")
         return decoder.decode(saved).encode("utf-8", "surrogatepass")
 
     def _check_partial(self) -> None:

@@ -13,6 +13,7 @@ _ESCAPES = {char: f"\\{char}" for char in "0123456789\\"} | {
 
 class TextWriter(Writer):
     slice_size = SLICE_SIZE
+    saved = ("_utf8", "_char", "_count")
 
     def __init__(self) -> None:
         self.reset()

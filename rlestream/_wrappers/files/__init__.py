@@ -1,6 +1,5 @@
 """Compressed files, as gzip.open gives them."""
 
-import builtins
 import codecs
 import io
 import os
@@ -10,9 +9,10 @@ from typing import Any, Literal, Protocol, TypeAlias, Unpack, overload
 from ..._formats import find_format
 from ..._options import DecodeOptions, EncodeOptions, FormatName, Options
 from ..pipeline import Drain, Pump
+from . import at_exit
 from .appending import prepare_append
 from .cursor import Cursor
-from .foreign import ForeignFile
+from .foreign import ForeignFile, OwnedFile
 from .reading import FileReader
 from .text import TextFile, TextReader, TextWriter, TextWriterBuffer
 from .writing import FileWriter
@@ -98,7 +98,7 @@ def open(
 
     with ExitStack() as on_failure:
         if owned:
-            file = on_failure.enter_context(builtins.open(file, access + "b"))
+            file = on_failure.enter_context(OwnedFile(os.fspath(file), access))
         foreign = ForeignFile(file, owned)
         opened: FileReader | FileWriter | TextFile
         if isinstance(machine, Drain):
@@ -110,5 +110,7 @@ def open(
             opened = TextWriter(buffer, has_data, encoding, errors, newline)
         else:
             opened = FileWriter(foreign, machine, access == "a")
+        if isinstance(opened, FileWriter | TextWriter):
+            at_exit.writers.add(opened)
         on_failure.pop_all()
     return opened

@@ -52,7 +52,7 @@ def _is_readable(file: ForeignFile) -> bool:
 
 
 def _check_path(path: Any, check: _Check) -> bool:
-    with open(path, "rb", buffering=0) as file:
+    with io.FileIO(path) as file:
         return bool(file.read(1)) and _check(ForeignFile(file, owned=False), check)
 
 

@@ -7,8 +7,12 @@ from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-# Or the collector could close one before the writer above it has written what it holds.
-_owned_files: set[object] = set()
+
+class OwnedFile(io.FileIO):
+    """It has no buffer, which a forked child would write again."""
+
+    def __del__(self) -> None:
+        """Stay open: the collector may come here before the writer above has written its last."""
 
 
 @contextmanager
@@ -46,8 +50,6 @@ class ForeignFile(io.RawIOBase):
     def __init__(self, file: Any, owned: bool) -> None:
         self._file = file
         self._owned = owned
-        if owned:
-            _owned_files.add(file)
         self._read1 = _find_read1(file)
         self._counts_writes = isinstance(file, io.RawIOBase)
 
@@ -122,5 +124,4 @@ class ForeignFile(io.RawIOBase):
 
     def release(self) -> None:
         if self._owned:
-            _owned_files.discard(self._file)
             self._file.close()

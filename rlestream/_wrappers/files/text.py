@@ -55,6 +55,7 @@ class TextWriterBuffer(FileWriter):
     #: What `tell` adds to the count of bytes written.
     offset = 0
     passes_flushes = True
+    is_detached = False
 
     def seekable(self) -> bool:
         # Otherwise TextIOWrapper has no tell(), and starts UTF-16 with no byte-order mark.
@@ -67,12 +68,30 @@ class TextWriterBuffer(FileWriter):
         if self.passes_flushes:
             super().flush()
 
+    def __del__(self) -> None:
+        # The collector may come here first, while the text file still holds the last text.
+        if self.is_detached:
+            super().__del__()
+
 
 class TextWriter(TextFile):
     def __init__(self, binary: TextWriterBuffer, has_data: bool, *text_options: Any) -> None:
-        self._binary, self._has_data = binary, has_data
+        self.binary, self._has_data = binary, has_data
         with self._marking_once():
             super().__init__(binary, *text_options)
+
+    def write(self, text: str, /) -> int:
+        self.binary.claim()
+        return io.TextIOWrapper.write(self, text)
+
+    def flush(self) -> None:
+        if not self.binary.is_inherited:
+            super().flush()
+
+    def detach(self) -> Any:
+        binary = super().detach()
+        self.binary.is_detached = True
+        return binary
 
     def reconfigure(self, **changes: Any) -> None:
         with self._marking_once():
@@ -81,18 +100,18 @@ class TextWriter(TextFile):
     @contextmanager
     def _marking_once(self) -> Iterator[None]:
         """TextIOWrapper will write a byte-order mark if it finds itself at 0."""
-        self._binary.offset = int(self._has_data)
+        self.binary.offset = int(self._has_data)
         try:
             yield
         finally:
-            self._binary.offset = 0
+            self.binary.offset = 0
 
     def abort(self) -> None:
         """Write what is held back, and close with no end mark, so that readers see a failure."""
         # Only a flush hands the last text down, but the binary file decides whether to write it.
-        self._binary.passes_flushes = False
+        self.binary.passes_flushes = False
         try:
             with suppress(OSError, ValueError):
                 self.flush()
         finally:
-            self._binary.abort()
+            self.binary.abort()

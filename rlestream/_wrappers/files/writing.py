@@ -1,9 +1,10 @@
 import errno
 import io
+import os
 import threading
 from collections.abc import Iterable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NoReturn
 
 from ..._buffers import Buffer, view_of
 from ..closing import CLOSED, OPEN, WRITING
@@ -24,6 +25,7 @@ class FileWriter(Abortable, io.BufferedIOBase):
         self._state = OPEN
         # asyncio.timeout() abandons a write in its worker thread, and abort() follows at once.
         self._lock = threading.RLock()
+        self._process = os.getpid()
 
     @property
     def name(self) -> Any:
@@ -37,6 +39,18 @@ class FileWriter(Abortable, io.BufferedIOBase):
     def closed(self) -> bool:
         return self._state is CLOSED
 
+    @property
+    def is_inherited(self) -> bool:
+        """Whether this is a forked child that has not written. What is held is the parent's."""
+        return self._process != os.getpid()
+
+    def claim(self) -> None:
+        """A child that writes takes the file over, as a daemon does."""
+        self._process = os.getpid()
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> NoReturn:
+        raise io.UnsupportedOperation("a compressed file can seek when read, but not when written")
+
     def writable(self) -> bool:
         return True
 
@@ -47,6 +61,7 @@ class FileWriter(Abortable, io.BufferedIOBase):
     def write(self, data: Buffer) -> int:
         view = view_of(data)
         with self._lock:
+            self.claim()
             # Ctrl-C mostly lands in a short write, and must not cost what is held back.
             if not (self._state is OPEN and self._encoder.hold(view)):
                 self._put(self._encoder.steps(view, flush=False))
@@ -56,11 +71,15 @@ class FileWriter(Abortable, io.BufferedIOBase):
 
     def flush(self) -> None:
         """Make all that was written decodable."""
-        with self._lock:
-            self._put(self._encoder.steps(b"", flush=True), flush_file=True)
+        self._check_open()
+        if not self.is_inherited:
+            with self._lock:
+                self._put(self._encoder.steps(b"", flush=True), flush_file=True)
 
     def close(self) -> None:
         """Write the end mark, unless a write has failed, and close."""
+        if self.is_inherited:  # the lock may be held, by a thread that the child lacks
+            return self._release()
         with self._lock:
             try:
                 if self._state is OPEN:
@@ -71,12 +90,22 @@ class FileWriter(Abortable, io.BufferedIOBase):
 
     def abort(self) -> None:
         """Write what is held back, and close with no end mark, so that readers see a failure."""
+        if self.is_inherited:
+            return self._release()
         with self._lock, suppress(OSError, ValueError):  # it would hide the failure that led here
             try:
                 if self._state is OPEN and not self._is_untouched_append:
                     FileWriter.flush(self)
             finally:
                 self._release()
+
+    def flush_unless_busy(self, top: io.IOBase) -> None:
+        """Flush this file, or the text file on `top` of it, but wait for no other thread."""
+        if self._lock.acquire(blocking=False):
+            try:
+                top.flush()
+            finally:
+                self._lock.release()
 
     def _release(self) -> None:
         self._state = CLOSED

@@ -1,0 +1,84 @@
+"""What a release pickled loads in every later one. Add here; never change."""
+
+import pickle
+
+import pytest
+
+import rlestream
+
+from ..support import run_python
+
+HOMES = {
+    "1.0": {
+        "_aiterators": "aiterdecode aiterencode",
+        "_async_files": "open_file",
+        "_decoder": "Decoder decode",
+        "_encoder": "Encoder encode",
+        "_files": "open",
+        "_iterators": "iterdecode iterencode",
+        "_streams.duplex": "RLEListener RLEStream",
+        "_streams.receive": "RLEReceiveStream",
+        "_streams.send": "RLESendStream",
+    },
+    "1.1": {
+        "_decoder": "decode_into",
+        "_wrappers.anyio.duplex": "RLEListener RLEStream",
+        "_wrappers.anyio.receive": "RLEReceiveStream",
+        "_wrappers.anyio.send": "RLESendStream",
+        "_wrappers.asyncio.reader": "asyncio.StreamReader",
+        "_wrappers.asyncio.writer": "asyncio.StreamWriter",
+        "_wrappers.files": "open",
+        "_wrappers.files.asynchronous": "open_file",
+        "_wrappers.iterators.asynchronous": "aiterdecode aiterencode",
+        "_wrappers.iterators.synchronous": "iterdecode iterencode",
+    },
+}
+#: An encoder of text that has been fed b"aaa".
+TEXT_ENCODER_OF_1_1 = bytes.fromhex(
+    "80049528010000000000008c12726c6573747265616d2e5f656e636f646572948c07456e636f6465729493942981"
+    "947d94288c075f777269746572948c1e726c6573747265616d2e5f666f726d6174732e746578742e777269746572"
+    "948c0a546578745772697465729493942981947d94288c055f75746638948c0f656e636f64696e67732e7574665f"
+    "38948c12496e6372656d656e74616c4465636f6465729493942981947d94288c066572726f7273948c0f73757272"
+    "6f67617465657363617065948c066275666665729443009475628c055f63686172948c0161948c065f636f756e74"
+    "944b0375628c055f686f6c64948c086275696c74696e73948c076765746174747294939468098c04686f6c649486"
+    "9452948c065f777269746594681b68098c057772697465948694529475622e"
+)
+
+
+@pytest.mark.parametrize(
+    "home", [(release, home) for release in HOMES for home in HOMES[release]], ids=" ".join
+)
+def test_old_paths_load_before_anything_is_imported(home):
+    program = f"""
+import pickle
+for path in {HOMES[home[0]][home[1]].split()}:
+    loaded = pickle.loads(f"crlestream.{home[1]}\\n{{path.split('.')[-1]}}\\n.".encode())
+    import rlestream
+    print(loaded is eval("rlestream." + path))
+"""
+    assert set(run_python("-c", program).stdout.split()) == {"True"}
+
+
+def test_new_pickles_name_only_public_paths():
+    for module in rlestream, rlestream.asyncio, rlestream.coco, rlestream.huffman:
+        for name in {*module.__all__} - {"backend", "FormatName", "Method"}:
+            assert getattr(module, name).__module__ == module.__name__
+
+
+@pytest.mark.parametrize("format", ["frame", "packbits", "text"])
+def test_an_encoder_pickles(backend, format):
+    encoder = rlestream.Encoder(format)
+    head, pickled = encoder.feed(b"xyaaaa\xc3"), pickle.dumps(encoder)
+    twin = pickle.loads(pickled)
+    assert head + twin.feed(b"\xa9") + twin.flush() == rlestream.encode("xyaaaaé".encode(), format)
+    assert b"rlestream._" not in pickled
+
+
+def test_an_old_encoder_of_text_loads():
+    encoder = pickle.loads(TEXT_ENCODER_OF_1_1)
+    assert encoder.feed(b"a") + encoder.flush() == b"4a"
+
+
+def test_a_decoder_says_that_it_does_not_pickle():
+    with pytest.raises(TypeError, match="cannot pickle a Decoder"):
+        pickle.dumps(rlestream.Decoder())

@@ -1,0 +1,28 @@
+"""An everyday slip gets an error that names its real cause."""
+
+import io
+
+import pytest
+
+import rlestream
+from rlestream import CorruptError, coco
+
+
+@pytest.mark.parametrize("mode", ["wb", "wt"])
+def test_seeking_while_writing(mode):
+    with rlestream.open(io.BytesIO(), mode) as file, pytest.raises(OSError, match="when written"):
+        file.seek(0)
+
+
+@pytest.mark.parametrize(
+    ("rle", "error", "message"),
+    [
+        ([], TypeError, "is empty"),
+        ({"size": [2, 3], "counts": str(b"231")}, CorruptError, r"went through str\(\)"),
+        ({"size": [2.0, 3.0], "counts": "231"}, CorruptError, "no floats"),
+        ({"size": [2, 3], "counts": [2.0, 3.0, 1.0]}, CorruptError, "no floats"),
+    ],
+)
+def test_slips_with_masks(rle, error, message):
+    with pytest.raises(error, match=message):
+        coco.decode(rle)
