@@ -227,6 +227,9 @@ async def test_data_that_an_abort_of_the_transport_drops(is_secure, tls, steps):
 async def test_a_tls_peer_that_takes_all_and_leaves_is_no_loss(tls, ending):
     async def take(reader, writer):
         await reader.readexactly(len(data))
+        writer.write(b"thanks")
+        await writer.drain()
+        await asyncio.sleep(0.01)
         getattr(writer.transport, ending)()
 
     data = noise(8 << 20)

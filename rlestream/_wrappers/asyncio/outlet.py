@@ -1,6 +1,6 @@
 import asyncio
+import weakref
 from typing import Any
-from weakref import WeakMethod
 
 from ..closing import is_peer_gone
 from .insides import layers_of
@@ -10,17 +10,22 @@ _POLL_SECONDS = 0.02
 
 
 class _Witness:
-    """TLS closes by itself when the peer ends, so that is the last moment to see what has left."""
+    """TLS closes by itself when the peer ends, so its input is the last chance to see what left."""
 
-    def __init__(self, protocol: Any, look: WeakMethod[Any]) -> None:
-        self._protocol, self._look = protocol, look
+    def __init__(self, protocol: Any, outlet: "Outlet") -> None:
+        self._protocol, self._outlet = protocol, weakref.ref(outlet)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._protocol, name)
 
+    def data_received(self, data: bytes) -> None:
+        if outlet := self._outlet():
+            outlet.note_progress()
+        self._protocol.data_received(data)
+
     def eof_received(self) -> Any:
-        if look := self._look():
-            look()
+        if outlet := self._outlet():
+            outlet.end_tls()
         return self._protocol.eof_received()
 
 
@@ -61,10 +66,10 @@ class Outlet:
     def _watch(self, transport: asyncio.WriteTransport) -> None:
         self._layers = layers_of(transport)
         if transport.get_extra_info("ssl_object"):
-            witness: Any = _Witness(transport.get_protocol(), WeakMethod(self._end_tls))
+            witness: Any = _Witness(transport.get_protocol(), self)
             transport.set_protocol(witness)
 
-    def _end_tls(self) -> None:
+    def end_tls(self) -> None:
         self._is_tls_over = True
         self._all_sent = self.note_progress() or self._data_sent
 
