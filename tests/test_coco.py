@@ -10,9 +10,11 @@ from pycocotools import mask as pycocotools
 
 from rlestream import CorruptError, DecodeError, LimitError, TruncatedError, coco
 
-from .support import SHARED, needs_shared, on_every_backend, run_python
+from .support import IS_WINE, SHARED, needs_shared, on_every_backend, run_python
 
-TYPES = "?", "u1", "i1", ">u2", "i4", "u8", "f2", "f8", "c8"
+TYPES = ["?", "u1", "i1", ">u2", "i4", "u8", "f2", "f8"]
+if not IS_WINE:  # it lacks crealf(), which NumPy calls
+    TYPES.append("c8")
 LAYOUTS = {
     "C": np.ascontiguousarray,
     "F": np.asfortranarray,

@@ -2,6 +2,7 @@ import asyncio
 import socket
 import struct
 from contextlib import asynccontextmanager, nullcontext
+from unittest.mock import patch
 
 import anyio
 import pytest
@@ -55,6 +56,13 @@ async def close(writer):
     writer.close()
     assert writer.is_closing()
     await writer.wait_closed()
+
+
+async def abort(writer):
+    """Left to itself, the Proactor loop shuts the socket down first, which is no reset."""
+    with patch.object(socket.socket, "shutdown"):
+        writer.transport.abort()
+        await asyncio.sleep(0)
 
 
 def reader_of(coded, limit=1 << 16):
@@ -164,7 +172,7 @@ async def test_a_slow_reader_stalls_the_writer(contexts):
 async def test_data_that_was_never_sent_is_reported(contexts, close_first):
     async def hang_up(reader, writer):
         await go.wait()
-        writer.transport.abort()
+        await abort(writer)
 
     go = asyncio.Event()
     async with serving(hang_up, asyncio.start_server, ssl=contexts[0]) as port:
@@ -200,7 +208,7 @@ async def test_closing_after_the_peer_has_gone(contexts, writes_late):
         await reader.read(1)
         linger = struct.pack("ii", 1, 0)
         writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
-        writer.transport.abort()
+        await abort(writer)
 
     async with serving(reset, asyncio.start_server, ssl=contexts[0]) as port:
         _, writer = await connect(port, contexts[1])

@@ -81,7 +81,7 @@ def test_a_flushed_line_comes_through_a_pipe_at_once():
             rlestream.open(source) as reader,
         ):
             print("live", file=writer, flush=True)
-            assert reader.readline() == b"live\n"
+            assert reader.readline() == f"live{os.linesep}".encode()
             assert not reader.seekable()
         assert not sink.closed
 
