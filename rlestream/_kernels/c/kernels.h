@@ -4,9 +4,7 @@
  * another thread changes `src` meanwhile. It may leave litter anywhere in `dst` past its result.
  * The spans must not overlap. The Python twins in ../twins say what each one computes.
  */
-#ifndef RLESTREAM_KERNELS_H
-#define RLESTREAM_KERNELS_H
-
+#pragma once
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -156,5 +154,3 @@ void write_codes(source src, target dst, const codeword codes[256]);
 /* Stops when `dst` is full, or at a code that is cut short or unknown. `read` counts the bits
  * before that code. */
 progress read_codes(source src, target dst, const code_tree *tree);
-
-#endif

@@ -1,123 +1,43 @@
-/* Sections, and the blocks that hold them: see docs/frame.md. */
-#ifndef RLESTREAM_SECTIONS_H
-#define RLESTREAM_SECTIONS_H
-
-#include "../images/edges.h"
-#include "../images/residuals.h"
-#include "filters.h"
-#include "huffman.h"
-#include "runs.h"
+/* Frames, sections and planes, as docs/frame.md has them. */
+#pragma once
+#include "../vectors/scalar.h"
 
 enum { END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS };
 enum { HEADER = 6, CHECKSUM = 4, MOST_SECTIONS = 64 };
 
-/* Puts a header before the payload at `out + HEADER`, or stores `plain` there instead if the
- * payload is missing or no smaller. Returns the section's end. */
-static uint8_t *close_section(uint8_t *out, size_t kind, source plain, size_t payload_size) {
-    if (!payload_size || payload_size >= plain.size) {
-        kind = STORED;
-        payload_size = plain.size;
-        memcpy(out + HEADER, plain.data, plain.size);
-    }
-    uint64_t fields = kind | (uint64_t)(plain.size - 1) << 8 | (uint64_t)(payload_size - 1) << 28;
-    write_number(out, 3, fields & 0xFFFFFF);
-    write_number(out + 3, 3, (size_t)(fields >> 24));
-    return out + HEADER + payload_size;
-}
+static const uint8_t FRAME_HEADER[HEADER] = {0x89, 'R', 'L', 'E', 1, 0}, END_MARK[HEADER];
 
-typedef struct {
-    size_t kind, size;
-    source payload;
-} section;
+INLINE uint64_t first_state(void) { return checksum(0, (source){FRAME_HEADER, HEADER}); }
 
-/* Takes a section off the front of `src`. Which kinds may occur depends on where it lies. */
-static fault take_section(source *src, section *taken, size_t last_kind) {
-    if (src->size < HEADER) return "a section is cut short";
-    uint64_t fields = read_number(src->data, 3) | (uint64_t)read_number(src->data + 3, 3) << 24;
-    size_t kind = fields & 0xFF, size = (fields >> 8 & 0xFFFFF) + 1, coded = (fields >> 28) + 1;
-    if (kind == END || kind > last_kind)
-        return "a section has an unknown method, so a newer rlestream may be needed";
-    if (kind == STORED ? coded != size : coded >= size) return "a section's sizes disagree";
-    if (HEADER + coded > src->size) return "a section is cut short";
-    *taken = (section){kind, size, {src->data + HEADER, coded}};
-    *src = (source){src->data + HEADER + coded, src->size - HEADER - coded};
-    return NULL;
-}
-
-/* A block's inner sections so far. One list for all depths keeps the stack small. */
-typedef struct {
-    size_t count;
-    section all[MOST_SECTIONS];
-} section_list;
-
-static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_t depth,
-                            section_list *met);
-
-static bool are_planes(const section *parts, size_t count, size_t size) {
-    for (size_t plane = 0; plane < count; plane++)
-        if (parts[plane].size != plane_size(count, size, plane)) return false;
-    return is_item_size(count);
-}
-
-static bool do_parts_fit(section whole, const section *parts, size_t count, size_t size) {
-    if (whole.kind == CODED_RUNS) return count && RUNS_HEADER + size < whole.size;
-    if (whole.kind == EDGES) return count && size < whole.size;
-    if (whole.kind == PLANES) return are_planes(parts, count, whole.size);
-    return count == 1 && size == whole.size;
-}
-
-/* Decodes the inner sections to `scratch`, which they fill no further than `whole.size`. */
-static fault decode_nested(section whole, target dst, uint8_t *scratch, size_t depth,
-                           section_list *met) {
-    size_t header = whole.kind == CODED_RUNS  ? RUNS_HEADER
-                    : whole.kind == EDGES     ? EDGES_HEADER
-                    : whole.kind == RESIDUALS ? RESIDUALS_HEADER
-                                              : 0;
-    source rest = whole.payload;
-    take_bytes(&rest, smaller(header, rest.size));
-    section *parts = met->all + met->count;
-    size_t count = 0, size = 0;
-    fault problem;
-    for (; rest.size; size += parts[count++].size) {
-        if (++met->count > MOST_SECTIONS) return "it has too many sections";
-        if ((problem = take_section(&rest, &parts[count], DIFFERENCES))) return problem;
-    }
-    if (!do_parts_fit(whole, parts, count, size)) return "its inner sections have the wrong sizes";
-
-    if (whole.kind == RESIDUALS) {
-        problem = decode_section(parts[0], dst.data, scratch, depth, met);
-        return problem ? problem : decode_residuals(whole.payload.data, dst);
-    }
-    size_t at = whole.kind == CODED_RUNS ? header : 0;
-    source joined = {memcpy(scratch, whole.payload.data, at), at + size};
-    uint8_t *spare = scratch + joined.size;
-    for (size_t i = 0; i < count; at += parts[i++].size)
-        if ((problem = decode_section(parts[i], scratch + at, spare, depth, met))) return problem;
-    if (whole.kind == CODED_RUNS) return decode_runs(joined, dst);
-    if (whole.kind == EDGES) return decode_edges(whole.payload.data, joined, dst, spare);
-    if (whole.kind == PLANES) join_planes(joined, dst.data, count);
-    else sum_differences(joined, dst.data);
-    return NULL;
-}
-
-static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_t depth,
-                            section_list *met) {
-    target dst = {out, whole.size};
-    if (whole.kind == RUNS) return decode_runs(whole.payload, dst);
-    if (whole.kind == HUFFMAN) return decode_huffman(whole.payload, dst);
-    if (whole.kind == STORED) {
-        memcpy(out, whole.payload.data, whole.size);
-        return NULL;
-    }
-    if (depth == DEEPEST_NESTING) return "its sections are nested too deeply";
-    /* The kinds with rows are only ever outermost, and do not count. */
-    return decode_nested(whole, dst, scratch, depth + (whole.kind < EDGES), met);
-}
-
-static fault decode_block(section block, uint8_t *out, uint8_t *scratch) {
-    section_list met;
-    met.count = 0;
-    return decode_section(block, out, scratch, 0, &met);
-}
-
+#ifdef __clang__
+#define INDEPENDENT_ITERATIONS
+#else
+#define INDEPENDENT_ITERATIONS _Pragma("GCC ivdep")
 #endif
+
+INLINE size_t plane_start(size_t item_size, size_t size, size_t plane) {
+    return plane * (size / item_size) + smaller(plane, size % item_size);
+}
+
+INLINE size_t plane_size(size_t item_size, size_t size, size_t plane) {
+    return size / item_size + (plane < size % item_size);
+}
+
+/* Moves bytes between items and planes: to planes if `split` is set, or else from them. */
+INLINE void transpose(size_t item_size, const uint8_t *restrict in, uint8_t *restrict out,
+                      size_t size, bool split) {
+    const size_t items = size / item_size;
+    size_t starts[8];
+    for (size_t plane = 0; plane < item_size; plane++)
+        starts[plane] = plane_start(item_size, size, plane);
+    INDEPENDENT_ITERATIONS
+    for (size_t item = 0; item < items; item++)
+        for (size_t plane = 0; plane < item_size; plane++) {
+            size_t in_item = item * item_size + plane, in_plane = starts[plane] + item;
+            out[split ? in_plane : in_item] = in[split ? in_item : in_plane];
+        }
+    for (size_t plane = 0; plane < size % item_size; plane++) {
+        size_t in_item = items * item_size + plane, in_plane = starts[plane] + items;
+        out[split ? in_plane : in_item] = in[split ? in_item : in_plane];
+    }
+}

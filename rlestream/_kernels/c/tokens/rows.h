@@ -1,7 +1,5 @@
 /* Cutting the input into rows, for both families of tokens. */
-#ifndef RLESTREAM_ROWS_H
-#define RLESTREAM_ROWS_H
-
+#pragma once
 #include "../vectors/scalar.h"
 
 typedef struct {
@@ -14,5 +12,3 @@ INLINE row row_at(source src, size_t start, row_layout layout) {
     size_t length = start ? layout.length : layout.left, size = smaller(length, src.size - start);
     return (row){{src.data + start, size}, src.data + src.size, size < length && !layout.flush};
 }
-
-#endif

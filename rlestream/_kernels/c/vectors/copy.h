@@ -1,8 +1,6 @@
 /* Copying and filling with whole vectors. Writing too much and letting the next token overwrite it
  * is cheaper than a branch on the length, which the CPU cannot predict. */
-#ifndef RLESTREAM_COPY_H
-#define RLESTREAM_COPY_H
-
+#pragma once
 #include "vector.h"
 
 /* The most that copy_over and fill_over touch past what they are asked for. */
@@ -80,5 +78,3 @@ INLINE void fill_within(size_t item_size, uint8_t *to, const uint8_t *item, size
     }
     for (; done < size; done++) to[done] = item[done % item_size];
 }
-
-#endif

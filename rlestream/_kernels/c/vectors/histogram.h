@@ -1,6 +1,4 @@
-#ifndef RLESTREAM_HISTOGRAM_H
-#define RLESTREAM_HISTOGRAM_H
-
+#pragma once
 #include "vector.h"
 
 /* `src` must be under 4 GiB. Counting in four tables keeps equal neighbours from waiting on each
@@ -19,5 +17,3 @@ OUTLINE void histogram(source src, uint32_t counts[256]) {
     for (size_t i = 0; i < 256; i++)
         counts[i] = partial[0][i] + partial[1][i] + partial[2][i] + partial[3][i];
 }
-
-#endif

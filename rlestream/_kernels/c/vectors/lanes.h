@@ -1,8 +1,6 @@
 /* Arithmetic on a vector of items, in the compiler's own vector types, which suit any CPU.
  * `size` is a constant: 1, 2, 4 or 8. */
-#ifndef RLESTREAM_LANES_H
-#define RLESTREAM_LANES_H
-
+#pragma once
 #include "scalar.h"
 
 #define EIGHT_FROM(n) n, n + 1, n + 2, n + 3, n + 4, n + 5, n + 6, n + 7
@@ -86,5 +84,3 @@ INLINE lanes bytes_min(lanes a, lanes b) {
 }
 
 INLINE lanes bytes_apart(lanes a, lanes b) { return a + b - bytes_min(a, b) - bytes_min(a, b); }
-
-#endif

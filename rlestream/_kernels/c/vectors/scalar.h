@@ -1,7 +1,5 @@
 /* Words and bits, the same on every CPU. */
-#ifndef RLESTREAM_SCALAR_H
-#define RLESTREAM_SCALAR_H
-
+#pragma once
 #include <string.h>
 
 #include "../kernels.h"
@@ -102,5 +100,3 @@ INLINE size_t count_bits(uint64_t mask) { return (size_t)__builtin_popcountll(ma
 INLINE uint64_t low_bits(size_t count) {
     return count < 64 ? (UINT64_C(1) << count) - 1 : UINT64_MAX;
 }
-
-#endif

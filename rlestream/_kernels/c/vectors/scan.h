@@ -1,7 +1,5 @@
 /* Finding runs: compare the input with itself one item later, and walk the edges of the mask. */
-#ifndef RLESTREAM_SCAN_H
-#define RLESTREAM_SCAN_H
-
+#pragma once
 #include "vector.h"
 
 OUTLINE uint64_t match_last_bytes(const uint8_t *at, size_t size, size_t item_size) {
@@ -28,6 +26,13 @@ INLINE uint64_t stretches(uint64_t mask, size_t length) {
     size_t covered = 1;
     for (; 2 * covered <= length; covered *= 2) mask &= mask >> covered;
     return mask & mask >> (length - covered);
+}
+
+/* Of the bytes that `mask` stands for, keeps the first of each whole item that has any bit set. */
+INLINE uint64_t by_item(size_t item_size, uint64_t mask) {
+    uint64_t any = mask;
+    for (size_t i = 1; i < item_size; i++) any |= mask >> i;
+    return any & low_bits(WINDOW - WINDOW % item_size) / low_bits(item_size);
 }
 
 enum { EDGE_BATCH = 256 };
@@ -92,5 +97,3 @@ INLINE size_t stretch_start(const scanner *scan, size_t index) { return scan->ed
 INLINE size_t stretch_end(const scanner *scan, size_t index, size_t item_size, size_t matches) {
     return scan->edges[2 * index + 1] + matches - 1 + item_size;
 }
-
-#endif

@@ -6,9 +6,7 @@
  *   equal_mask(a, b)       bit i says that a[i] == b[i], for 64 bytes
  *   top_two_mask(a)        bit i says that a[i] >= 0xC0, for 64 bytes
  */
-#ifndef RLESTREAM_VECTOR_H
-#define RLESTREAM_VECTOR_H
-
+#pragma once
 #include "scalar.h"
 
 #if defined(USE_AVX2)
@@ -110,5 +108,3 @@ INLINE uint64_t top_two_mask(const uint8_t *at) {
     for (size_t i = 0; i < WINDOW / VEC; i++) lanes[i] = vec_top_two(vec_load(at + i * VEC));
     return top_bits(lanes);
 }
-
-#endif

@@ -1,1 +1,1 @@
-"""The frame's blocks and sections."""
+"""What readers and writers agree on, as docs/frame.md has it. ../../layout.py has the headers."""

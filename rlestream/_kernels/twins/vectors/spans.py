@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from zlib import crc32
 
 from ...layout import Room, Span
 
@@ -36,3 +37,7 @@ def pack_bits(bits: str) -> bytes:
 
 def unpack_bits(src: Span) -> str:
     return f"{int.from_bytes(src, 'big'):0{8 * len(src)}b}" if src else ""
+
+
+def checksum(src: Span, earlier: int) -> int:
+    return crc32(src, earlier)

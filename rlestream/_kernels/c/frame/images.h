@@ -1,0 +1,18 @@
+/* A block seen as an image, and the EDGES payload. */
+#pragma once
+#include "../vectors/scalar.h"
+
+enum { GRID_HEADER = 5, SHORTEST_ROW = 32 };
+
+/* After `lead` bytes come whole items, `row` to a row, and then perhaps a part of one. */
+typedef struct {
+    size_t item_size, lead, row;
+} grid;
+
+INLINE size_t count_items(grid shape, size_t size) { return (size - shape.lead) / shape.item_size; }
+
+INLINE size_t tail_size(grid shape, size_t size) { return (size - shape.lead) % shape.item_size; }
+
+enum { EDGES_HEADER = GRID_HEADER + 12, LONGEST_STEP = 7, RECENT_VALUES = 256 };
+enum { TAKE_PREVIOUS = 0x00, TAKE_RECENT = 0x10, TAKE_NEW = 0x20 };
+enum { SYMBOLS, LENGTHS, SLOTS, VALUES, EXTRAS, LOOSE_BYTES, EDGE_PARTS };

@@ -1,0 +1,83 @@
+/* Judging a block from a few windows of it. */
+#pragma once
+#include "../vectors/histogram.h"
+#include "../vectors/scan.h"
+
+enum { CLEAR_PERCENT = 97, SHORTEST_RUN = 4, SHORTEST_LONG_RUN = 12, RUN_COST = 3 };
+enum { FIRST_WINDOWS = 16, BYTES_PER_WINDOW = 8192, CHANCE_SAVING = 12 };
+enum { SAMPLE_WINDOWS = 64, SAMPLE_WIDTH = 32, BIT = 256 };
+
+/* Steps of the golden ratio spread evenly, and cannot fall in step with an image's rows. */
+INLINE size_t sample_start(size_t index, size_t choices) {
+    return (size_t)((uint64_t)(uint32_t)((index + 1) * UINT32_C(0x9E3779B9)) * choices >> 32);
+}
+
+INLINE bool is_clearly_less(uint64_t a, uint64_t b) { return 100 * a < CLEAR_PERCENT * b; }
+
+static const uint8_t ITEM_SIZES[] = {1, 2, 3, 4, 8};
+
+/* Which repeats become runs: all that pay, those of whole items, or long ones of whole items. */
+typedef enum { ANY_RUNS, WHOLE_RUNS, LONG_RUNS } run_choice;
+
+/* The fewest repeated bytes that are worth a run: whole items. */
+INLINE size_t fewest_repeats(size_t item_size, run_choice choice) {
+    size_t bytes = choice == LONG_RUNS ? SHORTEST_LONG_RUN : SHORTEST_RUN;
+    return (bytes + item_size - 1) / item_size * item_size;
+}
+
+/* The bytes that runs would save in a window. */
+INLINE size_t window_saving(size_t item_size, const uint8_t *at, const uint8_t *stop) {
+    const size_t matches = fewest_repeats(item_size, ANY_RUNS), judged = WINDOW - 8;
+    uint64_t mask = stretches(match_mask(item_size, at, stop, stop), matches);
+    size_t runs = count_bits(mask & ~(mask << 1) & low_bits(judged) & ~UINT64_C(1));
+    return count_bits(mask & low_bits(judged)) + runs * (matches - RUN_COST);
+}
+
+static size_t find_item_size(source src) {
+    size_t savings[sizeof ITEM_SIZES] = {0}, best = 0;
+    size_t windows = smaller(1 + src.size / WINDOW, FIRST_WINDOWS) + src.size / BYTES_PER_WINDOW;
+    size_t choices = src.size - smaller(src.size, WINDOW + 8);
+    for (size_t i = 0; i < windows; i++) {
+        prefetch(src.data, sample_start(i + 8, choices));
+        prefetch(src.data, sample_start(i + 8, choices) + WINDOW);
+        const uint8_t *at = src.data + sample_start(i, choices);
+#pragma GCC unroll 5
+        for (size_t j = 0; j < sizeof ITEM_SIZES; j++)
+            savings[j] += window_saving(ITEM_SIZES[j], at, src.data + src.size);
+    }
+    for (size_t j = 1; j < sizeof ITEM_SIZES; j++)
+        if (savings[j] > savings[best] + CHANCE_SAVING) best = j;
+    return ITEM_SIZES[best];
+}
+
+/* 256 * log2(number), within 2. Integers make every backend decide alike. */
+INLINE size_t scaled_log(size_t number) {
+    size_t whole = highest_bit(number), fraction = (number << 8 >> whole) - 256;
+    return 256 * whole + fraction + (fraction * (256 - fraction) * 89 >> 16);
+}
+
+/* The bits per 256 bytes of a sample that is not empty. */
+OUTLINE size_t entropy_of(source sample) {
+    uint32_t counts[256];
+    histogram(sample, counts);
+    size_t sum = 0;
+    size_t used = 0; /* listed first, so that no branch depends on the counts */
+    for (size_t i = 0; i < 256; i++) used += (counts[used] = counts[i]) > 1;
+    for (size_t i = 0; i < used; i++) sum += counts[i] * scaled_log(counts[i]);
+    return scaled_log(sample.size) - sum / sample.size;
+}
+
+/* The bits per 256 bytes of `src`, or of its differences at a `lag` other than 0. */
+OUTLINE size_t estimate_entropy(source src, size_t lag) {
+    uint8_t sample[SAMPLE_WINDOWS * SAMPLE_WIDTH];
+    if (src.size <= lag) return 8 * BIT;
+    size_t usable = src.size - lag, size = smaller(usable, sizeof sample);
+    for (size_t done = 0; done < size; done += SAMPLE_WIDTH) {
+        size_t start =
+            usable > size ? sample_start(done / SAMPLE_WIDTH, usable - SAMPLE_WIDTH) : done;
+        const uint8_t *at = src.data + start, lag_mask = lag ? 0xFF : 0;
+        for (size_t i = 0; i < smaller(SAMPLE_WIDTH, size - done); i++)
+            sample[done + i] = (uint8_t)(at[i + lag] - (at[i] & lag_mask));
+    }
+    return entropy_of((source){sample, size});
+}

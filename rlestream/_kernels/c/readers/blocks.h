@@ -1,0 +1,38 @@
+/* The frame's decoder, and the only way in for untrusted bytes. One call takes many blocks, so that
+ * each is checked while it is in the cache, and a thread seldom comes back for the GIL. */
+#pragma once
+#include "sections.h"
+
+static walk walk_blocks(source src, target dst, uint8_t *scratch, uint64_t state,
+                        walk_options options) {
+    walk made = {{0, 0}, state, NULL};
+    while (src.size - made.done.read >= HEADER && made.done.written < options.goal) {
+        const uint8_t *start = src.data + made.done.read, *stored;
+        source rest = {start, src.size - made.done.read};
+        if (made.state == BETWEEN_FRAMES) {
+            if (memcmp(start, FRAME_HEADER, HEADER)) break;
+            made.state = first_state();
+            made.done.read += HEADER;
+            continue;
+        }
+        section block = {.kind = END};
+        if (!memcmp(start, END_MARK, HEADER)) take_bytes(&rest, HEADER);
+        else if (take_section(&rest, &block, RESIDUALS)) break;
+        if (!(stored = take_bytes(&rest, CHECKSUM))) break;
+
+        uint64_t next = load_le(stored, CHECKSUM);
+        if (options.action != WALK_MEASURE &&
+            checksum((uint32_t)made.state, (source){start, distance(start, stored)}) != next) {
+            made.problem = "its checksum does not match";
+            break;
+        }
+        if (block.size > options.limit - made.done.written) break;
+        if (options.action == WALK_DECODE && block.kind != END &&
+            (made.problem = decode_block(block, dst.data + made.done.written, scratch)))
+            break;
+        made.done = (progress){src.size - rest.size, made.done.written + block.size};
+        made.state = block.kind == END ? BETWEEN_FRAMES : next;
+        if (block.kind == END && options.one_frame) break;
+    }
+    return made;
+}

@@ -1,0 +1,95 @@
+/* Reading EDGES. */
+#pragma once
+#include "grid.h"
+#include "runs.h"
+
+/* A decoded edge: its place, and above that, the number of its value among the new ones. */
+typedef uint64_t placed_edge;
+
+/* Takes a length of more than one byte, or a slot. These are rare, and kept out of the loop. */
+OUTLINE size_t take_long_length(source *extras, const uint8_t *first) {
+    const uint8_t *extra = extras->data;
+    size_t length = get_count(first, &extra, extra + extras->size);
+    take_bytes(extras, distance(extras->data, extra));
+    return length;
+}
+
+OUTLINE size_t take_recent(source *slots, size_t last) {
+    const uint8_t *slot = take_bytes(slots, 1);
+    return slot && *slot <= last ? last - (last - *slot) % RECENT_VALUES : SIZE_MAX;
+}
+
+/* `edges[-1]` must exist. */
+OUTLINE fault place_edges(source parts[EDGE_PARTS], grid shape, size_t items, placed_edge *edges) {
+    const uint8_t *symbol = parts[SYMBOLS].data, *symbols_end = symbol + parts[SYMBOLS].size;
+    const uint8_t *length = parts[LENGTHS].data, *lengths_end = length + parts[LENGTHS].size;
+    const placed_edge *cursor = edges;
+    size_t last_value = 0;
+    edges[-1] = edges[0] = 0;
+    for (; symbol < symbols_end; symbol++) {
+        size_t step = *symbol % 16, kind = *symbol - step, before = (uint32_t)*edges++;
+        placed_edge made;
+        if (likely(step)) {
+            if (unlikely((cursor += kind / 16) >= edges)) return "an edge has no partner";
+            *edges = made = *cursor++ + shape.row + step - (LONGEST_STEP + 1);
+        } else {
+            if (unlikely(length == lengths_end)) return "an edge has no length";
+            size_t place = before + (likely(*length < TWO_BYTE_COUNT)
+                                         ? *length
+                                         : take_long_length(&parts[EXTRAS], length));
+            length++;
+            last_value += kind / TAKE_NEW;
+            size_t previous = edges[-2] >> 32, number = kind ? last_value : previous;
+            if (unlikely(kind & ~(size_t)TAKE_NEW)) {
+                number = kind == TAKE_RECENT ? take_recent(&parts[SLOTS], last_value) : SIZE_MAX;
+                if (number == SIZE_MAX) return "an edge has no value";
+            }
+            *edges = made = (placed_edge)number << 32 | place;
+            /* The first steps need no branch. */
+            for (size_t i = 0; i < 2; i++) cursor += (uint32_t)*cursor + shape.row < place;
+            while (unlikely((uint32_t)*cursor + shape.row < place)) cursor++;
+        }
+        if (unlikely((uint32_t)made <= before || (uint32_t)made >= items))
+            return "an edge is out of place";
+    }
+    edges[1] = items;
+    bool adds_up = length == lengths_end && !parts[SLOTS].size && !parts[EXTRAS].size &&
+                   parts[VALUES].size == (last_value + 1) * shape.item_size;
+    return adds_up ? NULL : "its edges do not add up";
+}
+
+INLINE void fill_edges(size_t item_size, const placed_edge *edges, const uint8_t *values,
+                       target items) {
+    for (size_t at = 0, end; at < items.size; at = end, edges++) {
+        const uint8_t *value = values + (edges[0] >> 32) * item_size;
+        end = (uint32_t)edges[1] * item_size;
+        prefetch(items.data + end, 16 * WINDOW);
+        if (likely(end + OVERRUN <= items.size))
+            fill_over(item_size, items.data + at, value, end - at);
+        else fill_within(item_size, items.data + at, value, end - at, items.data + items.size);
+    }
+}
+
+/* `joined` must not change meanwhile. Needs room for four times `dst.size`, and 32 bytes. */
+OUTLINE fault decode_edges(const uint8_t *header, source joined, target dst, uint8_t *room) {
+    grid shape;
+    source parts[EDGE_PARTS];
+    fault problem = read_grid(header, dst.size, &shape);
+    if (problem) return problem;
+    size_t tail = tail_size(shape, dst.size);
+    for (size_t i = 0; i < EDGE_PARTS; i++) {
+        size_t size = i < EXTRAS    ? read_number(header + GRID_HEADER + 3 * i, 3)
+                      : i == EXTRAS ? joined.size - smaller(joined.size, shape.lead + tail)
+                                    : shape.lead + tail;
+        if (!(parts[i] = (source){take_bytes(&joined, size), size}).data)
+            return "its edges are cut short";
+    }
+    target items = {dst.data + shape.lead, dst.size - shape.lead - tail};
+    if (2 * parts[SYMBOLS].size >= dst.size) return "it has too many edges";
+    placed_edge *edges = aligned(room + sizeof *edges);
+    if ((problem = place_edges(parts, shape, count_items(shape, dst.size), edges))) return problem;
+    memcpy(dst.data, parts[LOOSE_BYTES].data, shape.lead);
+    memcpy(items.data + items.size, parts[LOOSE_BYTES].data + shape.lead, tail);
+    WITH_ITEM_SIZE(shape.item_size, fill_edges, edges, parts[VALUES].data, items);
+    return NULL;
+}

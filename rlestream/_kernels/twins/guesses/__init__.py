@@ -1,0 +1,1 @@
+"""What the writers learn from samples. It may change in any release."""

@@ -1,1 +1,0 @@
-"""Coding a block from the row above."""

@@ -1,0 +1,77 @@
+"""Walking over frames, their blocks and their checksums."""
+
+from sys import maxsize
+from zlib import crc32
+
+from ...layout import (
+    BETWEEN_FRAMES,
+    CHECKSUM_SIZE,
+    DECODE,
+    END,
+    END_MARK,
+    FRAME_HEADER,
+    HEADER_SIZE,
+    MEASURE,
+    RESIDUALS,
+    Room,
+    Span,
+)
+from ..vectors.spans import number
+from .sections import Section, SectionDecoder, take_section
+
+
+def _take_block(src: memoryview) -> tuple[Section, memoryview] | None:
+    """Return a whole block or end mark with a sound header, and the rest from its checksum on."""
+    try:
+        is_end = src[:HEADER_SIZE] == END_MARK
+        taken = (
+            (Section(END, 0, src[:0]), src[HEADER_SIZE:])
+            if is_end
+            else take_section(src, RESIDUALS)
+        )
+    except ValueError:
+        return None
+    return taken if len(taken[1]) >= CHECKSUM_SIZE else None
+
+
+def walk_blocks(
+    src: Span, dst: Room, state: int, action: int, goal: int, limit: int, one_frame: bool
+) -> tuple[int, int, int, str | None]:
+    """Measure, check or decode whole blocks; c/kernels.h says where it stops.
+
+    Return the bytes read and written for the good ones, the state, and what is wrong with the next.
+    """
+    view, read, written = memoryview(src), 0, 0
+    while written < goal:
+        if state == BETWEEN_FRAMES:
+            if view[read : read + HEADER_SIZE] != FRAME_HEADER:
+                break
+            state, read = crc32(FRAME_HEADER), read + HEADER_SIZE
+        if not (taken := _take_block(view[read:])):
+            break
+        block, rest = taken
+        end, stored = len(src) - len(rest), number(rest[:CHECKSUM_SIZE])
+        if action != MEASURE and crc32(view[read:end], state) != stored:
+            return read, written, state, "its checksum does not match"
+        if written + block.size > limit:
+            break
+        if action == DECODE and block.kind != END:
+            try:
+                dst[written : written + block.size] = SectionDecoder().decode(block)
+            except ValueError as problem:
+                return read, written, state, str(problem)
+        read, written = end + CHECKSUM_SIZE, written + block.size
+        state = BETWEEN_FRAMES if block.kind == END else stored
+        if block.kind == END and one_frame:
+            break
+    return read, written, state, None
+
+
+def decode_blocks(src: Span, state: int, limit: int, one_frame: bool) -> tuple[bytes, int] | None:
+    """Return the output and the state, or None unless a walk takes all of `src`."""
+    read, size, _, _ = walk_blocks(src, bytearray(), state, MEASURE, maxsize, limit, one_frame)
+    if read < len(src):
+        return None
+    output = bytearray(size)
+    read, written, state, _ = walk_blocks(src, output, state, DECODE, maxsize, size, one_frame)
+    return (bytes(output), state) if (read, written) == (len(src), size) else None

@@ -1,0 +1,65 @@
+"""What each method makes of a block, and the frame around the blocks."""
+
+from ...layout import (
+    BETWEEN_FRAMES,
+    CHECKSUM_SIZE,
+    END_MARK,
+    FRAME_HEADER,
+    METHOD_NAMES,
+    RUNS,
+    Room,
+    Span,
+)
+from ..guesses.labels import find_labels
+from ..guesses.rows import find_grid
+from ..guesses.sample import ANY_RUNS
+from ..vectors.spans import checksum
+from .edges import code_edges
+from .huffman import code_bytes
+from .residuals import code_residuals
+from .rowless import code_rowless
+from .runs import encode_runs
+from .sections import close_section
+
+
+def _code_image(block: bytes, item_size: int, row_bytes: int) -> bytes:
+    """Edges for labels, and residuals for measurements. Samples rule each out before it costs."""
+    if not (found := find_grid(block, item_size, row_bytes)):
+        return b""
+    labels = find_labels(*found)
+    return (labels and code_edges(block, labels)) or code_residuals(*found)
+
+
+def _code_block(block: bytes, method: int, item_size: int, row_bytes: int) -> bytes:
+    """An `item_size` of 0 is found for each block, and so are `row_bytes` of FIND_ROWS."""
+    if METHOD_NAMES[method] == "runs":
+        return close_section(RUNS, block, encode_runs(block, item_size, ANY_RUNS))
+    if METHOD_NAMES[method] == "huffman":
+        return code_bytes(block)
+    return _code_image(block, item_size, row_bytes) or code_rowless(block, item_size)
+
+
+def encode_blocks(src: Span, state: int, finish: bool, *options: int) -> tuple[bytes, int]:
+    """Return the blocks of `src`, and the state after them.
+
+    The options are those of _code_block, and then the size of a block.
+    """
+    *coding, size = options
+    sections = [
+        _code_block(bytes(src[start : start + size]), *coding) for start in range(0, len(src), size)
+    ] + [END_MARK] * finish
+    pieces = []
+    for section in sections:
+        if state == BETWEEN_FRAMES:
+            pieces.append(FRAME_HEADER)
+            state = checksum(FRAME_HEADER, 0)
+        state = checksum(section, state)
+        pieces += section, state.to_bytes(CHECKSUM_SIZE, "little")
+    return b"".join(pieces), BETWEEN_FRAMES if finish else state
+
+
+def write_blocks(src: Span, dst: Room, state: int, finish: bool, *options: int) -> tuple[int, int]:
+    """The same, to `dst`. Return their size, and the state."""
+    blocks, state = encode_blocks(src, state, finish, *options)
+    dst[: len(blocks)] = blocks
+    return len(blocks), state
