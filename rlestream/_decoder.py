@@ -1,17 +1,16 @@
 import operator
-from collections import deque
-from copy import copy, deepcopy
-from typing import Any, NoReturn, Self, Unpack, cast
+from collections.abc import Callable
+from copy import deepcopy
+from functools import partial
+from typing import Any, NamedTuple, NoReturn, Self, Unpack
 
 from . import _kernels
 from ._buffers import Buffer, as_bytes, as_room, view_of
-from ._errors import DecodeError, LimitError
-from ._formats import base, find_format
-from ._formats.base import INTERRUPTED, UNLIMITED, WholeDecoder
-from ._kernels.layout import Span
+from ._errors import LimitError
+from ._formats import find_format
+from ._formats.base import UNLIMITED, Reader
+from ._machines import DecodingMachine
 from ._options import DecodeCallOptions, DecodeOptions, FormatName, remembered
-
-_NOTHING = memoryview(b"")
 
 
 class Decoder:
@@ -22,35 +21,26 @@ class Decoder:
     """
 
     def __init__(self, format: FormatName = "frame", **options: Unpack[DecodeOptions]) -> None:
-        self._format = find_format(format)
-        self._options = self._format.check_decoding(options)
-        self.reset()
+        self._machine = DecodingMachine(find_format(format).prepare_reader(options))
 
     def reset(self) -> None:
         """Drop all input, output and errors, and start a new stream."""
-        self._reader = self._format.reader(**self._options)
-        self._backlog: deque[memoryview] = deque()
-        self._held = _NOTHING
-        self._unused = bytearray()
-        self._delivered = 0
-        self._interrupted = False
+        self._machine.reset()
 
     @property
     def needs_input(self) -> bool:
         """False while `feed(b"")` may have output or an error to give, and at `eof`."""
-        reader = self._reader
-        return not (self._held or self._backlog or reader.owed or reader.fault or reader.ended)
+        return self._machine.needs_input
 
     @property
     def eof(self) -> bool:
         """True once all output is delivered and the decoder will take no more input."""
-        reader = self._reader
-        return reader.ended and not (self._held or reader.owed or reader.fault)
+        return self._machine.eof
 
     @property
     def unused_data(self) -> bytes:
         """The input that came after `eof`."""
-        return bytes(self._unused) if self.eof else b""
+        return self._machine.unused_data
 
     def feed(self, chunk: Buffer, max_length: int | None = None) -> bytes:
         """Take any buffer, and return the output so far, or at most `max_length` bytes of it.
@@ -62,112 +52,43 @@ class Decoder:
         if max_length is not None and max_length >= 0:
             want = min(operator.index(max_length), UNLIMITED)
         data = chunk if type(chunk) is bytes else as_bytes(chunk)
-        if (output := self._take_whole(data, want)) is not None:
+        if (output := self._machine.take_whole(data, want)) is not None:
             return output
-        output = self._decode(data, want, final=False)
-        if self._reader.fault and not output and not self._held:
-            del data  # the traceback would pin the caller's buffer
-            raise copy(self._reader.fault)
-        return output
+        self._machine.put(data)
+        del data  # a traceback would pin the caller's buffer
+        return self._machine.read(want, copy_rest=True)
 
     def flush(self) -> bytes:
         """Return the remaining output, or raise: `TruncatedError` if the input may not end here."""
-        return self._finish(b"")
+        return self._machine.finish()
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("cannot pickle a Decoder; pickle its format and options, or copy it")
 
-    def __copy__(self) -> Self:
-        return deepcopy(self)
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        # Between calls the views are of bytes, so they can be shared, as can the table's row.
-        memo |= {id(shared): shared for shared in (self._format, self._held, *self._backlog)}
+    def __deepcopy__(self, memo: object = None) -> Self:
         twin = object.__new__(type(self))
-        vars(twin).update(deepcopy(vars(self), memo))
+        vars(twin).update(deepcopy(vars(self), {id(self._machine): self._machine.clone()}))
         return twin
 
-    def _take_whole(self, chunk: Span, want: int | None) -> bytes | None:
-        """Decode a chunk at once if nothing waits before it and nothing is left over."""
-        if not chunk or self._backlog or self._held or self._interrupted:
-            return None
-        self._interrupted = True
-        most = base.LARGEST_UNBOUNDED_OUTPUT if want is None else want
-        if output := self._reader.read_whole(chunk, most):
-            self._delivered += len(output)
-        self._interrupted = False
-        return output
+    __copy__ = __deepcopy__
 
-    def _finish(self, chunk: Buffer) -> bytes:
-        output = self._decode(chunk, None, final=True)
-        if self._reader.fault:
-            raise copy(self._reader.fault)
-        return output
 
-    def _decode(self, chunk: Buffer, want: int | None, final: bool) -> bytes:
-        """Record faults and do not raise them: a traceback would pin the caller's buffer."""
-        if self._interrupted:
-            raise RuntimeError(INTERRUPTED)
-        data = as_bytes(chunk)
-        reader, backlog = self._reader, self._backlog
-        self._interrupted = True
-        if data:
-            backlog.append(data)
-        if want is None and len(backlog) > 1:  # so that limits are judged on all of it at once
-            self._backlog = backlog = deque([memoryview(b"".join(backlog))])
-
-        reader.start_call(self._delivered, want is not None, final)
-        output = self._produce(UNLIMITED if want is None else want)
-        if final and not reader.fault and not reader.ended:
-            try:
-                reader.check_end()
-            except DecodeError as error:
-                reader.fail(error)
-        if reader.abandoned:
-            output, self._held = b"", _NOTHING
-
-        if data and backlog and type(backlog[-1].obj) is not bytes and not reader.fault:
-            backlog[-1] = memoryview(bytes(backlog[-1]))
-        self._end_call(len(output))
-        return output
-
-    def _end_call(self, delivered: int) -> None:
-        if self._reader.ended or self._reader.fault:
-            if not self._reader.fault:
-                self._unused += b"".join(self._backlog)
-            self._backlog.clear()
-        self._delivered += delivered
-        self._interrupted = False
-
-    def _produce(self, want: int) -> bytes:
-        reader, backlog = self._reader, self._backlog
-        pieces: list[bytes | memoryview] = []
-        while want:
-            if self._held:
-                piece: bytes | memoryview = self._held
-                self._held = _NOTHING
-            elif not reader.fault and (reader.owed or (backlog and not reader.ended)):
-                data = backlog.popleft() if backlog else _NOTHING
-                piece, used = reader.read(data, want)
-                if used < len(data):
-                    backlog.appendleft(data[used:])
-            else:
-                break
-            if len(piece) > want:
-                view = memoryview(piece)
-                piece, self._held = view[:want], view[want:]
-            if piece:
-                pieces.append(piece)
-                want -= len(piece)
-        return b"".join(pieces)
+class _Plan(NamedTuple):
+    new_reader: Callable[..., Reader]
+    #: The quick path for a whole input, if there is one.
+    decode_whole: Callable[[Any], bytes | None] | None
+    max_size: int
 
 
 @remembered
-def _whole_decoder(format: FormatName, **options: Any) -> WholeDecoder:
+def _plan(format: FormatName, **options: Any) -> _Plan:
     row = find_format(format)
     threads = row.take_threads(options)
     checked = row.check_decoding(options)
-    return row.whole_decoder(threads, **checked) if row.whole_decoder else WholeDecoder()
+    if threads != 1:
+        checked["threads"] = threads
+    quick = row.whole_decoder(**checked) if row.whole_decoder and threads == 1 else None
+    return _Plan(partial(row.reader, **checked), quick, checked.get("max_size", UNLIMITED))
 
 
 def decode(
@@ -177,11 +98,12 @@ def decode(
 
     Without `max_size` or `decoded_size`, more than 2 GiB of output is a `LimitError`.
     """
-    output = _whole_decoder(format, options).decode(data if type(data) is bytes else as_bytes(data))
-    if output is not None:
+    new_reader, quick, _ = _plan(format, options)
+    if quick and (output := quick(data if type(data) is bytes else as_bytes(data))) is not None:
         return output
-    options.pop("threads", None)
-    return Decoder(format, **cast(DecodeOptions, options))._finish(data)
+    machine = DecodingMachine(new_reader)
+    machine.put(data)
+    return machine.finish()
 
 
 def decode_into(
@@ -196,23 +118,19 @@ def decode_into(
 
     `out` is any writable, C-contiguous buffer. Output that does not fit is a `LimitError`.
     """
-    is_default = type(threads) is int and threads == 1
-    whole = _whole_decoder(format, options if is_default else {"threads": threads, **options})
+    new_reader, _, max_size = _plan(format, {"threads": threads, **options})
     with as_room(out) as room:
         if type(data) is not bytes and _kernels.active.overlap(view_of(data), room):
             raise ValueError("out overlaps data; decode to another buffer")
-        size = whole.decode_into(data if type(data) is bytes else as_bytes(data), room)
-        if size is not None:
-            return size
-        max_size = options.get("max_size")
-        if max_size is None or max_size > len(room):
-            options["max_size"] = len(room)
+        machine = DecodingMachine(partial(new_reader, max_size=min(len(room), max_size)))
+        machine.put(data)
+        size = machine.read_into(room, UNLIMITED) or 0
         try:
-            output = Decoder(format, **options)._finish(data)
+            rest = machine.finish()
         except LimitError as error:
-            if options["max_size"] == max_size:
+            if max_size <= len(room):
                 raise
             message = f"the output does not fit in out, which has {len(room)} bytes"
             raise LimitError(message, error.offset) from None
-        room[: len(output)] = output
-        return len(output)
+        room[size : size + len(rest)] = rest
+        return size + len(rest)

@@ -1,10 +1,10 @@
 from collections.abc import Callable
-from copy import copy
-from typing import Any, NoReturn, Unpack
+from typing import Any, Unpack
 
 from ._buffers import Buffer, as_bytes
 from ._formats import find_format
-from ._formats.base import FINISH, FLUSH, HOLD, INTERRUPTED
+from ._formats.base import FINISH, FLUSH, HOLD
+from ._machines import EncodingMachine
 from ._options import EncodeCallOptions, EncodeOptions, FormatName, remembered
 
 
@@ -16,55 +16,32 @@ class Encoder:
     """
 
     def __init__(self, format: FormatName = "frame", **options: Unpack[EncodeOptions]) -> None:
-        row = find_format(format)
-        self._setup = format, row.check_encoding(options)
-        self._writer = row.writer(**self._setup[1])
-        self._hold: Callable[[bytes | memoryview], bool] = self._writer.hold
-        self._write: Callable[[bytes | memoryview, int], bytes] = self._writer.write
+        self._machine = EncodingMachine(format, options)
 
     def feed(self, chunk: Buffer) -> bytes:
         """Take any buffer, and return the output that it completes, which may be none."""
         data = chunk if type(chunk) is bytes else as_bytes(chunk)
-        return b"" if self._hold(data) else self._code(data, HOLD)
+        return b"" if self._machine.hold(data) else self._machine.code(data, HOLD)
 
     def flush(self, final: bool = True) -> bytes:
         """Return what is held back, and end the stream; the encoder is then ready for another.
 
         With `final=False` the stream stays open, and a decoder can give back all that was fed.
         """
-        return self._code(b"", FINISH if final else FLUSH)
+        return self._machine.code(b"", FINISH if final else FLUSH)
 
     def reset(self) -> None:
         """Drop what is held back, and start a new stream."""
-        self._writer.reset()
-        self._hold, self._write = self._writer.hold, self._writer.write
+        self._machine.reset()
 
     def __getstate__(self) -> tuple[Any, ...]:
-        """For copies and pickles. It names nothing private, so later releases can load it."""
-        if self._write is _refuse:
-            _refuse()
-        return *self._setup, [copy(getattr(self._writer, name)) for name in self._writer.saved]
+        return self._machine.save()
 
     def __setstate__(self, state: Any) -> None:
         if isinstance(state, dict):  # as release 1.1 pickled an encoder of text
             old = state["_writer"]
             state = "text", {}, [getattr(old, name) for name in old.saved]
-        format, options, progress = state
-        Encoder.__init__(self, format, **options)
-        vars(self._writer).update(zip(self._writer.saved, progress, strict=True))
-
-    def _code(self, data: bytes | memoryview, mode: int) -> bytes:
-        if mode == FINISH:
-            self._writer.check_end(len(data))
-        try:
-            return self._write(data, mode)
-        except BaseException:
-            self._hold = self._write = _refuse
-            raise
-
-
-def _refuse(*arguments: object) -> NoReturn:
-    raise RuntimeError(INTERRUPTED)
+        self._machine = EncodingMachine.load(*state)
 
 
 @remembered
@@ -73,7 +50,7 @@ def _whole_encoder(format: FormatName, **options: Any) -> Callable[[Any], bytes]
     threads = row.take_threads(options)
     if row.whole_encoder:
         return row.whole_encoder(threads, **row.check_encoding(options))
-    return lambda data: Encoder(format, **options)._code(data, FINISH)
+    return lambda data: EncodingMachine(format, options).code(data, FINISH)
 
 
 def encode(

@@ -77,7 +77,7 @@ def wrap(
     """Return a pair that decodes from `reader` and encodes to `writer`, which it takes over."""
     encoding, decoding = find_format(format).split_options(options)
     intake = Intake(reader, Drain(format, decoding, cooperative=True))
-    return StreamReader(intake), StreamWriter(writer, Pump(format, **encoding), intake)
+    return StreamReader(intake), StreamWriter(writer, Pump(format, encoding), intake)
 
 
 async def open_connection(

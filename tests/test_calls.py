@@ -20,8 +20,10 @@ from rlestream import (
     decode_into,
     encode,
 )
-from rlestream._formats.frame import whole
+from rlestream._formats import FORMATS
+from rlestream._formats.frame import shares
 from rlestream._formats.frame.reader import FrameReader
+from rlestream._machines import DecodingMachine
 
 from . import samples
 from .support import blocks_of, decode_chunks, frame_of, needs_native
@@ -35,6 +37,12 @@ def outcome(function, *args, **options):
         return function(*args, **options)
     except DecodeError as error:
         return type(error), error.offset, str(error)
+
+
+def through_a_machine(coded, options):
+    machine = DecodingMachine(FORMATS["frame"].prepare_reader(options))
+    machine.put(coded)
+    return machine.finish()
 
 
 def mangled_messages(rng):
@@ -73,10 +81,10 @@ def test_quick_paths_end_as_the_general_one(backend, seed):
     }
     with patch.object(FrameReader, "read_whole", return_value=None):
         streamed = decode_chunks(messages, "frame", max_length, **options)
-        general = outcome(Decoder(**options)._finish, coded)
+        general = outcome(through_a_machine, coded, options)
     assert decode_chunks(messages, "frame", max_length, **options) == streamed
 
-    with patch.object(whole, "_LEAST_SHARE", 100):
+    with patch.object(shares, "_LEAST_SHARE", 100):
         for threads in 1, 3:
             assert outcome(decode, coded, threads=threads, **options) == general
             out = bytearray(b"?" * 5000)

@@ -203,11 +203,11 @@ def test_draining_does_not_copy_the_backlog(format):
     decoder.feed(coded[:-1], 1)
     decoder.feed(coded[-1:] + coded * 200, 1)
     tracemalloc.start()
-    while len(decoder.feed(b"", 1000)) == 1000 and decoder._delivered < 300_000:
+    while len(decoder.feed(b"", 1000)) == 1000 and decoder._machine.delivered < 300_000:
         pass
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert decoder._delivered >= 300_000
+    assert decoder._machine.delivered >= 300_000
     assert peak < 1 << 20 < len(coded) * 200
 
 

@@ -16,10 +16,10 @@ from .._kernels.layout import (
 )
 from .._messages import Message, Option, listing
 from .._options import Check, FormatName, at_least, flag, one_of
-from .base import Reader, WholeDecoder, Writer
+from .base import Reader, Writer
 from .frame.reader import FrameReader
 from .frame.survey import Survey, survey_frames
-from .frame.whole import FrameDecoder, frame_encoder
+from .frame.whole import frame_decoder, frame_encoder
 from .frame.writer import FrameWriter
 from .text.reader import TextReader
 from .text.writer import TextWriter
@@ -37,15 +37,18 @@ class Format(NamedTuple):
     joins: bool = True
     #: Reads the sizes in a binary file without decoding it, and checks that it is finished.
     survey: Callable[[Any], Survey] | None = None
-    #: These take the options and `threads`, and code a whole input sooner than a machine does.
+    #: These take the options, and code a whole input sooner than a machine does.
     whole_encoder: Callable[..., Callable[[Span], bytes]] | None = None
-    whole_decoder: Callable[..., WholeDecoder] | None = None
+    whole_decoder: Callable[..., Callable[[Span], bytes | None]] | None = None
 
     def check_encoding(self, options: Mapping[str, object]) -> dict[str, Any]:
         return self._check(options, self.encode_options, "encoding")
 
     def check_decoding(self, options: Mapping[str, object]) -> dict[str, Any]:
         return self._check(options, self.decode_options, "decoding")
+
+    def prepare_reader(self, options: Mapping[str, object]) -> Callable[..., Reader]:
+        return partial(self.reader, **self.check_decoding(options))
 
     def take_threads(self, options: dict[str, Any]) -> int:
         """Remove `threads` from the options of a single call, and return it."""
@@ -116,7 +119,7 @@ FORMATS: dict[str, Format] = {
             {"multi_frame": flag, **_LIMIT},
             survey=survey_frames,
             whole_encoder=frame_encoder,
-            whole_decoder=FrameDecoder,
+            whole_decoder=frame_decoder,
         ),
         _tokens("packbits", _PACKBITS, padding=b"\x00"),
         _tokens("pdf", _PACKBITS._replace(at_80=AT_80_END), end_mark=b"\x80"),

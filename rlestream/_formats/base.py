@@ -15,7 +15,6 @@ LARGEST_UNBOUNDED_OUTPUT = 2 << 30
 #: What a writer does with the input that it cannot code for good yet.
 HOLD, FLUSH, FINISH = range(3)
 
-INTERRUPTED = "an earlier call was interrupted and lost data: reset() first"
 CUT_SHORT_ADVICE = "it was cut short, so fetch or write it again"
 
 
@@ -39,16 +38,6 @@ class Writer(ABC):
     @abstractmethod
     def reset(self) -> None:
         """Start a new stream."""
-
-
-class WholeDecoder:
-    """Decodes a whole input with no machine, or returns None to leave it to one."""
-
-    def decode(self, data: Span) -> bytes | None:
-        return None
-
-    def decode_into(self, data: Span, room: memoryview) -> int | None:
-        return None
 
 
 class Place(NamedTuple):
@@ -97,8 +86,8 @@ class Reader(ABC):
         """Take all of `data` if that is simple and gives at most `want` bytes, or else none."""
         return None
 
-    def pass_blocks(self, data: memoryview, most: int, room: memoryview | None) -> tuple[int, int]:
-        """Decode the whole blocks that fit in `most` bytes to `room`, or with none only check them.
+    def read_into(self, data: memoryview, room: memoryview | None, goal: int) -> tuple[int, int]:
+        """Decode the whole blocks that fit to `room`, or with none only check up to `goal` bytes.
 
         Return the size of their output, and the count of bytes used.
         """

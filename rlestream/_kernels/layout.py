@@ -17,6 +17,8 @@ END_MARK = bytes(HEADER_SIZE)
 #: A place in a stream of frames is its checksum so far, or this.
 BETWEEN_FRAMES = 1 << 32
 MEASURE, CHECK, DECODE = range(3)
+#: The bytes read, the size of their output, the state after them, and what is wrong with the next.
+Walk: TypeAlias = tuple[int, int, int, str | None]
 
 #: What decode_mask makes of the counts.
 WHOLE, SHORT, IN_NUMBER, FOREIGN, OVERFLOW, NEGATIVE, TOO_LONG = range(7)

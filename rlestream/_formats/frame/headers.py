@@ -2,11 +2,9 @@
 
 from ..._errors import CorruptError, TruncatedError
 from ..._kernels.layout import (
-    CHECKSUM_SIZE,
     END,
     END_MARK,
     FRAME_HEADER,
-    HEADER_SIZE,
     RESIDUALS,
     Span,
     sizes_agree,
@@ -23,10 +21,6 @@ _OTHER_MAGICS = {
     b"\x04\x22\x4d\x18": "lz4",
     b"\xfd7zXZ": "xz",
 }
-
-
-def length_of_block(coded_size: int) -> int:
-    return HEADER_SIZE + coded_size + CHECKSUM_SIZE
 
 
 def parse_header(header: Span, offset: int) -> tuple[int, int, int]:

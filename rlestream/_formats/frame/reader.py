@@ -3,70 +3,100 @@ from io import BytesIO
 from ... import _kernels
 from ..._buffers import reserve, seal
 from ..._errors import DecodeError
-from ..._kernels.layout import BETWEEN_FRAMES, CHECK, DECODE, HEADER_SIZE, MEASURE, Span
+from ..._kernels.layout import (
+    BETWEEN_FRAMES,
+    CHECK,
+    CHECKSUM_SIZE,
+    DECODE,
+    HEADER_SIZE,
+    MEASURE,
+    Span,
+    Walk,
+)
 from ..base import UNLIMITED, Place, Reader
-from .headers import check_frame_header, damaged, length_of_block, parse_header, unfinished
+from .headers import check_frame_header, damaged, parse_header, unfinished
+from .shares import walk_in_threads
 
 _NO_ROOM = memoryview(bytearray())
 
 
-#: The bytes read, the size of their output, the state after them, and what is wrong with the next.
-_Walk = tuple[int, int, int, str | None]
-
-
 class FrameReader(Reader):
-    """The kernel walks over whole blocks. This gathers those that are cut, and words the errors."""
+    """The kernel walks over whole blocks. This gathers the one that it stops at, and words errors.
 
-    def __init__(self, multi_frame: bool = True, max_size: int | None = None) -> None:
+    All goes through `read_into`, but for what the quick path, `read_whole`, takes.
+    """
+
+    def __init__(
+        self, multi_frame: bool = True, max_size: int | None = None, threads: int = 1
+    ) -> None:
         super().__init__(None, max_size)
         self._one_frame = not multi_frame
+        self._threads = threads
         self._state = BETWEEN_FRAMES
-        #: The start of a header or block that has not all arrived.
-        self._partial: BytesIO | None = None
-        #: How long that is known to be, and how much output it stands for.
-        self._awaited = self._promised = 0
+        #: The header or block at hand, if a walk stopped there.
+        self._gathered = BytesIO()
+        #: How much of it is known to be missing, and how much output it stands for.
+        self._missing = self._promised = 0
 
     def read_whole(self, data: Span, want: int) -> bytes | None:
-        if self.fault or self.ended:
+        if self.fault or self.ended or self.owed:
             return None
-        if self._partial:  # the middle of a long block, perhaps
-            if len(data) >= self._awaited - self._partial.tell():
+        if self._missing:  # the middle of a long block, perhaps
+            if len(data) >= self._missing:
                 return None
-            self._partial.write(data)
+            self._missing -= self._gathered.write(data)
             return b""
         if self.max_size is not None:
             want = min(want, self.max_size - self.declared)
         if not (done := _kernels.active.decode_blocks(data, self._state, want, self._one_frame)):
             return None
-        output, self._state = done
-        self.offset += len(data)
-        self.declared += len(output)
-        self.ended = self._one_frame and self._state == BETWEEN_FRAMES
-        return output
+        self._advance(len(data), len(done[0]), done[1])
+        return done[0]
 
     def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
-        head, used = self._gather(data, UNLIMITED)
-        if self._partial or self.fault:
+        used = self._gather(data)
+        if self._missing or self.fault:
             return b"", used
-        spans, limit = (head, data[used:]), min(self.room(), UNLIMITED)
-        size = self._walk(spans, MEASURE, want, UNLIMITED)[1]
-        if size > limit and self.abandons_at_limit:
-            # Nothing is allocated for an output that will be refused.
-            *_, problem = checked = self._walk(spans, CHECK, want, limit)
-            if self.is_final or not problem:
-                return b"", used + self._advance(checked, spans, UNLIMITED)
-        limit = min(size, limit)
-        output = reserve(limit)
-        walk = self._walk(spans, DECODE, want, limit, output.getbuffer())
-        return seal(output, walk[1]), used + self._advance(walk, spans, want)
+        rest, limit = data[used:], min(self.room(), UNLIMITED)
+        size = self._walk(rest, MEASURE, want, UNLIMITED)[1]
+        # Nothing is allocated for an output that will be refused.
+        is_in_vain = size > limit and self.abandons_at_limit
+        if is_in_vain and (self.is_final or not self._walk(rest, CHECK, want, limit)[3]):
+            return b"", used + self.read_into(rest, None, UNLIMITED)[1]
+        output = reserve(min(size, limit))
+        size, taken = self.read_into(rest, output.getbuffer(), want)
+        return seal(output, size), used + taken
 
-    def pass_blocks(self, data: memoryview, most: int, room: memoryview | None) -> tuple[int, int]:
-        head, used = self._gather(data, most)
-        if self._partial or self.fault:
+    def read_into(self, data: memoryview, room: memoryview | None, goal: int) -> tuple[int, int]:
+        used = self._gather(data)
+        if self._missing or self.fault:
             return 0, used
-        spans, limit = (head, data[used:]), min(most, self.room())
-        walk = self._walk(spans, CHECK if room is None else DECODE, most, limit, room or _NO_ROOM)
-        return walk[1], used + self._advance(walk, spans, most)
+        action, limit = (CHECK, goal) if room is None else (DECODE, len(room))
+        read, size, state, problem = self._walk(
+            data[used:], action, goal, min(limit, self.room()), room or _NO_ROOM
+        )
+        self._advance(read, size, state)
+        if read:
+            used += read - self._gathered.tell()
+            self._gathered.seek(0)
+            self.owed = 0
+        if problem:
+            self.fail(damaged(problem, self.offset))
+        elif self.owed > self.room():
+            self.fail(self.over_limit())
+        elif used < len(data) and size < goal and not (self.ended or self.owed):
+            self._missing, self._promised = HEADER_SIZE, 0
+            used += self._gather(data[used:])
+        if used == len(data) and not self._gathered.tell():
+            self._gathered = BytesIO()  # it may be idle now
+        return size, used
+
+    def check_end(self) -> None:
+        size = self._gathered.tell()
+        if self._state == BETWEEN_FRAMES:
+            check_frame_header(self._gathered.getvalue()[:size], self.offset)
+        if self._state != BETWEEN_FRAMES or size or not self.offset:
+            raise unfinished(self.offset + size)
 
     def place(self) -> Place:
         # A new reader would not know that the one frame is over.
@@ -75,77 +105,55 @@ class FrameReader(Reader):
     def resume(self, place: Place) -> None:
         self.declared, self.offset, self._state = place
 
-    def _walk(
-        self,
-        spans: tuple[Span, Span],
-        action: int,
-        goal: int,
-        limit: int,
-        room: memoryview = _NO_ROOM,
-    ) -> _Walk:
-        """Walk over `spans` as if they were one."""
-        (head, data), kernel, one_frame = spans, _kernels.active.walk_blocks, self._one_frame
-        if not head:
-            return kernel(data, room, self._state, action, goal, limit, one_frame)
-        read, size, state, _ = first = kernel(
-            head, room, self._state, action, goal, limit, one_frame
-        )
-        if read < len(head) or size >= goal or (one_frame and state == BETWEEN_FRAMES):
-            return first
-        taken, more, state, problem = kernel(
-            data, room[size:], state, action, goal - size, limit - size, one_frame
-        )
-        return read + taken, size + more, state, problem
-
-    def _advance(self, walk: _Walk, spans: tuple[Span, Span], goal: int) -> int:
-        """Go past a walk, and see what stopped it. Return how much of the second span was used."""
-        (read, size, self._state, problem), (head, data) = walk, spans
+    def _advance(self, read: int, size: int, state: int) -> None:
         self.offset += read
         self.declared += size
-        self.ended = self._one_frame and read > 0 and self._state == BETWEEN_FRAMES
-        rest, used = (head, 0) if read < len(head) else (data[read - len(head) :], read - len(head))
-        if problem:
-            self.fail(damaged(problem, self.offset))
-        elif rest and size < goal and not self.ended and self._examine(rest):
-            if len(rest) < self._awaited:
-                self._partial = reserve(self._awaited)
-                used += self._partial.write(rest)
-            elif self._promised > self.room():
-                self.fail(self.over_limit())
+        self._state = state
+        self.ended = self._one_frame and read > 0 and state == BETWEEN_FRAMES
+
+    def _walk(
+        self, data: memoryview, action: int, goal: int, limit: int, room: memoryview = _NO_ROOM
+    ) -> Walk:
+        """Walk over what was gathered and then over `data`, and change nothing."""
+        kernel, one_frame, state = _kernels.active.walk_blocks, self._one_frame, self._state
+        read = size = 0
+        if length := self._gathered.tell():
+            first = kernel(
+                self._gathered.getbuffer()[:length], room, state, action, goal, limit, one_frame
+            )
+            read, size, state, _ = first
+            if not read or (one_frame and state == BETWEEN_FRAMES):
+                return first
+        walk = None
+        if self._threads != 1 and action == DECODE:  # only single calls have them, and no goal
+            walk = walk_in_threads(data, room[size:limit], state, one_frame, self._threads)
+        walk = walk or kernel(
+            data, room[size:], state, action, max(0, goal - size), limit - size, one_frame
+        )
+        return read + walk[0], size + walk[1], walk[2], walk[3]
+
+    def _gather(self, data: memoryview) -> int:
+        """Add what is missing of the header or block at hand. Return the count of bytes used."""
+        used = 0
+        while self._missing and used < len(data):
+            added = self._gathered.write(data[used : used + self._missing])
+            used += added
+            self._missing -= added
+            if self._gathered.tell() == HEADER_SIZE:
+                self._examine(bytes(self._gathered.getbuffer()[:HEADER_SIZE]))
+            if not self._missing:
+                self.owed = self._promised
         return used
 
-    def _examine(self, start: Span) -> bool:
-        """Learn the sizes of what `start` begins, or else fail and return False."""
-        self._awaited, self._promised = HEADER_SIZE, 0
+    def _examine(self, header: bytes) -> None:
         try:
-            if len(start) >= HEADER_SIZE and self._state == BETWEEN_FRAMES:
-                check_frame_header(bytes(start[:HEADER_SIZE]), self.offset)
-            elif len(start) >= HEADER_SIZE:
-                _, self._promised, coded_size = parse_header(start[:HEADER_SIZE], self.offset)
-                self._awaited = length_of_block(coded_size)
+            if self._state == BETWEEN_FRAMES:
+                check_frame_header(header, self.offset)
+            else:
+                _, self._promised, coded_size = parse_header(header, self.offset)
+                self._missing = coded_size + CHECKSUM_SIZE
+                if len(self._gathered.getbuffer()) < HEADER_SIZE + self._missing:
+                    self._gathered = reserve(HEADER_SIZE + self._missing)  # growing would copy
+                    self._gathered.write(header)
         except DecodeError as error:
             self.fail(error)
-        return not self.fault
-
-    def _gather(self, data: memoryview, most: int) -> tuple[bytes, int]:
-        """Add to what is cut, unless its output is over `most`. Return it once it is whole."""
-        used = 0
-        while (partial := self._partial) and self._promised <= most:
-            missing = self._awaited - partial.tell()
-            used += (added := partial.write(data[used : used + missing]))
-            if added < missing:
-                break
-            whole = partial.getvalue()
-            if len(whole) > HEADER_SIZE or not self._examine(whole) or self._awaited == HEADER_SIZE:
-                self._partial = None
-                return whole, used
-            self._partial = reserve(self._awaited)  # only now is the block's length known
-            self._partial.write(whole)
-        return b"", used
-
-    def check_end(self) -> None:
-        size = self._partial.tell() if self._partial else 0
-        if self._partial and self._state == BETWEEN_FRAMES:
-            check_frame_header(self._partial.getvalue()[:size], self.offset)
-        if self._state != BETWEEN_FRAMES or size or not self.offset:
-            raise unfinished(self.offset + size)

@@ -77,7 +77,7 @@ class SendingHalf(RLESendStream):
             await checkpoint_if_cancelled()
             if self._state not in (ENDED, HALF_CLOSED):
                 self._check_usable()
-                last = self._encoder.flush()
+                last = self._encoder.finish()
                 self._state = WRITING
                 await self._send_last(last)
                 self._move(WRITING, ENDED)

@@ -39,7 +39,7 @@ class RLESendStream(AbortsOnError, ByteSendStream):
         **options: Unpack[EncodeOptions],
     ) -> None:
         self.transport_stream = transport_stream
-        self._encoder = Pump(format, **options)
+        self._encoder = Pump(format, options)
         self._autoflush = autoflush
         self._guard = ResourceGuard("sending to")
         self._state = OPEN
@@ -131,7 +131,7 @@ class RLESendStream(AbortsOnError, ByteSendStream):
     async def _take_leave(self, state: State) -> None:
         """Do what comes before the transport's own close, for a stream that was in `state`."""
         if state not in (ENDED, HALF_CLOSED):
-            await self._send_last(self._encoder.flush())
+            await self._send_last(self._encoder.finish())
             self._move(CLOSED, CLOSED)
 
     async def _send_last(self, last: bytes) -> None:

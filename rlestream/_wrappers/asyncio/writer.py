@@ -101,7 +101,7 @@ class StreamWriter:
 
     def _write_end_mark(self) -> None:
         if self._state is OPEN:
-            last = self._encoder.flush()
+            last = self._encoder.finish()
             self._state = ENDED
             self._outlet.write_end_mark(last)
 

@@ -82,9 +82,7 @@ def open(
         codecs.lookup_error(errors or "strict")
     elif (encoding, errors, newline) != (None, None, None):
         raise ValueError("encoding, errors and newline need a text mode, such as 'rt'")
-    machine = (
-        Drain(format, options, cooperative=False) if access == "r" else Pump(format, **options)
-    )
+    machine = Drain(format, options, cooperative=False) if access == "r" else Pump(format, options)
 
     # Some open files have a path too, and some paths have read() and write().
     owned = isinstance(file, str | bytes | os.PathLike) and not hasattr(file, "tell")

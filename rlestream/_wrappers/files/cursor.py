@@ -49,12 +49,7 @@ class Cursor:
         most = min(most, max(LARGEST_PIECE, self._places.spacing))  # so that places are seen
         size, self._astray = 0, True
         while not size and self._has_more():
-            if (passed := self._drain.pass_blocks(most, room)) is not None:
-                size = passed
-                continue
-            size = len(piece := self._drain.step(most))
-            if room:
-                room[:size] = piece
+            size = self._drain.step_into(room, most)
         self._settle(size)
         return size
 

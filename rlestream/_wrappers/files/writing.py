@@ -83,7 +83,7 @@ class FileWriter(Abortable, io.BufferedIOBase):
         with self._lock:
             try:
                 if self._state is OPEN:
-                    self._put([self._encoder.flush()], flush_file=True)
+                    self._put([self._encoder.finish()], flush_file=True)
                     self._release()
             finally:
                 self.abort()

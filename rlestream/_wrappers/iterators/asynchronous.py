@@ -17,7 +17,7 @@ def aiterencode(
     **options: Unpack[EncodeOptions],
 ) -> AsyncGenerator[bytes, None]:
     """The same as `iterencode`, for an async iterable. Other tasks run between slices."""
-    return AsyncPieces(_encode(aiter(chunks), Pump(format, **options), autoflush))
+    return AsyncPieces(_encode(aiter(chunks), Pump(format, options), autoflush))
 
 
 def aiterdecode(
@@ -35,17 +35,18 @@ async def _encode(
             if piece:
                 yield piece
             await checkpoint()
-    if last := encoder.flush():
+    if last := encoder.finish():
         yield last
 
 
 async def _decode(chunks: AsyncIterator[Buffer], drain: Drain) -> AsyncGenerator[bytes, None]:
     while not drain.finished:
         await checkpoint()
+        piece = b""
         if drain.hungry:
             try:
-                drain.put(await anext(chunks))
+                piece = drain.take(await anext(chunks))
             except StopAsyncIteration:
                 drain.end()
-        if piece := drain.step():
+        if piece := piece or drain.step():
             yield piece

@@ -19,7 +19,7 @@ def iterencode(
     With `autoflush`, each chunk can be decoded before the next is asked for. If `chunks` raises,
     the stream gets no end mark.
     """
-    return Pieces(_encode(iter(chunks), Pump(format, **options), autoflush))
+    return Pieces(_encode(iter(chunks), Pump(format, options), autoflush))
 
 
 def iterdecode(
@@ -34,16 +34,17 @@ def _encode(
 ) -> Generator[bytes, None, None]:
     for chunk in chunks:
         yield from filter(None, encoder.steps(chunk, autoflush))
-    if last := encoder.flush():
+    if last := encoder.finish():
         yield last
 
 
 def _decode(chunks: Iterator[Buffer], drain: Drain) -> Generator[bytes, None, None]:
     while not drain.finished:
+        piece = b""
         if drain.hungry:
             try:
-                drain.put(next(chunks))
+                piece = drain.take(next(chunks))
             except StopIteration:
                 drain.end()
-        if piece := drain.step():
+        if piece := piece or drain.step():
             yield piece

@@ -8,6 +8,7 @@ import pytest
 import rlestream
 from rlestream import CorruptError, LimitError, TruncatedError, encode
 from rlestream._formats.base import Place
+from rlestream._formats.frame.reader import FrameReader
 from rlestream._wrappers.files.places import Places
 
 from ... import samples
@@ -88,7 +89,7 @@ def test_a_large_readinto_makes_no_copy():
     room = bytearray(16 << 20)
     with (
         rlestream.open(io.BytesIO(encode(b"\1" * len(room)))) as file,
-        patch.object(rlestream.Decoder, "feed") as feed,
+        patch.object(FrameReader, "read", side_effect=FrameReader.read, autospec=True) as feed,
     ):
         assert file.readinto(room) == len(room) == room.count(1) and not feed.called
 

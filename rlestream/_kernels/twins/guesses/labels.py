@@ -24,9 +24,7 @@ def _has_partner(block: bytes, grid: Grid, at: int) -> bool:
     size, steps = grid.item_size, range(-PARTNER_REACH, PARTNER_REACH + 1)
     return any(
         block[at : at + size] == block[above : above + size] != block[above - size : above]
-        for above in (
-            at - grid.row_bytes + step * size for step in range(-PARTNER_REACH, PARTNER_REACH + 1)
-        )
+        for above in (at - grid.row_bytes + step * size for step in steps)
     )
 
 

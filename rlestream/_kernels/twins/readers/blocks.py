@@ -15,6 +15,7 @@ from ...layout import (
     RESIDUALS,
     Room,
     Span,
+    Walk,
 )
 from ..vectors.spans import number
 from .sections import Section, SectionDecoder, take_section
@@ -36,11 +37,8 @@ def _take_block(src: memoryview) -> tuple[Section, memoryview] | None:
 
 def walk_blocks(
     src: Span, dst: Room, state: int, action: int, goal: int, limit: int, one_frame: bool
-) -> tuple[int, int, int, str | None]:
-    """Measure, check or decode whole blocks; c/kernels.h says where it stops.
-
-    Return the bytes read and written for the good ones, the state, and what is wrong with the next.
-    """
+) -> Walk:
+    """Measure, check or decode whole blocks; c/kernels.h says where it stops."""
     view, read, written = memoryview(src), 0, 0
     while written < goal:
         if state == BETWEEN_FRAMES:

@@ -1,0 +1,201 @@
+"""The state of a stream, for `Encoder`, `Decoder` and the wrappers to hold. It does no I/O."""
+
+from collections import deque
+from collections.abc import Callable, Mapping
+from copy import copy, deepcopy
+from typing import Any, NoReturn, Self
+
+from ._buffers import Buffer, as_bytes
+from ._errors import DecodeError
+from ._formats import base, find_format
+from ._formats.base import FINISH, UNLIMITED, Place, Reader
+from ._options import FormatName
+
+_NOTHING = memoryview(b"")
+
+
+def _refuse(*arguments: object) -> NoReturn:
+    raise RuntimeError("an earlier call was interrupted and lost data: reset() first")
+
+
+class EncodingMachine:
+    """A format's writer, which refuses to go on once a call has been cut short."""
+
+    def __init__(self, format: FormatName, options: Mapping[str, Any]) -> None:
+        row = find_format(format)
+        self._setup = format, row.check_encoding(options)
+        self._writer = row.writer(**self._setup[1])
+        self.slice_size = self._writer.slice_size
+        self.reset()
+
+    def reset(self) -> None:
+        self._writer.reset()
+        #: Keeps its input for later, in one step that cannot be cut short, or returns False.
+        self.hold: Callable[[bytes | memoryview], bool] = self._writer.hold
+        self._write: Callable[[bytes | memoryview, int], bytes] = self._writer.write
+
+    def code(self, data: bytes | memoryview, mode: int) -> bytes:
+        """Return the output for `data`. The mode is HOLD, FLUSH or FINISH."""
+        if mode == FINISH:
+            self._writer.check_end(len(data))
+        try:
+            return self._write(data, mode)
+        except BaseException:
+            self.hold = self._write = _refuse
+            raise
+
+    def save(self) -> tuple[Any, ...]:
+        """Return what `load` takes. It names nothing private, so later releases can load it."""
+        if self._write is _refuse:
+            _refuse()
+        return *self._setup, [copy(getattr(self._writer, name)) for name in self._writer.saved]
+
+    @classmethod
+    def load(cls, format: FormatName, options: Mapping[str, Any], progress: list[Any]) -> Self:
+        machine = cls(format, options)
+        vars(machine._writer).update(zip(machine._writer.saved, progress, strict=True))
+        return machine
+
+
+class DecodingMachine:
+    """A format's reader, between the input that waits for it and the output that it has made.
+
+    A fault is recorded, and raised once the output before it is gone. So no traceback holds a view
+    that would pin the caller's buffer.
+    """
+
+    def __init__(self, new_reader: Callable[[], Reader]) -> None:
+        self._new_reader = new_reader
+        self.reset()
+        self.slice_size = self._reader.slice_size
+
+    def reset(self, place: Place | None = None) -> None:
+        """Start again, perhaps from a `place`. The next input is that from its offset on."""
+        self._reader = self._new_reader()
+        self._input: deque[memoryview] = deque()
+        self._held = _NOTHING
+        self._interrupted = False
+        self.delivered = 0
+        if place and place.offset:
+            self._reader.resume(place)
+            self.delivered = place.position
+
+    def place(self) -> Place:
+        return self._reader.place()
+
+    @property
+    def needs_input(self) -> bool:
+        reader = self._reader
+        return not (self._held or self._input or reader.owed or reader.fault or reader.ended)
+
+    @property
+    def eof(self) -> bool:
+        reader = self._reader
+        return reader.ended and not (self._held or reader.owed or reader.fault)
+
+    @property
+    def unused_data(self) -> bytes:
+        return b"".join(self._input) if self.eof else b""
+
+    def take_whole(self, chunk: bytes | memoryview, want: int | None) -> bytes | None:
+        """The quick path: decode a chunk at once if nothing waits before it or is left over."""
+        if not chunk or self._input or self._held or self._interrupted:
+            return None
+        self._interrupted = True
+        most = base.LARGEST_UNBOUNDED_OUTPUT if want is None else want
+        if output := self._reader.read_whole(chunk, most):
+            self.delivered += len(output)
+        self._interrupted = False
+        return output
+
+    def put(self, chunk: Buffer) -> None:
+        """Take input, which must stay unchanged until it is read, or a `read` has copied it."""
+        if (data := as_bytes(chunk)) and not self._reader.fault:
+            self._input.append(data)
+
+    def read(self, want: int | None, most_input: int = UNLIMITED, copy_rest: bool = False) -> bytes:
+        """Return at most `want` bytes, perhaps none, or raise once the good output is gone."""
+        self._begin(want is not None, final=False)
+        output = self._produce(UNLIMITED if want is None else want, most_input)
+        has_rest = self._input and not self._reader.fault
+        if copy_rest and has_rest and type(self._input[-1].obj) is not bytes:
+            self._input[-1] = memoryview(bytes(self._input[-1]))
+        self._end(len(output))
+        if self._reader.fault and not output and not self._held:
+            raise copy(self._reader.fault)
+        return output
+
+    def read_into(self, room: memoryview | None, goal: int) -> int | None:
+        """Decode whole blocks straight to `room`, or with none only check them. Return their size.
+
+        It stops at `goal` bytes. None means that what comes next needs a `read`.
+        """
+        if self._held or not self._can_read():
+            return None
+        self._begin(bounded=True, final=False)
+        size, used = self._reader.read_into(self._front(), room, goal)
+        self._drop(used)
+        self._end(size)
+        return size if size or used else None
+
+    def finish(self) -> bytes:
+        """Return all of the remaining output, or else raise: the input has ended."""
+        self._begin(bounded=False, final=True)
+        output, reader = self._produce(UNLIMITED, UNLIMITED), self._reader
+        if not reader.fault and not reader.ended:
+            try:
+                reader.check_end()
+            except DecodeError as error:
+                reader.fail(error)
+        self._end(len(output))
+        if reader.fault:
+            raise copy(reader.fault)
+        return output
+
+    def clone(self) -> Self:
+        # Between a Decoder's calls the views are of bytes, so they can be shared.
+        return deepcopy(self, {id(view): view for view in (self._held, *self._input)})
+
+    def _begin(self, bounded: bool, final: bool) -> None:
+        if self._interrupted:
+            _refuse()
+        self._interrupted = True
+        if not bounded and len(self._input) > 1 and not self._reader.ended:
+            self._input = deque([memoryview(b"".join(self._input))])  # limits judge all at once
+        self._reader.start_call(self.delivered, bounded, final)
+
+    def _end(self, delivered: int) -> None:
+        if self._reader.fault:
+            self._input.clear()
+        self.delivered += delivered
+        self._interrupted = False
+
+    def _can_read(self) -> bool:
+        reader = self._reader
+        return not reader.fault and bool(reader.owed or (self._input and not reader.ended))
+
+    def _front(self) -> memoryview:
+        return self._input[0] if self._input else _NOTHING
+
+    def _drop(self, used: int) -> None:
+        if used and (rest := self._input.popleft()[used:]):
+            self._input.appendleft(rest)
+
+    def _produce(self, want: int, most_input: int) -> bytes:
+        pieces: list[bytes | memoryview] = []
+        while want and (self._held or (most_input and self._can_read())):
+            piece: bytes | memoryview = self._held
+            if not piece:
+                piece, used = self._reader.read(self._front()[:most_input], want)
+                self._drop(used)
+                most_input -= used
+            self._held = _NOTHING
+            if len(piece) > want:
+                piece, self._held = memoryview(piece)[:want], memoryview(piece)[want:]
+            if piece:
+                pieces.append(piece)
+                want -= len(piece)
+        if self._reader.abandoned:
+            self._held = _NOTHING
+            return b""
+        return b"".join(pieces)
