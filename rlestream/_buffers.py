@@ -84,6 +84,16 @@ def as_room(out: Buffer) -> memoryview:
     return view.cast("B") if view.nbytes else memoryview(bytearray())
 
 
+class Gathered(BytesIO):
+    """Input that waits, as far as the position. Going back to 0 keeps the memory."""
+
+    def __del__(self) -> None:
+        """Stay open: a finalizer that the collector calls after this one may still need it."""
+
+    def view(self) -> memoryview:
+        return self.getbuffer()[: self.tell()]
+
+
 def reserve(size: int) -> BytesIO:
     """Return room for an output: write to its `getbuffer()`, then `seal` it.
 

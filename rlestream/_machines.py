@@ -53,7 +53,8 @@ class EncodingMachine:
     @classmethod
     def load(cls, format: FormatName, options: Mapping[str, Any], progress: list[Any]) -> Self:
         machine = cls(format, options)
-        vars(machine._writer).update(zip(machine._writer.saved, progress, strict=True))
+        for name, value in zip(machine._writer.saved, progress, strict=True):
+            setattr(machine._writer, name, value)
         return machine
 
 

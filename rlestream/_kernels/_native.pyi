@@ -23,7 +23,7 @@ class Kernels(Protocol):
         self, src: Span, dst: Room, state: int, finish: bool, /, *options: int
     ) -> tuple[int, int]: ...
     def encode_blocks(
-        self, src: Span, state: int, finish: bool, /, *options: int
+        self, src: Span, scratch: bytearray | None, state: int, finish: bool, /, *options: int
     ) -> tuple[bytes, int]: ...
     def walk_blocks(
         self,
@@ -34,6 +34,7 @@ class Kernels(Protocol):
         goal: int,
         limit: int,
         one_frame: bool,
+        scratch: bytearray | None = None,
         /,
     ) -> Walk: ...
     def decode_blocks(

@@ -93,6 +93,21 @@ def test_text_that_is_dropped_in_a_cycle(tmp_path):
     assert rlestream.Decoder().feed((tmp_path / "out.rle").read_bytes()) == b"part"
 
 
+def test_machines_work_in_the_finalizer_of_a_cycle():
+    class Holder:
+        def __del__(self):
+            outputs.extend([self.encoder.flush(), self.decoder.feed(frame[9:])])
+
+    frame, outputs = rlestream.encode(b"held"), []
+    encoder, decoder = rlestream.Encoder(), rlestream.Decoder()
+    assert encoder.feed(b"held") == decoder.feed(frame[:9]) == b""
+    holder = Holder()
+    vars(holder).update(encoder=encoder, decoder=decoder, cycle=holder)
+    del encoder, decoder, holder
+    gc.collect()
+    assert outputs == [frame, b"held"]
+
+
 @forks
 @pytest.mark.parametrize(
     "child", ["sys.exit()", "file.close(); sys.exit()", "del file; os._exit(0)"]

@@ -1,10 +1,14 @@
 """A little coding leaves the process's memory as it was."""
 
 import platform
+import tracemalloc
 
 import pytest
 
-from ..support import linux_only, needs_native, run_python
+from rlestream import Decoder, Encoder
+
+from .. import samples
+from ..support import ROOT, cut, linux_only, needs_native, run_python
 
 pytestmark = [linux_only, needs_native]
 
@@ -52,3 +56,30 @@ for _ in range(25):
 print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
 """
     assert int(run_python("-c", program).stdout) < 20
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is about glibc's allocator")
+def test_a_busy_encoder_gets_no_fresh_pages_where_large_blocks_always_are():
+    program = """
+import resource, rlestream
+from tests.samples import masks
+data, encoder = memoryview(masks(2)), rlestream.Encoder(method="best")
+for _ in range(4):
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+    for start in range(0, len(data), 1 << 16):
+        encoder.feed(data[start : start + (1 << 16)])
+print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+"""
+    result = run_python("-c", program, env={"MALLOC_MMAP_THRESHOLD_": "524288"}, cwd=ROOT)
+    assert int(result.stdout) < 10
+
+
+def test_idle_machines_keep_little():
+    data = samples.masks(5)
+    tracemalloc.start()
+    encoder, decoder = Encoder(method="best"), Decoder()
+    for chunk in cut(encoder.feed(data) + encoder.flush(final=False), [700]):
+        decoder.feed(chunk)
+    kept = tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    assert kept < 8 << 10

@@ -1,7 +1,5 @@
-from io import BytesIO
-
 from ... import _kernels
-from ..._buffers import reserve, seal
+from ..._buffers import Gathered, reserve, seal
 from ..._errors import DecodeError
 from ..._kernels.layout import (
     BETWEEN_FRAMES,
@@ -34,9 +32,11 @@ class FrameReader(Reader):
         self._threads = threads
         self._state = BETWEEN_FRAMES
         #: The header or block at hand, if a walk stopped there.
-        self._gathered = BytesIO()
+        self._gathered = Gathered()
         #: How much of it is known to be missing, and how much output it stands for.
         self._missing = self._promised = 0
+        #: Like the room for gathering, it is kept while more is to come, to spare fresh pages.
+        self._scratch = bytearray()
 
     def read_whole(self, data: Span, want: int) -> bytes | None:
         if self.fault or self.ended or self.owed:
@@ -88,13 +88,14 @@ class FrameReader(Reader):
             self._missing, self._promised = HEADER_SIZE, 0
             used += self._gather(data[used:])
         if used == len(data) and not self._gathered.tell():
-            self._gathered = BytesIO()  # it may be idle now
+            self._gathered.truncate()  # it may be idle now
+            self._scratch = bytearray()
         return size, used
 
     def check_end(self) -> None:
         size = self._gathered.tell()
         if self._state == BETWEEN_FRAMES:
-            check_frame_header(self._gathered.getvalue()[:size], self.offset)
+            check_frame_header(bytes(self._gathered.view()), self.offset)
         if self._state != BETWEEN_FRAMES or size or not self.offset:
             raise unfinished(self.offset + size)
 
@@ -115,21 +116,16 @@ class FrameReader(Reader):
         self, data: memoryview, action: int, goal: int, limit: int, room: memoryview = _NO_ROOM
     ) -> Walk:
         """Walk over what was gathered and then over `data`, and change nothing."""
-        kernel, one_frame, state = _kernels.active.walk_blocks, self._one_frame, self._state
-        read = size = 0
-        if length := self._gathered.tell():
-            first = kernel(
-                self._gathered.getbuffer()[:length], room, state, action, goal, limit, one_frame
-            )
-            read, size, state, _ = first
-            if not read or (one_frame and state == BETWEEN_FRAMES):
+        kernel, options = _kernels.active.walk_blocks, (self._one_frame, self._scratch)
+        read, size, state = 0, 0, self._state
+        if head := self._gathered.view():
+            read, size, state, _ = first = kernel(head, room, state, action, goal, limit, *options)
+            if not read or (self._one_frame and state == BETWEEN_FRAMES):
                 return first
-        walk = None
+        room, goal, limit, walk = room[size:limit], max(0, goal - size), limit - size, None
         if self._threads != 1 and action == DECODE:  # only single calls have them, and no goal
-            walk = walk_in_threads(data, room[size:limit], state, one_frame, self._threads)
-        walk = walk or kernel(
-            data, room[size:], state, action, max(0, goal - size), limit - size, one_frame
-        )
+            walk = walk_in_threads(data, room, state, self._one_frame, self._threads)
+        walk = walk or kernel(data, room, state, action, goal, limit, *options)
         return read + walk[0], size + walk[1], walk[2], walk[3]
 
     def _gather(self, data: memoryview) -> int:
@@ -140,7 +136,7 @@ class FrameReader(Reader):
             used += added
             self._missing -= added
             if self._gathered.tell() == HEADER_SIZE:
-                self._examine(bytes(self._gathered.getbuffer()[:HEADER_SIZE]))
+                self._examine(bytes(self._gathered.view()))
             if not self._missing:
                 self.owed = self._promised
         return used
@@ -152,8 +148,9 @@ class FrameReader(Reader):
             else:
                 _, self._promised, coded_size = parse_header(header, self.offset)
                 self._missing = coded_size + CHECKSUM_SIZE
+                # Room for all of it at once, since growing would copy.
                 if len(self._gathered.getbuffer()) < HEADER_SIZE + self._missing:
-                    self._gathered = reserve(HEADER_SIZE + self._missing)  # growing would copy
+                    self._gathered = Gathered(_kernels.active.allocate(HEADER_SIZE + self._missing))
                     self._gathered.write(header)
         except DecodeError as error:
             self.fail(error)

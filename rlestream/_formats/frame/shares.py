@@ -65,9 +65,10 @@ def walk_in_threads(
     if (threads := threads_for(total, threads)) == 1:
         return None
     share, jobs, expected, read, size = _share_of(total, threads), [], [], 0, 0
-    while (step := kernel(data[read:], room, state, MEASURE, share, total - size, one_frame))[
-        1
-    ] >= share:
+    while True:
+        step = kernel(data[read:], room, state, MEASURE, share, total - size, one_frame)
+        if step[1] < share:
+            break
         part = room[size : size + step[1]]
         jobs.append(partial(kernel, data[read:], part, state, DECODE, share, len(part), one_frame))
         expected.append(step)

@@ -7,7 +7,10 @@ from ... import _kernels
 from ..._kernels.layout import BETWEEN_FRAMES, Span
 from .. import base
 from .shares import encode_in_threads, threads_for
-from .writer import SHORT_INPUT, block_options, encode_spans
+from .writer import block_options, encode_spans
+
+#: For less input than this, copying the output costs less than reserving room for it.
+_SHORT_INPUT = 64 << 10
 
 
 def frame_encoder(threads: int = 1, **coding: Any) -> Callable[[Span], bytes]:
@@ -15,9 +18,9 @@ def frame_encoder(threads: int = 1, **coding: Any) -> Callable[[Span], bytes]:
     method, item_size, row, block_size = options  # a starred call is slower
 
     def encode(data: Span) -> bytes:
-        if len(data) < SHORT_INPUT:
+        if len(data) < _SHORT_INPUT:
             kernel = _kernels.active.encode_blocks
-            return kernel(data, BETWEEN_FRAMES, True, method, item_size, row, block_size)[0]
+            return kernel(data, None, BETWEEN_FRAMES, True, method, item_size, row, block_size)[0]
         if (count := threads_for(len(data), threads)) > 1:
             return encode_in_threads(memoryview(data), options, count)
         return encode_spans(b"", data, BETWEEN_FRAMES, True, options)[0]

@@ -1,13 +1,11 @@
 from typing import Any
 
 from ... import _kernels
-from ..._buffers import reserve, seal
+from ..._buffers import Gathered, reserve, seal
 from ..._kernels.layout import BETWEEN_FRAMES, FIND_ROWS, METHOD_NAMES, Span, block_workspace
 from ..base import FINISH, HOLD, Writer
 
 BLOCK_SIZE = 512 << 10
-#: For less input than this, copying the output costs less than reserving room for it.
-SHORT_INPUT = 64 << 10
 
 
 def block_options(
@@ -30,49 +28,63 @@ def encode_spans(
 
 
 class FrameWriter(Writer):
+    """It keeps its buffers from one flush to the next, since new ones may mean fresh pages."""
+
     slice_size = BLOCK_SIZE
-    saved = ("_pending", "_state")
+    saved = ("_held", "_state")
 
     def __init__(self, **options: Any) -> None:
         self._options = block_options(**options)
         self.reset()
 
     def reset(self) -> None:
-        self._pending = bytearray()
+        self._pending = Gathered()
+        self._scratch: bytearray | None = None
         self._state = BETWEEN_FRAMES
 
+    @property
+    def _held(self) -> bytes:
+        return bytes(self._pending.view())
+
+    @_held.setter
+    def _held(self, data: bytes) -> None:
+        self._pending.write(data)
+
     def hold(self, data: bytes | memoryview) -> bool:
-        if len(self._pending) + len(data) >= BLOCK_SIZE:
+        if self._pending.tell() + len(data) >= BLOCK_SIZE:
             return False
-        self._pending += data
+        self._pending.write(data)
         return True
 
     def write(self, data: bytes | memoryview, mode: int) -> bytes:
         if mode == HOLD and self.hold(data):
             return b""
-        head, self._pending = self._pending, bytearray()
-        if len(head) + len(data) < SHORT_INPUT:
+        # Only what completes a pending block, or starts the next, is copied.
+        pending = self._pending
+        if data and pending.tell():
+            view = memoryview(data)
+            data = view[pending.write(view[: BLOCK_SIZE - pending.tell()]) :]
+        if mode != HOLD:
+            output = self._encode(data, mode == FINISH)
+            pending.truncate(pending.seek(0))
+            self._scratch = None
+            return output
+        self._scratch = self._scratch or bytearray()
+        view, end = memoryview(data), len(data) - len(data) % BLOCK_SIZE
+        output = self._encode(view[:end], False)
+        pending.seek(0)
+        pending.write(view[end:])
+        return output
+
+    def _encode(self, data: Span, finish: bool) -> bytes:
+        """Code what is pending, and then `data`."""
+        size = self._pending.tell()
+        head = self._pending.getbuffer()[:size] if size else b""
+        if size + len(data) > BLOCK_SIZE:
+            output, self._state = encode_spans(head, data, self._state, finish, self._options)
+        else:
             method, item_size, row, block_size = self._options  # a starred call is slower
             output, self._state = _kernels.active.encode_blocks(
-                head + data if head else data,
-                self._state,
-                mode == FINISH,
-                method,
-                item_size,
-                row,
-                block_size,
+                head or data, self._scratch, self._state, finish, method, item_size, row, block_size
             )
-            return output
-
-        # Only what completes a pending block, or starts the next, is copied.
-        rest = memoryview(data)
-        if head:
-            missing = BLOCK_SIZE - len(head)
-            head += rest[:missing]
-            rest = rest[missing:]
-        if mode == HOLD:
-            end = len(rest) - len(rest) % BLOCK_SIZE
-            self._pending += rest[end:]
-            rest = rest[:end]
-        output, self._state = encode_spans(head, rest, self._state, mode == FINISH, self._options)
         return output

@@ -5,7 +5,7 @@
 #include "../kernels.h"
 
 enum {
-    MOST_BUFFERS = 3,
+    MOST_BUFFERS = 4,
     MOST_NUMBERS = 9,
     /* Below this, a kernel is done sooner than another thread could wake up. */
     FEWEST_BYTES_WITHOUT_GIL = 64 << 10,
@@ -17,6 +17,7 @@ typedef struct {
     source src, table;
     target dst;
     uint8_t *scratch, small_scratch[SMALL_SCRATCH];
+    PyObject *kept; /* a bytearray for the scratch, or NULL */
     uint64_t state;
     bool is_brief; /* however large its buffers are */
     size_t numbers[MOST_NUMBERS];
@@ -39,19 +40,26 @@ static bool take_buffer(call *c, char role, PyObject *object) {
 }
 
 /* `roles` has a letter for each argument: s for src, d for dst, t for a table,
- * c for the state of a frame, n for a number. */
+ * c for the state of a frame, n for a number, k for None or a bytearray to keep the scratch in,
+ * which may be left out at the end. */
 static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t count,
                   const char *roles) {
     c->kernels = PyCapsule_GetPointer(self, NULL);
     c->dst = (target){NULL, 0};
     c->buffer_count = 0;
     c->table.size = 0;
+    c->kept = NULL;
     c->is_brief = false;
-    if ((size_t)count != strlen(roles)) {
-        PyErr_Format(PyExc_TypeError, "expected %zu arguments", strlen(roles));
+    size_t most = strlen(roles), fewest = most - (roles[most - 1] == 'k');
+    if ((size_t)count < fewest || (size_t)count > most) {
+        PyErr_Format(PyExc_TypeError, "expected %zu arguments", most);
         return false;
     }
-    for (size_t *number = c->numbers; *roles; roles++, args++) {
+    for (size_t *number = c->numbers; count--; roles++, args++) {
+        if (*roles == 'k') {
+            c->kept = PyByteArray_Check(*args) ? *args : NULL;
+            continue;
+        }
         bool is_taken = *roles == 'n' ? (*number++ = PyLong_AsSize_t(*args)) != SIZE_MAX
                         : *roles == 'c'
                             ? (c->state = PyLong_AsUnsignedLongLongMask(*args)) != UINT64_MAX
@@ -63,14 +71,27 @@ static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t cou
     return true;
 }
 
-/* Until finish(), no Python object may be touched. */
+/* The scratch lies in the kept bytearray, or else in a new one. Holding its buffer keeps it still.
+ */
+static uint8_t *take_scratch(call *c, size_t size) {
+    if (size <= SMALL_SCRATCH) return c->small_scratch;
+    PyObject *owner = c->kept ? Py_NewRef(c->kept) : PyByteArray_FromStringAndSize(NULL, 0);
+    Py_buffer *view = &c->buffers[c->buffer_count];
+    bool is_taken =
+        owner &&
+        ((size_t)PyByteArray_Size(owner) >= size || !PyByteArray_Resize(owner, (Py_ssize_t)size)) &&
+        !PyObject_GetBuffer(owner, view, PyBUF_WRITABLE);
+    Py_XDECREF(owner);
+    c->buffer_count += is_taken;
+    return is_taken ? view->buf : NULL;
+}
+
+/* Until take_gil() or finish(), no Python object may be touched. */
 static bool begin(call *c, bool preconditions, size_t scratch_size) {
-    c->scratch = preconditions && scratch_size > SMALL_SCRATCH ? PyMem_Malloc(scratch_size)
-                                                               : c->small_scratch;
-    if (!preconditions || !c->scratch) {
+    if (!preconditions)
+        PyErr_SetString(PyExc_SystemError, "a kernel was called outside its bounds");
+    if (!preconditions || !(c->scratch = take_scratch(c, scratch_size))) {
         release_buffers(c);
-        if (preconditions) PyErr_NoMemory();
-        else PyErr_SetString(PyExc_SystemError, "a kernel was called outside its bounds");
         return false;
     }
     size_t size = c->src.size + c->table.size + (c->dst.data ? c->dst.size : 0);
@@ -78,9 +99,12 @@ static bool begin(call *c, bool preconditions, size_t scratch_size) {
     return true;
 }
 
-static void finish(call *c) {
+static void take_gil(call *c) {
     if (c->thread) PyEval_RestoreThread(c->thread);
-    if (c->scratch != c->small_scratch) PyMem_Free(c->scratch);
+}
+
+static void finish(call *c) {
+    take_gil(c);
     release_buffers(c);
 }
 

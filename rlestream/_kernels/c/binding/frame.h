@@ -29,22 +29,20 @@ FUNCTION(write_blocks, "sdcnnnnn") {
     return with_state(PyLong_FromSize_t(size), c->state);
 }
 
-FUNCTION(encode_blocks, "scnnnnn") {
+FUNCTION(encode_blocks, "skcnnnnn") {
     block_options options = block_options_from(c->numbers + 1);
     bool fits = are_block_options(options);
-    PyObject *room =
-        begin_with_output(c, fits, fits ? block_workspace(c->src.size, options.block_size) : 0,
-                          encoding_scratch(c->src.size, options));
-    if (!room) return NULL;
-    size_t size =
-        c->kernels->write_blocks(c->src, c->dst, c->scratch, &c->state, c->numbers[0], options);
-    finish(c);
-    PyObject *output = PyBytes_FromStringAndSize((const char *)c->dst.data, (Py_ssize_t)size);
-    Py_DECREF(room);
+    size_t room = fits ? block_workspace(c->src.size, options.block_size) : 0;
+    if (!begin(c, fits, room + encoding_scratch(c->src.size, options))) return NULL;
+    size_t size = c->kernels->write_blocks(c->src, (target){c->scratch, room}, c->scratch + room,
+                                           &c->state, c->numbers[0], options);
+    take_gil(c);
+    PyObject *output = PyBytes_FromStringAndSize((const char *)c->scratch, (Py_ssize_t)size);
+    release_buffers(c);
     return with_state(output, c->state);
 }
 
-FUNCTION(walk_blocks, "sdcnnnn") {
+FUNCTION(walk_blocks, "sdcnnnnk") {
     walk_options options = {c->numbers[0], c->numbers[1], c->numbers[2], c->numbers[3]};
     bool decodes = options.action == WALK_DECODE;
     c->is_brief = options.action == WALK_MEASURE;

@@ -36,7 +36,14 @@ def _take_block(src: memoryview) -> tuple[Section, memoryview] | None:
 
 
 def walk_blocks(
-    src: Span, dst: Room, state: int, action: int, goal: int, limit: int, one_frame: bool
+    src: Span,
+    dst: Room,
+    state: int,
+    action: int,
+    goal: int,
+    limit: int,
+    one_frame: bool,
+    scratch: bytearray | None = None,
 ) -> Walk:
     """Measure, check or decode whole blocks; c/kernels.h says where it stops."""
     view, read, written = memoryview(src), 0, 0

@@ -39,10 +39,13 @@ def _code_block(block: bytes, method: int, item_size: int, row_bytes: int) -> by
     return _code_image(block, item_size, row_bytes) or code_rowless(block, item_size)
 
 
-def encode_blocks(src: Span, state: int, finish: bool, *options: int) -> tuple[bytes, int]:
+def encode_blocks(
+    src: Span, scratch: bytearray | None, state: int, finish: bool, *options: int
+) -> tuple[bytes, int]:
     """Return the blocks of `src`, and the state after them.
 
-    The options are those of _code_block, and then the size of a block.
+    The options are those of _code_block, and then the size of a block. Only the C has a use
+    for `scratch`, in which it keeps its working memory.
     """
     *coding, size = options
     sections = [
@@ -60,6 +63,6 @@ def encode_blocks(src: Span, state: int, finish: bool, *options: int) -> tuple[b
 
 def write_blocks(src: Span, dst: Room, state: int, finish: bool, *options: int) -> tuple[int, int]:
     """The same, to `dst`. Return their size, and the state."""
-    blocks, state = encode_blocks(src, state, finish, *options)
+    blocks, state = encode_blocks(src, None, state, finish, *options)
     dst[: len(blocks)] = blocks
     return len(blocks), state
