@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from array import array
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, TypedDict
+from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from . import _kernels
 from ._errors import CorruptError, LimitError, TruncatedError
@@ -40,6 +40,11 @@ class _Rle(TypedDict):
     counts: str
 
 
+class _ListedRle(TypedDict):
+    size: list[int]
+    counts: list[int]
+
+
 def _numpy() -> Any:
     if _numpy_error:
         message = 'rlestream.coco needs NumPy, which the extra "coco" installs'
@@ -47,14 +52,27 @@ def _numpy() -> Any:
     return np
 
 
-def encode(mask: ArrayLike) -> _Rle:
-    """Encode a 2-D array of any numeric type, order or stride, with nonzero as foreground."""
+@overload
+def encode(mask: ArrayLike, *, as_list: Literal[False] = False) -> _Rle: ...
+@overload
+def encode(mask: ArrayLike, *, as_list: Literal[True]) -> _ListedRle: ...
+@overload
+def encode(mask: ArrayLike, *, as_list: bool) -> _Rle | _ListedRle: ...
+def encode(mask: ArrayLike, *, as_list: bool = False) -> _Rle | _ListedRle:
+    """Encode a 2-D array of any numeric type, order or stride, with nonzero as foreground.
+
+    The counts are a `str`, or with `as_list` a list of `int`, as crowd annotations have them.
+    """
     pixels = _numpy().asarray(mask)
     if pixels.dtype.kind not in "biufc":
         raise TypeError(f"mask must hold numbers, not {pixels.dtype}")
     if pixels.ndim != 2:
         raise ValueError(f"mask must have 2 dimensions, not the shape {pixels.shape}")
     height, width = pixels.shape
+    if as_list:
+        changes = np.flatnonzero(np.diff((pixels != 0).ravel("F"), prepend=False))
+        counted: list[int] = np.diff(changes, prepend=0, append=pixels.size).tolist()
+        return {"size": [height, width], "counts": counted}
     if pixels.itemsize > 1 or not pixels.flags.forc:
         pixels = pixels != 0
     if pixels.flags.f_contiguous:

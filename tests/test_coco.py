@@ -146,3 +146,12 @@ def test_real_masks(backend):
         assert hashlib.sha256(mask.tobytes()).hexdigest() == case["c_order_sha256"]
         assert mask.sum() == case["area"]
         assert coco.encode(mask)["counts"] == coco.encode(mask.copy("C"))["counts"] == theirs(mask)
+
+
+@pytest.mark.parametrize("shape", [(0, 3), (1, 1), (7, 9), (70, 3)])
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+def test_counts_as_a_list(shape, share):
+    mask = 3 * (np.random.default_rng(0).random(shape) < share)
+    rle = json.loads(json.dumps(coco.encode(mask, as_list=True)))
+    assert all(rle["counts"][1:]) and len(rle["counts"]) >= 1
+    assert coco.encode(coco.decode(rle)) == coco.encode(mask)

@@ -58,7 +58,7 @@ SIGNATURES = {
     "decode_into": "(data, out, format='frame', *, threads=1, **options)",
     "asyncio.open_unix_connection": "(path=None, format='frame', **options)",
     "asyncio.start_unix_server": "(handler, path=None, format='frame', **options)",
-    "coco.encode": "(mask)",
+    "coco.encode": "(mask, *, as_list=False)",
     "coco.decode": "(rle, *, max_size=None)",
     "huffman.Codebook": "(frequencies)",
     "huffman.Codebook.from_data": "(data)",
