@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from io import SEEK_END, BytesIO
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
@@ -25,6 +26,7 @@ else:
 
 Buffer: TypeAlias = _Buffer | _Array
 
+_PLAIN_FORMATS = frozenset("?bBhHiIlLqQfd")
 _POINTERS = (
     "an array of objects or of variable-width strings holds pointers, not data: "
     "convert it to a dtype of fixed size first"
@@ -71,7 +73,40 @@ def as_bytes(data: Buffer) -> memoryview:
     if type(data) is bytes:
         return memoryview(data)
     view = data if type(data) is memoryview and data.format == "B" else view_of(data)
-    return view.cast("B") if view.c_contiguous and view.nbytes else memoryview(view.tobytes())
+    if not view.nbytes:
+        return memoryview(b"")
+    return view.cast("B") if view.c_contiguous else _copy_of(_sliceable(data, view))
+
+
+def in_parts(data: Buffer, size: int) -> Iterator[memoryview]:
+    """Yield the bytes of `data` in C order. What has to be copied comes about `size` at a time."""
+    view = view_of(data)
+    if view.c_contiguous or not view.nbytes:
+        yield as_bytes(view)
+        return
+    rows, row_size = _sliceable(data, view), view.nbytes // len(view)
+    if row_size > size and view.ndim > 1 and rows is not view:
+        for row in rows:
+            yield from in_parts(row, size)
+        return
+    count = max(1, size // row_size)
+    for start in range(0, len(view), count):
+        yield _copy_of(rows[start : start + count])
+
+
+def _sliceable(data: Buffer, view: memoryview) -> Any:
+    """Return `data` as a NumPy array, which copies many times faster, if NumPy is loaded."""
+    if (numpy := sys.modules.get("numpy")) is None:
+        return view
+    if isinstance(data, numpy.ndarray):
+        array = numpy.asarray(data)
+        # A copy of records would leave out the bytes between their fields.
+        return array if array.dtype.names is None else array.view(f"V{array.itemsize}")
+    return numpy.asarray(view) if view.format in _PLAIN_FORMATS else view
+
+
+def _copy_of(rows: Any) -> memoryview:
+    return memoryview(rows.tobytes()) if type(rows) is memoryview else as_bytes(rows.copy("C"))
 
 
 def as_room(out: Buffer) -> memoryview:

@@ -23,7 +23,7 @@ from rlestream import (
 from rlestream._formats import base, tokens
 
 from .samples import runny
-from .support import Outcome, decode_chunks, needs_native
+from .support import Outcome, decode_chunks, needs_native, run_python
 
 GRID = np.arange(120).reshape(4, 5, 6) // 7
 
@@ -250,6 +250,32 @@ def test_a_cut_inside_a_block_sticks():
     for call in decoder.flush, lambda: decoder.feed(b"x"):
         with pytest.raises(TruncatedError):
             call()
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        np.arange(24 << 15, dtype=">u4").reshape(-1, 3, 2).T,
+        np.arange(1 << 20).astype("M8[s]")[::-3],
+        np.arange(1 << 18).view({"names": ["a"], "formats": ["u1"], "itemsize": 8})[::2],
+        np.arange(1 << 19).reshape(2, -1).view(np.matrix)[:, ::2],
+        memoryview(array.array("I", range(1 << 19)))[::2],
+    ],
+    ids=range(5),
+)
+def test_what_must_be_copied_comes_in_bounded_parts(data):
+    parts = list(_buffers.in_parts(data, 1 << 16))
+    assert max(map(len, parts)) <= 1 << 16
+    assert b"".join(parts) == decode(encode(data)) == _buffers.view_of(data).tobytes()
+
+
+def test_other_buffers_are_copied_without_numpy():
+    script = (
+        "import sys, rlestream as r; data = memoryview(b'abcdef')[::2]\n"
+        "print(r.decode(r.encode(data)), *r.iterdecode(r.iterencode([data])))\n"
+        "print('numpy' in sys.modules)"
+    )
+    assert run_python("-c", script).stdout.split() == ["b'ace'", "b'ace'", "False"]
 
 
 def test_a_closed_buffer_is_called_so():

@@ -7,7 +7,7 @@ other tasks run between steps.
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from .._buffers import Buffer, as_bytes, view_of
+from .._buffers import Buffer, as_bytes, in_parts, view_of
 from .._formats import find_format
 from .._formats.base import FINISH, FLUSH, HOLD, Place
 from .._machines import DecodingMachine, EncodingMachine
@@ -41,29 +41,18 @@ class Pump:
         mode = FLUSH if flush else HOLD
         if type(data) is bytes and len(data) <= self._machine.slice_size:
             return (self._machine.code(data, mode),)
-        return self._steps(view_of(data), mode)
+        return self._steps(data, view_of(data).nbytes, mode)
 
-    def _steps(self, view: memoryview, last_mode: int) -> Iterator[bytes]:
+    def _steps(self, data: Buffer, left: int, last_mode: int) -> Iterator[bytes]:
         size = self._machine.slice_size
-        left = view.nbytes
         if not left:
             yield self._machine.code(b"", last_mode)
             return
-        for part in _contiguous_parts(view, size):
+        for part in in_parts(data, size):
             for start in range(0, len(part), size):
                 piece = part[start : start + size]
                 left -= len(piece)
                 yield self._machine.code(piece, HOLD if left else last_mode)
-
-
-def _contiguous_parts(view: memoryview, size: int) -> Iterator[memoryview]:
-    """A strided array has to be copied, so take it a few rows at a time."""
-    if view.c_contiguous:
-        yield as_bytes(view)
-        return
-    rows = max(1, size * len(view) // view.nbytes)
-    for start in range(0, len(view), rows):
-        yield as_bytes(view[start : start + rows])
 
 
 class Drain:

@@ -64,7 +64,7 @@ class FileWriter(Abortable, io.BufferedIOBase):
             self.claim()
             # Ctrl-C mostly lands in a short write, and must not cost what is held back.
             if not (self._state is OPEN and self._encoder.hold(view)):
-                self._put(self._encoder.steps(view, flush=False))
+                self._put(self._encoder.steps(data, flush=False))
             size = view.nbytes
             self._position += size
         return size
