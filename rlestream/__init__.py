@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterable
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 # These are imported now, since nothing can be once Python has begun to exit.
@@ -16,6 +17,7 @@ from ._wrappers.files import open
 from ._wrappers.iterators.synchronous import iterdecode, iterencode
 
 if TYPE_CHECKING:
+    from . import arrays as arrays
     from . import asyncio as asyncio
     from . import coco as coco
     from ._wrappers.anyio import RLEListener, RLEReceiveStream, RLESendStream, RLEStream
@@ -58,7 +60,7 @@ _HOMES = {
     "._wrappers.files.asynchronous": ("open_file",),
     "._wrappers.iterators.asynchronous": ("aiterdecode", "aiterencode"),
 }
-_SUBMODULES = ("asyncio", "coco", "huffman")
+_SUBMODULES = ("arrays", "asyncio", "coco", "huffman")
 
 # Pickles from release 1.0 look for public names in these modules, which are gone.
 _OLD_HOMES = (
@@ -96,4 +98,6 @@ if not TYPE_CHECKING:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        return [*__all__, *_SUBMODULES, *(name for name in globals() if name.startswith("__"))]
+        # Tools such as help() get all that is listed, and arrays cannot be had without NumPy.
+        modules = (name for name in _SUBMODULES if name != "arrays" or find_spec("numpy"))
+        return [*__all__, *modules, *(name for name in globals() if name.startswith("__"))]

@@ -1,19 +1,18 @@
 import operator
 from collections.abc import Callable
-from copy import deepcopy
 from functools import partial
-from typing import Any, NamedTuple, NoReturn, Self, Unpack
+from typing import Any, NamedTuple, Unpack
 
 from . import _kernels
 from ._buffers import Buffer, as_bytes, as_room, view_of
 from ._errors import LimitError
 from ._formats import find_format
 from ._formats.base import UNLIMITED, Reader
-from ._machines import DecodingMachine
+from ._machines import Copyable, DecodingMachine
 from ._options import DecodeCallOptions, DecodeOptions, FormatName, remembered
 
 
-class Decoder:
+class Decoder(Copyable):
     """Decodes a stream that arrives in chunks. How it is cut changes neither output nor errors.
 
     The options are `max_size` for all formats, `multi_frame` for "frame", `decoded_size` for all
@@ -21,7 +20,9 @@ class Decoder:
     """
 
     def __init__(self, format: FormatName = "frame", **options: Unpack[DecodeOptions]) -> None:
-        self._machine = DecodingMachine(find_format(format).prepare_reader(options))
+        self._machine: DecodingMachine = DecodingMachine(
+            find_format(format).prepare_reader(options)
+        )
 
     def reset(self) -> None:
         """Drop all input, output and errors, and start a new stream."""
@@ -61,16 +62,6 @@ class Decoder:
     def flush(self) -> bytes:
         """Return the remaining output, or raise: `TruncatedError` if the input may not end here."""
         return self._machine.finish()
-
-    def __reduce__(self) -> NoReturn:
-        raise TypeError("cannot pickle a Decoder; pickle its format and options, or copy it")
-
-    def __deepcopy__(self, memo: object = None) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(deepcopy(vars(self), {id(self._machine): self._machine.clone()}))
-        return twin
-
-    __copy__ = __deepcopy__
 
 
 class _Plan(NamedTuple):

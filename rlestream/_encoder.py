@@ -45,7 +45,7 @@ class Encoder:
 
 
 @remembered
-def _whole_encoder(format: FormatName, **options: Any) -> Callable[[Any], bytes]:
+def whole_encoder(format: FormatName, **options: Any) -> Callable[[Any], bytes]:
     row = find_format(format)
     threads = row.take_threads(options)
     if row.whole_encoder:
@@ -57,4 +57,4 @@ def encode(
     data: Buffer, format: FormatName = "frame", **options: Unpack[EncodeCallOptions]
 ) -> bytes:
     """Encode all of `data` as one stream. The options are those of `Encoder`, and `threads`."""
-    return _whole_encoder(format, options)(data if type(data) is bytes else as_bytes(data))
+    return whole_encoder(format, options)(data if type(data) is bytes else as_bytes(data))

@@ -9,12 +9,13 @@ from ._buffers import Buffer, as_bytes
 from ._errors import DecodeError
 from ._formats import base, find_format
 from ._formats.base import FINISH, UNLIMITED, Place, Reader
+from ._formats.frame.writer import FrameWriter, block_options
 from ._options import FormatName
 
 _NOTHING = memoryview(b"")
 
 
-def _refuse(*arguments: object) -> NoReturn:
+def refuse(*arguments: object) -> NoReturn:
     raise RuntimeError("an earlier call was interrupted and lost data: reset() first")
 
 
@@ -34,6 +35,11 @@ class EncodingMachine:
         self.hold: Callable[[bytes | memoryview], bool] = self._writer.hold
         self._write: Callable[[bytes | memoryview, int], bytes] = self._writer.write
 
+    def lead_with(self, head: bytes, hints: Mapping[str, int]) -> None:
+        """Start a flushed frame's next output with a block of `head`. Options outrank hints."""
+        assert isinstance(self._writer, FrameWriter)
+        self._writer.lead_with(head, block_options(**{**hints, **self._setup[1]}))
+
     def code(self, data: bytes | memoryview, mode: int) -> bytes:
         """Return the output for `data`. The mode is HOLD, FLUSH or FINISH."""
         if mode == FINISH:
@@ -41,13 +47,13 @@ class EncodingMachine:
         try:
             return self._write(data, mode)
         except BaseException:
-            self.hold = self._write = _refuse
+            self.hold = self._write = refuse
             raise
 
     def save(self) -> tuple[Any, ...]:
         """Return what `load` takes. It names nothing private, so later releases can load it."""
-        if self._write is _refuse:
-            _refuse()
+        if self._write is refuse:
+            refuse()
         return *self._setup, [copy(getattr(self._writer, name)) for name in self._writer.saved]
 
     @classmethod
@@ -126,7 +132,9 @@ class DecodingMachine:
             raise copy(self._reader.fault)
         return output
 
-    def read_into(self, room: memoryview | None, goal: int) -> int | None:
+    def read_into(
+        self, room: memoryview | None, goal: int, most_input: int = UNLIMITED
+    ) -> int | None:
         """Decode whole blocks straight to `room`, or with none only check them. Return their size.
 
         It stops at `goal` bytes. None means that what comes next needs a `read`.
@@ -134,10 +142,18 @@ class DecodingMachine:
         if self._held or not self._can_read():
             return None
         self._begin(bounded=True, final=False)
-        size, used = self._reader.read_into(self._front(), room, goal)
+        size, used = self._reader.read_into(self._front()[:most_input], room, goal)
         self._drop(used)
         self._end(size)
         return size if size or used else None
+
+    def fill(self, room: memoryview | None, most: int, most_input: int) -> int:
+        """Go on by at most `most` bytes, perhaps none, and put them in `room` if there is one."""
+        if (size := self.read_into(room, most, most_input)) is None:
+            size = len(piece := self.read(most, most_input))
+            if room:
+                room[:size] = piece
+        return size
 
     def finish(self) -> bytes:
         """Return all of the remaining output, or else raise: the input has ended."""
@@ -159,7 +175,7 @@ class DecodingMachine:
 
     def _begin(self, bounded: bool, final: bool) -> None:
         if self._interrupted:
-            _refuse()
+            refuse()
         self._interrupted = True
         if not bounded and len(self._input) > 1 and not self._reader.ended:
             self._input = deque([memoryview(b"".join(self._input))])  # limits judge all at once
@@ -200,3 +216,20 @@ class DecodingMachine:
             self._held = _NOTHING
             return b""
         return b"".join(pieces)
+
+
+class Copyable:
+    """For a holder of a decoding machine: a copy, shallow or deep, goes its own way."""
+
+    _machine: Any
+
+    def __reduce__(self) -> NoReturn:
+        name = type(self).__name__
+        raise TypeError(f"cannot pickle this {name}; pickle its options, or copy it")
+
+    def __deepcopy__(self, memo: object = None) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(deepcopy(vars(self), {id(self._machine): self._machine.clone()}))
+        return twin
+
+    __copy__ = __deepcopy__

@@ -60,6 +60,25 @@ SIGNATURES = {
     "asyncio.start_unix_server": "(handler, path=None, format='frame', **options)",
     "coco.encode": "(mask, *, as_list=False)",
     "coco.decode": "(rle, *, max_size=None)",
+    "arrays.encode": "(array, **options)",
+    "arrays.decode": "(data, *, max_size=None, threads=1)",
+    "arrays.ArrayEncoder": "(**options)",
+    "arrays.ArrayEncoder.feed": "(self, array)",
+    "arrays.ArrayEncoder.flush": "(self)",
+    "arrays.ArrayEncoder.reset": "(self)",
+    "arrays.ArrayDecoder": "(*, max_size=None)",
+    "arrays.ArrayDecoder.feed": "(self, chunk)",
+    "arrays.ArrayDecoder.flush": "(self)",
+    "arrays.ArrayDecoder.reset": "(self)",
+    "arrays.ArraySendStream": "(transport_stream, **options)",
+    "arrays.ArraySendStream.send": "(self, item)",
+    "arrays.ArraySendStream.abort": "(self)",
+    "arrays.ArrayReceiveStream": "(transport_stream, *, max_size=None)",
+    "arrays.ArrayReceiveStream.receive": "(self)",
+    "arrays.ArrayStream": "(transport_stream, *, max_size=None, **options)",
+    "arrays.ArrayStream.send": "(self, item)",
+    "arrays.ArrayStream.receive": "(self)",
+    "arrays.ArrayStream.abort": "(self)",
     "huffman.Codebook": "(frequencies)",
     "huffman.Codebook.from_data": "(data)",
     "huffman.Codebook.encode": "(self, data)",
@@ -72,6 +91,11 @@ OTHER_MEMBERS = {
     "RLEReceiveStream": "aclose extra extra_attributes unused_data",
     "RLEStream": "aclose extra extra_attributes send_eof unused_data",
     "RLEListener": "aclose extra extra_attributes",
+    "arrays.ArrayEncoder": "",
+    "arrays.ArrayDecoder": "",
+    "arrays.ArraySendStream": "aclose extra extra_attributes",
+    "arrays.ArrayReceiveStream": "aclose extra extra_attributes",
+    "arrays.ArrayStream": "aclose extra extra_attributes send_eof",
     "huffman.Codebook": "codes frequencies",
     "asyncio.StreamReader": "at_eof exception read readexactly readline readuntil",
     "asyncio.StreamWriter": (
@@ -132,9 +156,15 @@ def test_signatures(path):
 
 def test_nothing_else_is_public():
     top = {path.split(".")[0] for path in SIGNATURES} | {"backend", "FormatName", "Method"}
-    assert public_names(rlestream) == top == {*rlestream.__all__, "asyncio", "coco", "huffman"}
+    assert (
+        public_names(rlestream)
+        == top
+        == {*rlestream.__all__, "arrays", "asyncio", "coco", "huffman"}
+    )
     in_asyncio = {path[8:] for path in [*SIGNATURES, *OTHER_MEMBERS] if path.startswith("asyncio.")}
     assert set(rlestream.asyncio.__all__) == in_asyncio
+    in_arrays = {path.split(".")[1] for path in SIGNATURES if path.startswith("arrays.")}
+    assert set(rlestream.arrays.__all__) == in_arrays
     assert rlestream.huffman.__all__ == ["Codebook"]
     assert rlestream.coco.__all__ == ["decode", "encode"]
     for owner, others in OTHER_MEMBERS.items():
@@ -156,13 +186,23 @@ def test_the_import_loads_nothing_heavy():
 
 
 TYPED_PROGRAM = """
+import anyio
 import numpy as np
 import rlestream
-from rlestream import FormatName, Method, coco
+from rlestream import FormatName, Method, arrays, coco
 from rlestream.asyncio import StreamReader, StreamWriter, open_unix_connection, start_unix_server
 
 async def echo(reader: StreamReader, writer: StreamWriter) -> None:
     writer.write(await reader.read())
+
+async def relay(socket: anyio.abc.SocketStream) -> list[int]:
+    async with arrays.ArrayStream(socket, method="best", max_size=9) as stream:
+        async for array in stream:
+            await stream.send(arrays.decode(arrays.encode(array, threads=2)).T)
+    encoder, decoder = arrays.ArrayEncoder(row_bytes=4), arrays.ArrayDecoder()
+    for array in [*decoder.feed(encoder.feed([[1]]) + encoder.flush()), *decoder.flush()]:
+        await arrays.ArraySendStream(socket).send(array)
+    return coco.encode(await arrays.ArrayReceiveStream(socket).receive(), as_list=True)["counts"]
 
 async def main(format: FormatName, method: Method) -> int:
     await start_unix_server(echo, "socket", format, method=method)

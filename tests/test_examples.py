@@ -67,9 +67,9 @@ def test_file_pipeline(tmp_path):
 
 def test_live_masks():
     result = run_python("-W", "error", EXAMPLES / "live_masks.py")
-    area = 2 * np.sqrt(100**2 - np.arange(-100, 101) ** 2).astype(int).sum()
+    area = (2 * np.sqrt(100**2 - np.arange(-100, 101) ** 2).astype(int) + 1).sum()
     assert (result.stdout.splitlines()[-1], result.stderr) == (
-        f"frame 9: {area} pixels labelled",
+        f"(201, 201): {area} pixels labelled",
         "",
     )
 

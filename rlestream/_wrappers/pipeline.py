@@ -4,8 +4,8 @@ Each step does a bounded amount of work and may give no output, so that an async
 other tasks run between steps.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from typing import Any, Generic, Protocol, TypeVar
 
 from .._buffers import Buffer, as_bytes, in_parts, view_of
 from .._formats import find_format
@@ -17,6 +17,8 @@ LARGEST_PIECE = 1 << 20
 #: How many bytes of work a reader may do on the trust that its source lets other tasks run, and
 #: how many a step counts for by itself.
 _WORK_PER_TURN, _WORK_PER_STEP = 128 << 10, 4 << 10
+
+_Piece = TypeVar("_Piece", bound=Sized, covariant=True)
 
 
 class Pump:
@@ -55,16 +57,30 @@ class Pump:
                 yield self._machine.code(piece, HOLD if left else last_mode)
 
 
-class Drain:
+class _Source(Protocol[_Piece]):
+    """What a drain asks of a machine. A piece is false if it is empty."""
+
+    slice_size: int
+
+    @property
+    def needs_input(self) -> bool: ...
+    @property
+    def eof(self) -> bool: ...
+    def take_whole(self, chunk: bytes, want: int, /) -> _Piece | None: ...
+    def put(self, chunk: Buffer, /) -> None: ...
+    def read(self, want: int, most_input: int, /) -> _Piece: ...
+    def finish(self) -> object: ...
+
+
+class BaseDrain(Generic[_Piece]):
     """Takes output from a decoding machine in bounded steps.
 
     Until `finished`: if `hungry`, call `take`, `put` or `end`; then call `step`.
     """
 
-    def __init__(self, format: FormatName, options: Mapping[str, Any], cooperative: bool) -> None:
-        """A `cooperative` drain takes small steps even where the input gives no output."""
-        self._machine = DecodingMachine(find_format(format).prepare_reader(options))
-        self._slice_size = self._machine.slice_size if cooperative else LARGEST_PIECE
+    def __init__(self, machine: _Source[_Piece], slice_size: int) -> None:
+        self._machine = machine
+        self._slice_size = slice_size
         self._work = 0
         #: Whether the source has no more, and whether that has been found to be in order.
         self.ended = self._is_whole = False
@@ -77,10 +93,6 @@ class Drain:
     def finished(self) -> bool:
         return self._is_whole or self._machine.eof
 
-    @property
-    def unused_data(self) -> bytes:
-        return self._machine.unused_data
-
     def owes_turn(self) -> bool:
         """Whether an async reader should let other tasks run before its next step.
 
@@ -91,15 +103,15 @@ class Drain:
         self._work = 0
         return True
 
-    def take(self, chunk: Buffer, max_length: int = LARGEST_PIECE) -> bytes:
+    def take(self, chunk: Buffer, max_length: int = LARGEST_PIECE) -> _Piece | None:
         """Put a chunk in a hungry drain. Return its output if one short step gives all of that."""
         if type(chunk) is bytes and len(chunk) <= self._slice_size:
             piece = self._machine.take_whole(chunk, min(max_length, LARGEST_PIECE))
             if piece is not None:
-                self._count(len(piece))
+                self._count(piece)
                 return piece
         self._machine.put(chunk)
-        return b""
+        return None
 
     def put(self, chunk: Buffer) -> None:
         """Take input, which must stay unchanged until the drain is hungry again."""
@@ -108,24 +120,39 @@ class Drain:
     def end(self) -> None:
         self.ended = True
 
-    def step(self, max_length: int = LARGEST_PIECE) -> bytes:
+    def step(self, max_length: int = LARGEST_PIECE) -> _Piece | None:
         """Return some output, perhaps none, or raise a DecodeError once the good output is out."""
-        piece = b""
+        piece = None
         if not self._machine.needs_input:
             piece = self._machine.read(min(max_length, LARGEST_PIECE), self._slice_size)
         elif self.ended:
             self._machine.finish()  # it has no output left, and only judges the end
             self._is_whole = True
-        self._count(len(piece))
+        self._count(piece)
         return piece
+
+    def _count(self, piece: Sized | None) -> None:
+        self._work += _WORK_PER_STEP + len(piece) if piece else _WORK_PER_TURN
+
+
+class Drain(BaseDrain[bytes]):
+    _machine: DecodingMachine
+
+    def __init__(self, format: FormatName, options: Mapping[str, Any], cooperative: bool) -> None:
+        """A `cooperative` drain takes small steps even where the input gives no output."""
+        machine = DecodingMachine(find_format(format).prepare_reader(options))
+        super().__init__(machine, machine.slice_size if cooperative else LARGEST_PIECE)
+
+    @property
+    def unused_data(self) -> bytes:
+        return self._machine.unused_data
 
     def step_into(self, room: memoryview | None, most: int) -> int:
         """Go on by at most `most` bytes, perhaps none, and put them in `room` if there is one."""
-        if (size := self._machine.read_into(room and room[:most], most)) is None:
-            size = len(piece := self.step(most))
-            if room:
-                room[:size] = piece
-        return size
+        if self._machine.needs_input:
+            self.step()
+            return 0
+        return self._machine.fill(room and room[:most], most, self._slice_size)
 
     def place(self) -> Place:
         return self._machine.place()
@@ -134,6 +161,3 @@ class Drain:
         """Start again. The next input is that from the place's offset on."""
         self._machine.reset(place)
         self.ended = self._is_whole = False
-
-    def _count(self, size: int) -> None:
-        self._work += _WORK_PER_STEP + size if size else _WORK_PER_TURN

@@ -9,12 +9,12 @@ import rlestream
 from rlestream import _kernels
 
 from ..samples import labels, typical_files
-from . import behaviour, masks, messages
+from . import behaviour, masks, messages, volumes
 from .codecs import FOR_LABELS, LABEL_PAIRS, OTHER_FORMATS, OURS, PAIRS, PEERS, ROW, ours
 from .plot import draw
 from .throughput import against_peers, by_file, mean, measure, speeds, table
 
-PARTS = "peers", "labels", "coco", "formats", "backends", "messages", "behaviour"
+PARTS = "peers", "labels", "arrays", "coco", "formats", "backends", "messages", "behaviour"
 PYTHON_SAMPLE = 128 << 10
 
 
@@ -95,6 +95,8 @@ def main():
         groups["mixed files"] = results
     if arguments.plot and groups:
         draw(groups, arguments.plot)
+    if "arrays" in arguments.only:
+        show("Arrays", volumes.compare(load_labels(arguments.labels)))
     if "coco" in arguments.only:
         show("COCO masks", masks.compare(masks.load(arguments.coco)))
     if "formats" in arguments.only:

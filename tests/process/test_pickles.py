@@ -60,7 +60,7 @@ for path in {HOMES[home[0]][home[1]].split()}:
 
 
 def test_new_pickles_name_only_public_paths():
-    for module in rlestream, rlestream.asyncio, rlestream.coco, rlestream.huffman:
+    for module in rlestream, rlestream.arrays, rlestream.asyncio, rlestream.coco, rlestream.huffman:
         for name in {*module.__all__} - {"backend", "FormatName", "Method"}:
             assert getattr(module, name).__module__ == module.__name__
 
@@ -80,5 +80,5 @@ def test_an_old_encoder_of_text_loads():
 
 
 def test_a_decoder_says_that_it_does_not_pickle():
-    with pytest.raises(TypeError, match="cannot pickle a Decoder"):
+    with pytest.raises(TypeError, match="cannot pickle this Decoder"):
         pickle.dumps(rlestream.Decoder())

@@ -31,9 +31,12 @@ def threads_for(size: int, threads: int) -> int:
     return count_threads(threads) if size >= 2 * _LEAST_SHARE else 1
 
 
-def encode_in_threads(data: memoryview, options: tuple[int, ...], threads: int) -> bytes:
+def encode_in_threads(
+    data: memoryview, options: tuple[int, ...], threads: int, first: bytes
+) -> bytes:
+    """Return a frame of the blocks in `first`, and then those of `data`."""
     share = min(_share_of(len(data), threads), 2 * _LEAST_SHARE)
-    output = reserve(block_workspace(len(data), BLOCK_SIZE))
+    output = reserve(len(first) + block_workspace(len(data), BLOCK_SIZE))
     output.write(FRAME_HEADER)
     checksum = _kernels.active.checksum(FRAME_HEADER, 0)
 
@@ -52,6 +55,7 @@ def encode_in_threads(data: memoryview, options: tuple[int, ...], threads: int) 
             output.writelines((rest[:end], checksum.to_bytes(CHECKSUM_SIZE, "little")))
             rest = rest[end + CHECKSUM_SIZE :]
 
+    append(first)
     run_in_threads([partial(encode, at) for at in range(0, len(data), share)], threads, append)
     return seal(output, output.tell())
 

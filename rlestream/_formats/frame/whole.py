@@ -4,26 +4,30 @@ from collections.abc import Callable
 from typing import Any
 
 from ... import _kernels
-from ..._kernels.layout import BETWEEN_FRAMES, Span
+from ..._kernels.layout import BETWEEN_FRAMES, HEADER_SIZE, Span
 from .. import base
 from .shares import encode_in_threads, threads_for
-from .writer import block_options, encode_spans
+from .writer import block_options, encode_lead, encode_spans
 
 #: For less input than this, copying the output costs less than reserving room for it.
 _SHORT_INPUT = 64 << 10
 
 
-def frame_encoder(threads: int = 1, **coding: Any) -> Callable[[Span], bytes]:
+def frame_encoder(threads: int = 1, **coding: Any) -> Callable[..., bytes]:
+    """The function may be given a lead too, which gets a block of its own before the data."""
     options = block_options(**coding)
     method, item_size, row, block_size = options  # a starred call is slower
 
-    def encode(data: Span) -> bytes:
+    def encode(data: Span, lead: bytes = b"") -> bytes:
+        state = BETWEEN_FRAMES
+        if lead:
+            lead, state = encode_lead(lead, state)
         if len(data) < _SHORT_INPUT:
             kernel = _kernels.active.encode_blocks
-            return kernel(data, None, BETWEEN_FRAMES, True, method, item_size, row, block_size)[0]
+            return lead + kernel(data, None, state, True, method, item_size, row, block_size)[0]
         if (count := threads_for(len(data), threads)) > 1:
-            return encode_in_threads(memoryview(data), options, count)
-        return encode_spans(b"", data, BETWEEN_FRAMES, True, options)[0]
+            return encode_in_threads(memoryview(data), options, count, lead[HEADER_SIZE:])
+        return encode_spans(b"", data, state, True, options, lead)[0]
 
     return encode
 

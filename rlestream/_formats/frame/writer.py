@@ -16,15 +16,24 @@ def block_options(
     return METHOD_NAMES.index(method), item_size, row, BLOCK_SIZE
 
 
+_FOR_LEADS = block_options("runs", item_size=1)
+
+
 def encode_spans(
-    head: Span, data: Span, state: int, finish: bool, options: tuple[int, ...]
+    head: Span, data: Span, state: int, finish: bool, options: tuple[int, ...], coded: bytes = b""
 ) -> tuple[bytes, int]:
-    """Return the blocks of `head`, then those of `data`, and the state after them."""
+    """Return `coded`, the blocks of `head`, those of `data`, and the state after them."""
     kernel = _kernels.active.write_blocks
-    output = reserve(block_workspace(len(head) + len(data), BLOCK_SIZE))
-    first, state = kernel(head, output.getbuffer(), state, False, *options)
-    second, state = kernel(data, output.getbuffer()[first:], state, finish, *options)
-    return seal(output, first + second), state
+    output = reserve(len(coded) + block_workspace(len(head) + len(data), BLOCK_SIZE))
+    start = output.write(coded)
+    first, state = kernel(head, output.getbuffer()[start:], state, False, *options)
+    second, state = kernel(data, output.getbuffer()[start + first :], state, finish, *options)
+    return seal(output, start + first + second), state
+
+
+def encode_lead(lead: bytes, state: int) -> tuple[bytes, int]:
+    """Return the block for a short header, on which the other methods would only spend time."""
+    return _kernels.active.encode_blocks(lead, None, state, False, *_FOR_LEADS)
 
 
 class FrameWriter(Writer):
@@ -40,6 +49,7 @@ class FrameWriter(Writer):
     def reset(self) -> None:
         self._pending = Gathered()
         self._scratch: bytearray | None = None
+        self._lead = b""
         self._state = BETWEEN_FRAMES
 
     @property
@@ -49,6 +59,9 @@ class FrameWriter(Writer):
     @_held.setter
     def _held(self, data: bytes) -> None:
         self._pending.write(data)
+
+    def lead_with(self, lead: bytes, options: tuple[int, int, int, int]) -> None:
+        self._lead, self._options = lead, options
 
     def hold(self, data: bytes | memoryview) -> bool:
         if self._pending.tell() + len(data) >= BLOCK_SIZE:
@@ -77,7 +90,10 @@ class FrameWriter(Writer):
         return output
 
     def _encode(self, data: Span, finish: bool) -> bytes:
-        """Code what is pending, and then `data`."""
+        """Code the lead, what is pending, and `data`, each in blocks of its own."""
+        lead, self._lead = self._lead, b""
+        if lead:
+            lead, self._state = encode_lead(lead, self._state)
         size = self._pending.tell()
         head = self._pending.getbuffer()[:size] if size else b""
         if size + len(data) > BLOCK_SIZE:
@@ -87,4 +103,4 @@ class FrameWriter(Writer):
             output, self._state = _kernels.active.encode_blocks(
                 head or data, self._scratch, self._state, finish, method, item_size, row, block_size
             )
-        return output
+        return lead + output

@@ -7,37 +7,19 @@ from ..._buffers import Buffer
 from ..._formats import find_format
 from ..._options import FormatName, Options
 from ..closing import AbortsOnError
+from ..pipeline import BaseDrain, Drain, Pump
 from .halves import ReceivingHalf, SendingHalf
 
 
-class RLEStream(AbortsOnError, ByteStream):
-    """An `RLESendStream` and an `RLEReceiveStream` on one transport, with the options of both."""
+class Duplex(AbortsOnError):
+    """Two halves on one transport, for bytes and for arrays."""
 
     def __init__(
-        self,
-        transport_stream: AnyByteStream,
-        format: FormatName = "frame",
-        *,
-        autoflush: bool = True,
-        **options: Unpack[Options],
+        self, transport_stream: AnyByteStream, encoder: Pump, drain: BaseDrain[Any]
     ) -> None:
-        encoding, decoding = find_format(format).split_options(options)
         self.transport_stream = transport_stream
-        self._receiver = ReceivingHalf(transport_stream, format, **decoding)
-        self._sender = SendingHalf(
-            transport_stream, self._receiver, format, autoflush=autoflush, **encoding
-        )
-
-    async def receive(self, max_bytes: int = 65536) -> bytes:
-        return await self._receiver.receive(max_bytes)
-
-    async def send(self, item: Buffer) -> None:
-        """Send any buffer. If this fails or is cancelled part-way, the stream is broken."""
-        await self._sender.send(item)
-
-    async def flush(self) -> None:
-        """Send what is held back, so that the peer can decode all that was sent."""
-        await self._sender.flush()
+        self._receiver = ReceivingHalf(transport_stream, drain)
+        self._sender = SendingHalf(transport_stream, encoder, self._receiver)
 
     async def send_eof(self) -> None:
         """Write the end mark and half-close the transport, which raises if it cannot (TLS)."""
@@ -54,13 +36,42 @@ class RLEStream(AbortsOnError, ByteStream):
         await self._sender.abort()
 
     @property
-    def unused_data(self) -> bytes:
-        """The bytes that were read from the transport past the decoder's `eof`."""
-        return self._receiver.unused_data
-
-    @property
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
         return self.transport_stream.extra_attributes
+
+
+class RLEStream(Duplex, ByteStream):
+    """An `RLESendStream` and an `RLEReceiveStream` on one transport, with the options of both."""
+
+    def __init__(
+        self,
+        transport_stream: AnyByteStream,
+        format: FormatName = "frame",
+        *,
+        autoflush: bool = True,
+        **options: Unpack[Options],
+    ) -> None:
+        encoding, decoding = find_format(format).split_options(options)
+        self._drain = Drain(format, decoding, cooperative=True)
+        self._autoflush = autoflush
+        super().__init__(transport_stream, Pump(format, encoding), self._drain)
+
+    async def receive(self, max_bytes: int = 65536) -> bytes:
+        piece: bytes = await self._receiver.receive(max_bytes)
+        return piece
+
+    async def send(self, item: Buffer) -> None:
+        """Send any buffer. If this fails or is cancelled part-way, the stream is broken."""
+        await self._sender.send(item, self._autoflush)
+
+    async def flush(self) -> None:
+        """Send what is held back, so that the peer can decode all that was sent."""
+        await self._sender.send(b"", True)
+
+    @property
+    def unused_data(self) -> bytes:
+        """The bytes that were read from the transport past the decoder's `eof`."""
+        return self._drain.unused_data
 
 
 class RLEListener(Listener[RLEStream]):

@@ -1,8 +1,8 @@
 """The one-way streams, with what they need to share a transport."""
 
-from collections.abc import Awaitable
+from collections.abc import Awaitable, Sized
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 from anyio import (
     BrokenResourceError,
@@ -17,17 +17,20 @@ from anyio import (
 from anyio.abc import AnyByteStream
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
-from ..._options import FormatName
 from ..closing import ENDED, HALF_CLOSED, WRITING, State, linger_time
-from .receive import RLEReceiveStream
-from .send import RLESendStream
+from ..pipeline import Pump
+from .receive import Receiver
+from .send import Sender
 from .transports import ignoring_gone_peer
 
+_Piece = TypeVar("_Piece", bound=Sized)
 _TRANSPORT_FAILURES = (BrokenResourceError, ClosedResourceError, OSError)
 
 
-class ReceivingHalf(RLEReceiveStream):
+class ReceivingHalf(Receiver[_Piece]):
     _waiting: CancelScope | None = None
+
+    receive = Receiver._receive
 
     @property
     def peer_has_ended(self) -> bool:
@@ -59,17 +62,15 @@ class ReceivingHalf(RLEReceiveStream):
         return b""
 
 
-class SendingHalf(RLESendStream):
+class SendingHalf(Sender):
     transport_stream: AnyByteStream
 
+    send = Sender._send
+
     def __init__(
-        self,
-        transport_stream: AnyByteStream,
-        receiver: ReceivingHalf,
-        format: FormatName,
-        **options: Any,
+        self, transport_stream: AnyByteStream, encoder: Pump, receiver: ReceivingHalf[Any]
     ) -> None:
-        super().__init__(transport_stream, format, **options)
+        super().__init__(transport_stream, encoder)
         self._receiver = receiver
 
     async def send_eof(self) -> None:

@@ -1,5 +1,5 @@
-from collections.abc import Awaitable, Callable, Mapping
-from typing import Any, Unpack
+from collections.abc import Awaitable, Callable, Mapping, Sized
+from typing import Any, Generic, TypeVar, Unpack
 
 from anyio import (
     BrokenResourceError,
@@ -12,32 +12,25 @@ from anyio.abc import AnyByteReceiveStream, ByteReceiveStream, SocketStream
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from ..._options import DecodeOptions, FormatName
-from ..pipeline import Drain
+from ..pipeline import BaseDrain, Drain
 from .transports import close_at_once
 
+_Piece = TypeVar("_Piece", bound=Sized)
 
-class RLEReceiveStream(ByteReceiveStream):
-    """Decodes what it receives from a byte stream, or from an object stream of bytes.
 
-    A transport that ends early gives `TruncatedError`, never `EndOfStream`. A cancelled `receive()`
-    loses nothing. The options are those of `Decoder`.
-    """
+class Receiver(Generic[_Piece]):
+    """The rules of receiving, for bytes and for arrays."""
 
-    def __init__(
-        self,
-        transport_stream: AnyByteReceiveStream,
-        format: FormatName = "frame",
-        **options: Unpack[DecodeOptions],
-    ) -> None:
+    def __init__(self, transport_stream: AnyByteReceiveStream, drain: BaseDrain[_Piece]) -> None:
         self.transport_stream = transport_stream
-        self._drain = Drain(format, options, cooperative=True)
+        self._drain = drain
         self._guard = ResourceGuard("receiving from")
         self._is_on_socket = isinstance(transport_stream, SocketStream)
         self._closed = False
         #: What the transport raised, if it has given nothing since.
         self._failure: Exception | None = None
 
-    async def receive(self, max_bytes: int = 65536) -> bytes:
+    async def _receive(self, max_bytes: int) -> _Piece:
         if max_bytes < 1:
             raise ValueError("max_bytes must be a positive integer")
 
@@ -53,7 +46,7 @@ class RLEReceiveStream(ByteReceiveStream):
                     await checkpoint()
                 elif not self._is_on_socket:  # which is sure to look for itself
                     await checkpoint_if_cancelled()
-                piece = b""
+                piece = None
                 if not is_late or (drain.hungry and not self._closed):
                     try:
                         piece = drain.take(bytes(await self._fetch()), max_bytes)
@@ -88,10 +81,31 @@ class RLEReceiveStream(ByteReceiveStream):
             raise
 
     @property
+    def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
+        return self.transport_stream.extra_attributes
+
+
+class RLEReceiveStream(Receiver[bytes], ByteReceiveStream):
+    """Decodes what it receives from a byte stream, or from an object stream of bytes.
+
+    A transport that ends early gives `TruncatedError`, never `EndOfStream`. A cancelled `receive()`
+    loses nothing. The options are those of `Decoder`.
+    """
+
+    _drain: Drain
+
+    def __init__(
+        self,
+        transport_stream: AnyByteReceiveStream,
+        format: FormatName = "frame",
+        **options: Unpack[DecodeOptions],
+    ) -> None:
+        super().__init__(transport_stream, Drain(format, options, cooperative=True))
+
+    async def receive(self, max_bytes: int = 65536) -> bytes:
+        return await self._receive(max_bytes)
+
+    @property
     def unused_data(self) -> bytes:
         """The bytes that were read from the transport past the decoder's `eof`."""
         return self._drain.unused_data
-
-    @property
-    def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
-        return self.transport_stream.extra_attributes

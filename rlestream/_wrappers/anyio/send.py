@@ -22,37 +22,16 @@ from ..pipeline import Pump
 from .transports import close_at_once, is_from_gone_peer
 
 
-class RLESendStream(AbortsOnError, ByteSendStream):
-    """Encodes what it sends to a byte stream, or to an object stream of bytes.
+class Sender(AbortsOnError):
+    """The rules of sending and of closing, for bytes and for arrays."""
 
-    With `autoflush`, the peer can decode all that was sent once `send()` returns. `aclose()` writes
-    the end mark; `abort()`, or leaving `async with` by an exception, writes none. The options are
-    those of `Encoder`.
-    """
-
-    def __init__(
-        self,
-        transport_stream: AnyByteSendStream,
-        format: FormatName = "frame",
-        *,
-        autoflush: bool = True,
-        **options: Unpack[EncodeOptions],
-    ) -> None:
+    def __init__(self, transport_stream: AnyByteSendStream, encoder: Pump) -> None:
         self.transport_stream = transport_stream
-        self._encoder = Pump(format, options)
-        self._autoflush = autoflush
+        self._encoder = encoder
         self._guard = ResourceGuard("sending to")
         self._state = OPEN
         #: Set once the first `aclose()` is over.
         self._close_is_over: Event | None = None
-
-    async def send(self, item: Buffer) -> None:
-        """Send any buffer. If this fails or is cancelled part-way, the stream is broken."""
-        await self._send(item, self._autoflush)
-
-    async def flush(self) -> None:
-        """Send what is held back, so that the peer can decode all that was sent."""
-        await self._send(b"", True)
 
     async def aclose(self) -> None:
         """Write the end mark, unless the stream is broken or the task cancelled, and close."""
@@ -78,7 +57,7 @@ class RLESendStream(AbortsOnError, ByteSendStream):
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
         return self.transport_stream.extra_attributes
 
-    async def _send(self, item: Buffer, flush: bool) -> None:
+    async def _send(self, item: Any, flush: bool) -> None:
         with self._guard:
             await checkpoint_if_cancelled()
             if self._state is not OPEN:
@@ -137,3 +116,31 @@ class RLESendStream(AbortsOnError, ByteSendStream):
     async def _send_last(self, last: bytes) -> None:
         if last:
             await self.transport_stream.send(last)
+
+
+class RLESendStream(Sender, ByteSendStream):
+    """Encodes what it sends to a byte stream, or to an object stream of bytes.
+
+    With `autoflush`, the peer can decode all that was sent once `send()` returns. `aclose()` writes
+    the end mark; `abort()`, or leaving `async with` by an exception, writes none. The options are
+    those of `Encoder`.
+    """
+
+    def __init__(
+        self,
+        transport_stream: AnyByteSendStream,
+        format: FormatName = "frame",
+        *,
+        autoflush: bool = True,
+        **options: Unpack[EncodeOptions],
+    ) -> None:
+        super().__init__(transport_stream, Pump(format, options))
+        self._autoflush = autoflush
+
+    async def send(self, item: Buffer) -> None:
+        """Send any buffer. If this fails or is cancelled part-way, the stream is broken."""
+        await self._send(item, self._autoflush)
+
+    async def flush(self) -> None:
+        """Send what is held back, so that the peer can decode all that was sent."""
+        await self._send(b"", True)

@@ -13,11 +13,11 @@ class Intake:
         self._lock = asyncio.Lock()
         self._dropped_input = False
 
-    async def feed(self) -> bytes:
+    async def feed(self) -> bytes | None:
         """Wait until the drain is no longer hungry, or return output that comes at once."""
         await self._lock.acquire()
         try:
-            return self.drain.take(await self._pull()) if self.drain.hungry else b""
+            return self.drain.take(await self._pull()) if self.drain.hungry else None
         finally:
             self._lock.release()
 

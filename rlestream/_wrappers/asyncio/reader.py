@@ -113,5 +113,5 @@ class StreamReader:
         except DecodeError as error:
             self._error = error
             raise
-        self._buffer += piece
+        self._buffer += piece or b""
         return bool(piece)

@@ -37,7 +37,7 @@ class Cursor:
     def read(self) -> bytes:
         piece, self._astray = b"", True
         while not piece and self._has_more():
-            piece = self._drain.step()
+            piece = self._drain.step() or b""
         self._settle(len(piece))
         return piece
 

@@ -42,7 +42,7 @@ async def _encode(
 async def _decode(chunks: AsyncIterator[Buffer], drain: Drain) -> AsyncGenerator[bytes, None]:
     while not drain.finished:
         await checkpoint()
-        piece = b""
+        piece = None
         if drain.hungry:
             try:
                 piece = drain.take(await anext(chunks))

@@ -40,7 +40,7 @@ def _encode(
 
 def _decode(chunks: Iterator[Buffer], drain: Drain) -> Generator[bytes, None, None]:
     while not drain.finished:
-        piece = b""
+        piece = None
         if drain.hungry:
             try:
                 piece = drain.take(next(chunks))

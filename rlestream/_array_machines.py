@@ -1,0 +1,188 @@
+"""Arrays to and from a frame, in which they lie as `.npy` files end to end. It does no I/O."""
+
+import sys
+from collections.abc import Mapping
+from copy import copy, deepcopy
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._buffers import Buffer, as_room
+from ._errors import CorruptError, DecodeError, LimitError, TruncatedError
+from ._formats import base, npy
+from ._formats.base import CUT_SHORT_ADVICE, UNLIMITED
+from ._formats.frame.reader import FrameReader
+from ._kernels.layout import ITEM_SIZES
+from ._machines import DecodingMachine, refuse
+from ._options import at_least
+
+#: One array, or none.
+Arrived: TypeAlias = tuple[NDArray[Any], ...]
+
+#: A last axis that is no longer than this is taken for the channels of a pixel.
+_MOST_CHANNELS = 4
+_NO_ROOM = memoryview(bytearray())
+
+
+class Outgoing(NamedTuple):
+    header: bytes
+    #: The bytes to send, in C order.
+    data: NDArray[Any]
+    #: The options that the shape suggests.
+    hints: Mapping[str, int]
+
+
+def prepare(array: ArrayLike) -> Outgoing:
+    """Raise a TypeError if something would be lost on the way."""
+    if type(array) is not np.ndarray:
+        if isinstance(array, getattr(sys.modules.get("numpy.ma"), "MaskedArray", ())):
+            raise TypeError("a masked array would lose its mask: send its data and its mask apart")
+        array = np.asarray(array)
+    is_fortran = array.flags.fnc
+    header, hints = _describe(array.shape, is_fortran, array.dtype)
+    return Outgoing(header, array.T if is_fortran else array, hints)
+
+
+@lru_cache(maxsize=16)
+def _describe(
+    shape: tuple[int, ...], is_fortran: bool, dtype: np.dtype[Any]
+) -> tuple[bytes, dict[str, int]]:
+    axes = [length for length in (shape[::-1] if is_fortran else shape) if length > 1]
+    pixel, hints = dtype.itemsize, {}
+    if len(axes) > 2 and axes[-1] <= _MOST_CHANNELS:
+        pixel *= axes.pop()
+    if len(axes) > 1:
+        hints["row_bytes"] = pixel * axes[-1]
+    # Plain bytes may be anything.
+    if pixel in ITEM_SIZES and (pixel > 1 or hints):
+        hints["item_size"] = pixel
+    return npy.write_header(npy.Header(shape, is_fortran, dtype)), hints
+
+
+class ArrayDecodingMachine:
+    """Works as a `DecodingMachine` does, and has one decode straight into each array."""
+
+    eof = False
+    slice_size = FrameReader.slice_size
+
+    def __init__(self, max_size: int | None, threads: int = 1) -> None:
+        self._max_size = (
+            base.LARGEST_UNBOUNDED_OUTPUT if max_size is None else at_least(0)("max_size", max_size)
+        )
+        self._bytes = DecodingMachine(partial(FrameReader, threads=threads))
+        self.reset()
+
+    def reset(self) -> None:
+        self._bytes.reset()
+        self._header, self._header_size = b"", npy.PREFIX_SIZE
+        #: The array that is being filled, if any, and the rest of its bytes.
+        self._array: Arrived = ()
+        self._room = _NO_ROOM
+        self._fault: DecodeError | None = None
+        self._interrupted = False
+
+    @property
+    def needs_input(self) -> bool:
+        return self._bytes.needs_input and not (self._fault or self._interrupted)
+
+    def take_whole(self, chunk: bytes, want: int) -> None:
+        """There is no quick path, since its output would have to be copied."""
+
+    def put(self, chunk: Buffer) -> None:
+        if not self._fault:
+            self._bytes.put(chunk)
+
+    def read(self, want: int = UNLIMITED, most_input: int = UNLIMITED) -> Arrived:
+        """Decode about `want` bytes at most, and return the array that this completes, if any."""
+        if self._interrupted:
+            refuse()
+        if self._fault:
+            raise copy(self._fault)
+        self._interrupted = True
+        try:
+            arrived = self._advance(want, most_input)
+        except DecodeError as error:
+            self.fail(error)
+            raise
+        self._interrupted = False
+        return arrived
+
+    def finish(self) -> None:
+        """Raise unless the input, all of which has been read, may end here."""
+        self.read()
+        try:
+            self._bytes.finish()
+            if not npy.can_start_header(self._header):
+                raise CorruptError(npy.NO_ARRAY, self.offset)
+            if self._header or self._array:
+                raise TruncatedError(
+                    f"the content ends inside an array; {CUT_SHORT_ADVICE}", self.offset
+                )
+        except DecodeError as error:
+            self.fail(error)
+            raise
+
+    def has_more_content(self) -> bool:
+        """Return whether anything follows the last array. That then cannot be read."""
+        return bool(self._bytes.read(1))
+
+    @property
+    def offset(self) -> int:
+        return self._bytes.place().offset
+
+    def fail(self, error: DecodeError) -> None:
+        self.reset()  # or a traceback would pin the caller's buffer
+        self._fault = copy(error)
+
+    def clone(self) -> Self:
+        twin = deepcopy(self, {id(self._bytes): self._bytes.clone(), id(self._room): _NO_ROOM})
+        if self._room:
+            twin._room = _bytes_of(twin._array[0])[-len(self._room) :]
+        return twin
+
+    def _advance(self, want: int, most_input: int) -> Arrived:
+        while not self._array:
+            if not (piece := self._bytes.read(self._header_size - len(self._header), most_input)):
+                return ()
+            self._header += piece
+            if len(self._header) == self._header_size:
+                self._take_header()
+        while self._room:
+            size = (
+                0
+                if want <= 0
+                else self._bytes.fill(self._room[:want], min(want, len(self._room)), most_input)
+            )
+            if not size:
+                return ()
+            self._room, want = self._room[size:], want - size
+        arrived, self._array, self._room = self._array, (), _NO_ROOM
+        return arrived
+
+    def _take_header(self) -> None:
+        try:
+            if self._header_size == npy.PREFIX_SIZE:
+                self._header_size = npy.size_of_header(self._header)
+                return
+            header = npy.read_header(self._header)
+            array = header.allocate() if header.size <= self._max_size else None
+        except (
+            ValueError,
+            TypeError,
+            OverflowError,
+        ) as error:  # NumPy refuses some shapes only now
+            raise CorruptError(str(error), self.offset) from None
+        if array is None:
+            raise LimitError(
+                f"an array is larger than max_size={self._max_size}; "
+                "raise the limit if you trust the input",
+                self.offset,
+            )
+        self._header, self._header_size = b"", npy.PREFIX_SIZE
+        self._array, self._room = (array,), _bytes_of(array)
+
+
+def _bytes_of(array: NDArray[Any]) -> memoryview:
+    return as_room(array if array.flags.c_contiguous else array.T) if array.nbytes else _NO_ROOM

@@ -1,0 +1,79 @@
+"""The anyio streams of arrays. The rules are those of the byte streams."""
+
+from collections.abc import Iterable
+from typing import Any, Unpack
+
+from anyio.abc import (
+    AnyByteReceiveStream,
+    AnyByteSendStream,
+    AnyByteStream,
+    ObjectReceiveStream,
+    ObjectSendStream,
+    ObjectStream,
+)
+from numpy.typing import ArrayLike, NDArray
+
+from ..._array_machines import ArrayDecodingMachine, Arrived, prepare
+from ..._options import EncodeOptions
+from ..pipeline import LARGEST_PIECE, BaseDrain, Pump
+from .duplex import Duplex
+from .receive import Receiver
+from .send import Sender
+
+
+class _ArrayPump(Pump):
+    def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
+        header, array, hints = prepare(data)
+        self._machine.lead_with(header, hints)
+        return super().steps(array, flush)
+
+
+def _drain(max_size: int | None) -> BaseDrain[Arrived]:
+    machine = ArrayDecodingMachine(max_size)
+    return BaseDrain(machine, machine.slice_size)
+
+
+class ArraySendStream(Sender, ObjectSendStream[NDArray[Any]]):
+    """Sends arrays, as `RLESendStream` sends bytes. The options are the frame's."""
+
+    def __init__(
+        self, transport_stream: AnyByteSendStream, **options: Unpack[EncodeOptions]
+    ) -> None:
+        super().__init__(transport_stream, _ArrayPump("frame", options))
+
+    async def send(self, item: ArrayLike) -> None:
+        """Send all of an array. If this fails or is cancelled part-way, the stream is broken."""
+        await self._send(item, True)
+
+
+class ArrayReceiveStream(Receiver[Arrived], ObjectReceiveStream[NDArray[Any]]):
+    """Receives arrays, each of at most `max_size` bytes. A cancelled `receive()` loses nothing."""
+
+    def __init__(
+        self, transport_stream: AnyByteReceiveStream, *, max_size: int | None = None
+    ) -> None:
+        super().__init__(transport_stream, _drain(max_size))
+
+    async def receive(self) -> NDArray[Any]:
+        return (await self._receive(LARGEST_PIECE))[0]
+
+
+class ArrayStream(Duplex, ObjectStream[NDArray[Any]]):
+    """An `ArraySendStream` and an `ArrayReceiveStream` on one transport."""
+
+    def __init__(
+        self,
+        transport_stream: AnyByteStream,
+        *,
+        max_size: int | None = None,
+        **options: Unpack[EncodeOptions],
+    ) -> None:
+        super().__init__(transport_stream, _ArrayPump("frame", options), _drain(max_size))
+
+    async def send(self, item: ArrayLike) -> None:
+        """Send all of an array. If this fails or is cancelled part-way, the stream is broken."""
+        await self._sender.send(item, True)
+
+    async def receive(self) -> NDArray[Any]:
+        arrived: Arrived = await self._receiver.receive(LARGEST_PIECE)
+        return arrived[0]

@@ -1,0 +1,130 @@
+"""NumPy arrays, with their shapes and dtypes. The data is a frame that holds `.npy` files."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Unpack
+
+try:
+    from numpy.typing import ArrayLike, NDArray
+except ImportError as error:
+    message = 'rlestream.arrays needs NumPy, which the extra "arrays" installs'
+    raise type(error)(message, name="numpy") from error
+
+from ._array_machines import ArrayDecodingMachine, prepare
+from ._buffers import Buffer, as_bytes
+from ._encoder import whole_encoder
+from ._errors import CorruptError, TruncatedError
+from ._formats import find_format
+from ._formats.base import FINISH, FLUSH
+from ._machines import Copyable, EncodingMachine
+from ._options import EncodeCallOptions, EncodeOptions
+from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
+
+__all__ = [
+    "ArrayDecoder",
+    "ArrayEncoder",
+    "ArrayReceiveStream",
+    "ArraySendStream",
+    "ArrayStream",
+    "decode",
+    "encode",
+]
+
+# Pickles and tracebacks name the public path, which will not move.
+ArrayReceiveStream.__module__ = ArraySendStream.__module__ = ArrayStream.__module__ = __name__
+
+
+def encode(array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> bytes:
+    """Encode one array as a whole stream. The options are those of the frame, and `threads`."""
+    header, data, hints = prepare(array)
+    given = {
+        name: value for name, value in options.items() if value is not None or name not in hints
+    }
+    encode_frame: Callable[..., bytes] = whole_encoder("frame", {**hints, **given})
+    return encode_frame(as_bytes(data), header)
+
+
+def decode(data: Buffer, *, max_size: int | None = None, threads: int | None = 1) -> NDArray[Any]:
+    """Decode a whole stream of exactly one array, of at most `max_size` bytes or else 2 GiB."""
+    machine = ArrayDecodingMachine(
+        max_size, find_format("frame").take_threads({"threads": threads})
+    )
+    machine.put(data)
+    while not (arrived := machine.read()) and not machine.needs_input:
+        pass
+    if arrived and machine.has_more_content():
+        machine.fail(
+            CorruptError(
+                "more follows the array; read several with an ArrayDecoder", machine.offset
+            )
+        )
+    machine.finish()
+    if not arrived:
+        raise TruncatedError("the stream holds no array", machine.offset)
+    return arrived[0]
+
+
+class ArrayEncoder:
+    """Encodes one array after another. The options are those of the frame."""
+
+    def __init__(self, **options: Unpack[EncodeOptions]) -> None:
+        self._machine = EncodingMachine("frame", options)
+
+    def feed(self, array: ArrayLike) -> bytes:
+        """Return output that holds all of `array`, which may then be reused."""
+        header, data, hints = prepare(array)
+        content = as_bytes(data)
+        self._machine.lead_with(header, hints)
+        return self._machine.code(content, FLUSH)
+
+    def flush(self) -> bytes:
+        """Return the end of the stream. The encoder is then ready for another."""
+        return self._machine.code(b"", FINISH)
+
+    def reset(self) -> None:
+        """Start a new stream."""
+        self._machine.reset()
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._machine.save()
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._machine = EncodingMachine.load(*state)
+
+
+class ArrayDecoder(Copyable):
+    """Decodes arrays from a stream that arrives in chunks, each of at most `max_size` bytes."""
+
+    def __init__(self, *, max_size: int | None = None) -> None:
+        self._machine: ArrayDecodingMachine = ArrayDecodingMachine(max_size)
+
+    def feed(self, chunk: Buffer) -> Iterator[NDArray[Any]]:
+        """Take `chunk` at once, and decode as the iterator is advanced.
+
+        Arrays that are not taken come with the next call. The whole ones before a fault come
+        first; then every iterator raises a `DecodeError`, until `reset()`.
+        """
+        self._machine.put(chunk if type(chunk) is bytes else bytes(as_bytes(chunk)))
+        return _Arrays(self._machine)
+
+    def flush(self) -> list[NDArray[Any]]:
+        """Return the arrays that were not taken, or raise if the stream is not whole."""
+        rest = list(_Arrays(self._machine))
+        self._machine.finish()
+        return rest
+
+    def reset(self) -> None:
+        """Drop all input, arrays and errors, and start a new stream."""
+        self._machine.reset()
+
+
+class _Arrays(Iterator[NDArray[Any]]):
+    """Unlike a generator, it does not end as if all were well once it has raised."""
+
+    def __init__(self, machine: ArrayDecodingMachine) -> None:
+        self._machine = machine
+
+    def __next__(self) -> NDArray[Any]:
+        while not self._machine.needs_input:
+            if arrived := self._machine.read():
+                return arrived[0]
+        raise StopIteration

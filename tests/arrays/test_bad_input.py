@@ -1,0 +1,141 @@
+"""A header is untrusted: whatever it holds ends in an array or in one of our errors."""
+
+import io
+import random
+import tracemalloc
+import warnings
+
+import numpy as np
+import pytest
+
+import rlestream
+from rlestream import CorruptError, LimitError, TruncatedError, arrays, encode
+from rlestream._formats import npy
+
+from .. import samples
+from ..support import cut
+from .support import decode_all, facts, saved
+
+GOOD = np.arange(6).reshape(2, 3)
+
+
+def header(descr="'u1'", shape="(3,)", order="False", text=None):
+    text = (text or f"{{'descr': {descr}, 'fortran_order': {order}, 'shape': {shape}}}").encode()
+    return b"\x93NUMPY\1\0" + len(text).to_bytes(2, "little") + text
+
+
+BAD = {
+    "no array": b"plain text, and more of it",
+    "version": b"\x93NUMPY\4\0" + bytes(200),
+    "oversized": b"\x93NUMPY\2\0\xff\xff\xff\xff",
+    "empty": b"\x93NUMPY\1\0" + bytes(4),
+    "not UTF-8": b"\x93NUMPY\3\0\x20\0\0\0" + b"\xff" * 32,
+    "objects": header("'O'"),
+    "objects within": header("[('a', [('b', '|O')])]"),
+    "variable strings": header("'T'"),
+    "unknown dtype": header("'q9'"),
+    "short field": header("[('a',)]"),
+    "number as dtype": header("7"),
+    "subarray": header("('u1', (2,))"),
+    "negative": header(shape="(-1,)"),
+    "flag in shape": header(shape="(True,)"),
+    "many dimensions": header(shape="(" + "1," * 99 + ")"),
+    "huge but empty": header(shape=f"(0, {1 << 70})"),
+    "long number": header(shape="(" + "9" * 5000 + ",)"),
+    "order": header(order="1"),
+    "unhashable": header(text="{[]: 1, 'and': 2}"),
+    "brackets": header(text="[" * 9000),
+    "operators": header(text="-" * 9000 + "1"),
+    "calls": header(text="u" + "()" * 4000),
+    "code": header(text="__import__('os').getpid()"),
+    "open string": header(text="'" + "\\" * 9001),
+    "zero byte": header("'u1\0'"),
+}
+
+
+@pytest.mark.parametrize("name", BAD)
+def test_a_bad_header_follows_the_good_arrays_and_sticks(name):
+    coded = encode(saved(GOOD) + BAD[name] + bytes(100))
+    arrived, error = decode_all([coded])
+    assert arrived == [facts(GOOD)] and error[0] is CorruptError and len(error[2]) < 400
+    assert decode_all(cut(coded, [7])) == (arrived, error)
+
+    decoder = arrays.ArrayDecoder()
+    rest = decoder.feed(coded)
+    next(rest)
+    for call in lambda: next(rest), lambda: next(rest), lambda: [*decoder.feed(b"")], decoder.flush:
+        with pytest.raises(CorruptError):
+            call()
+    decoder.reset()
+    assert len([*decoder.feed(arrays.encode(GOOD))]) == 1
+
+
+def test_np_load_agrees_with_whatever_a_mangled_header_gives():
+    rng, accepted = random.Random(0), 0
+    for _ in range(1500):
+        file = bytearray(saved(np.zeros((2, 3), rng.choice(["<i2", "u1, (2,)>f4", "M8[s]"]))))
+        for _ in range(rng.randint(1, 2)):
+            file[rng.randrange(6, 100)] = rng.choice(b"0129 ,()[]'\\<>OUSVLa\xff\0")
+        with warnings.catch_warnings(action="ignore"):
+            arrived, _ = decode_all([encode(file)], max_size=1 << 20)
+            if arrived:
+                accepted += 1
+                assert arrived[0][:3] == facts(np.load(io.BytesIO(file)))[:3]
+    assert 20 < accepted < 1400
+
+
+def test_max_size_bounds_each_array_before_it_is_allocated():
+    assert decode_all([encode(saved(GOOD) * 9)], max_size=GOOD.nbytes) == ([facts(GOOD)] * 9, None)
+    with pytest.raises(LimitError, match="max_size=47"):
+        arrays.decode(arrays.encode(GOOD.astype("i8")), max_size=47)
+    tracemalloc.start()
+    for shape in f"({(2 << 30) + 1},)", f"({1 << 80}, {1 << 80})":
+        with pytest.raises(LimitError):
+            arrays.decode(encode(header(shape=shape)))
+    assert tracemalloc.get_traced_memory()[1] < 1 << 20
+    tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("coded", "error", "message"),
+    [
+        (b"", TruncatedError, "empty"),
+        (encode(b""), TruncatedError, "no array"),
+        (encode(b"text"), CorruptError, "no array"),
+        (encode(saved(GOOD)[:4]), TruncatedError, "inside an array"),
+        (encode(saved(GOOD)[:-1]), TruncatedError, "inside an array"),
+        (encode(saved(GOOD))[:-1], TruncatedError, "end mark"),
+        (encode(saved(GOOD) * 2), CorruptError, "more follows"),
+        (encode(saved(GOOD)) + encode(b"") + encode(b"x"), CorruptError, "more follows"),
+        (encode(saved(GOOD)) + b"junk!!", CorruptError, "after a frame"),
+        (saved(GOOD), CorruptError, "not an rlestream frame"),
+    ],
+    ids=range(10),
+)
+def test_decode_takes_exactly_one_whole_array(coded, error, message):
+    data = bytearray(coded)
+    with pytest.raises(error, match=message) as caught:
+        arrays.decode(data)
+    data.extend(bytes(100_000))  # the error does not pin it
+    assert caught.value.offset <= len(coded)
+
+
+def test_no_part_of_a_damaged_array_arrives():
+    content = saved(GOOD, samples.labels((30, 40)))
+    coded = b"".join(rlestream.iterencode(cut(content, [300]), autoflush=True))
+    for at in range(len(coded) - 60, len(coded) - 10):
+        arrived, error = decode_all([coded[:at] + bytes([coded[at] ^ 1]) + coded[at + 1 :]])
+        assert arrived == [facts(GOOD)] and error
+
+
+def test_an_interrupted_decoder_refuses_to_go_on(monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    decoder = arrays.ArrayDecoder()
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(npy.Header, "allocate", interrupt)
+        next(decoder.feed(arrays.encode(GOOD)))
+    for call in decoder.flush, lambda: next(decoder.feed(b"")):
+        with pytest.raises(RuntimeError, match="reset"):
+            call()

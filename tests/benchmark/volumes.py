@@ -1,0 +1,103 @@
+"""Arrays: their memory orders, and a slice to a message. Each row is a ratio of speeds."""
+
+import time
+from functools import partial
+from statistics import geometric_mean
+
+import anyio
+import numpy as np
+import zstandard
+from anyio.abc import SocketAttribute
+from anyio.streams.buffered import BufferedByteReceiveStream
+
+import rlestream
+from rlestream import arrays
+
+from .throughput import best_times, table
+
+
+def _speed_up(ours, peer):
+    own, other = best_times([ours, peer], 10)
+    return other / own
+
+
+def _orders(volume):
+    fortran = np.asfortranarray(volume)
+    for name, array in ("Fortran", fortran), ("strided", volume[:, :, ::2]):
+        copying = partial(lambda array: rlestream.encode(np.ascontiguousarray(array)), array)
+        what = f"`encode()` of a {name} array, against `np.ascontiguousarray` first"
+        yield what, _speed_up(partial(rlestream.encode, array), copying)
+    for method in "runs", "best":
+        jobs = (
+            partial(arrays.encode, fortran, method=method),
+            partial(rlestream.encode, fortran.T, method=method),
+        )
+        what = f"of a Fortran volume, against its memory as bytes, {method}"
+        yield f"`arrays.encode` {what}", _speed_up(*jobs)
+        yield (
+            f"`arrays.decode` {what}",
+            _speed_up(partial(arrays.decode, jobs[0]()), partial(rlestream.decode, jobs[1]())),
+        )
+
+
+class _Prefixed:
+    """Sends each array's bytes after their length, to a peer that knows the shape."""
+
+    def __init__(self, socket, like, encode, decode):
+        self.socket, self.like, self.encode, self.decode = socket, like, encode, decode
+        self.buffered = BufferedByteReceiveStream(socket)
+
+    async def send(self, array):
+        body = self.encode(array)
+        await self.socket.send(len(body).to_bytes(4, "little") + body)
+
+    async def receive(self):
+        size = int.from_bytes(await self.buffered.receive_exactly(4), "little")
+        plain = self.decode(await self.buffered.receive_exactly(size))
+        return np.frombuffer(plain, self.like.dtype).reshape(self.like.shape)
+
+
+async def _feed(wrap, volume):
+    async def send(stream):
+        for image in volume:
+            await stream.send(image)
+
+    async with await anyio.create_tcp_listener(local_host="127.0.0.1") as listener:
+        client = await anyio.connect_tcp("127.0.0.1", listener.extra(SocketAttribute.local_port))
+        server = await listener.listeners[0].accept()
+    async with client, server, anyio.create_task_group() as tasks:
+        stream, start = wrap(server), time.perf_counter()
+        tasks.start_soon(send, wrap(client))
+        for _ in volume:
+            last = await stream.receive()
+        seconds = time.perf_counter() - start
+    if not np.array_equal(last, volume[-1]):
+        raise SystemExit("the feed differs")
+    return seconds
+
+
+def _feeds(volume):
+    zstd = zstandard.ZstdCompressor(1).compress, zstandard.ZstdDecompressor().decompress
+    wraps = {
+        "runs": arrays.ArrayStream,
+        "best": partial(arrays.ArrayStream, method="best"),
+        "zstd 1": lambda socket: _Prefixed(socket, volume[0], *zstd),
+        "plain bytes": lambda socket: _Prefixed(
+            socket, volume[0], lambda array: array.data.cast("B"), bytes
+        ),
+    }
+    turns = [{name: anyio.run(_feed, wraps[name], volume) for name in wraps} for _ in range(15)]
+    best = {name: min(turn[name] for turn in turns) for name in wraps}
+    for ours, peer in ("runs", "zstd 1"), ("runs", "plain bytes"), ("best", "zstd 1"):
+        what = f"a slice to a message over loopback, {ours}, against length-prefixed {peer}"
+        yield what, best[peer] / best[ours]
+
+
+def compare(images):
+    volumes = {name: image for name, image in images.items() if image.ndim == 3}
+    results = [dict([*_orders(volume), *_feeds(volume)]) for volume in volumes.values()]
+    rows = []
+    for what in results[0] if results else ():
+        ratios = [result[what] for result in results]
+        rows.append([what, *(f"{ratio:.2f}x" for ratio in (*ratios, geometric_mean(ratios)))])
+    return table(["speed", *volumes, "geometric mean"], rows)
