@@ -10,7 +10,7 @@ from ._messages import Message, Option
 FormatName: TypeAlias = Literal[
     "frame", "packbits", "pdf", "pcx", "pcx64", "tga", "flagbit", "pairs", "text"
 ]
-Method: TypeAlias = Literal["runs", "huffman", "best"]
+Method: TypeAlias = Literal["runs", "huffman", "best", "smallest"]
 
 
 class EncodeOptions(TypedDict, total=False):

@@ -2,6 +2,8 @@
 
 import zlib
 
+from tests.spec_outlines import outlines, require
+
 KINDS = {
     1: "STORED",
     2: "RUNS",
@@ -11,13 +13,9 @@ KINDS = {
     6: "DIFFERENCES",
     7: "EDGES",
     8: "RESIDUALS",
+    9: "OUTLINES",
 }
 ITEM_SIZES = (1, 2, 3, 4, 8)
-
-
-def require(condition, problem):
-    if not condition:
-        raise ValueError(problem)
 
 
 class Reader:
@@ -72,6 +70,9 @@ def section(reader, depth, met, seen):
     elif kind in ("EDGES", "RESIDUALS"):
         require(len(met) == 1, "an image inside another section")
         out = (edges if kind == "EDGES" else residuals)(payload, size, met, seen)
+    elif kind == "OUTLINES":
+        require(len(met) == 1, "an image inside another section")
+        out = outlines(payload, size, image(payload, size), seen)
     else:
         head = payload.take(7 if kind == "CODED_RUNS" else 0)
         parts = sections(payload, depth + 1, met, seen)

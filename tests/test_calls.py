@@ -151,7 +151,7 @@ def test_an_error_pins_neither_buffer():
 
 
 @needs_native
-@pytest.mark.parametrize("method", ["runs", "huffman", "best"])
+@pytest.mark.parametrize("method", ["runs", "huffman", "best", "smallest"])
 @pytest.mark.parametrize("size", [4 << 20, (9 << 20) + 5])
 def test_threads_change_no_byte(method, size):
     data = ((samples.masks(3) + samples.scan() + samples.noise(700_000)) * 4)[:size]

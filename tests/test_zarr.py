@@ -17,7 +17,12 @@ def create(path, configuration, **options):
 
 @pytest.mark.parametrize(
     "configuration",
-    [{"method": "runs"}, {"method": "best", "item_size": 2}, {"method": "best", "row_bytes": 0}],
+    [
+        {"method": "runs"},
+        {"method": "smallest"},
+        {"method": "best", "item_size": 2},
+        {"method": "best", "row_bytes": 0},
+    ],
 )
 def test_chunks_are_frames_and_the_configuration_is_kept(tmp_path, configuration):
     create(tmp_path, configuration)

@@ -6,9 +6,9 @@ Span: TypeAlias = bytes | bytearray | memoryview
 Room: TypeAlias = bytearray | memoryview
 
 ITEM_SIZES = (1, 2, 3, 4, 8)
-METHOD_NAMES = ("runs", "huffman", "best")
+METHOD_NAMES = ("runs", "huffman", "best", "smallest")
 
-END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS = range(9)
+END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS, OUTLINES = range(10)
 FIND_ROWS = 1 << 24  # as row_bytes
 HEADER_SIZE = 6  # of a frame and of a section alike
 CHECKSUM_SIZE = 4

@@ -8,11 +8,11 @@ import numpy as np
 import rlestream
 from rlestream import _kernels
 
-from ..samples import labels, typical_files
+from ..samples import labels, noise, typical_files
 from . import behaviour, masks, messages, volumes
 from .codecs import FOR_LABELS, LABEL_PAIRS, OTHER_FORMATS, OURS, PAIRS, PEERS, ROW, ours
 from .plot import draw
-from .throughput import against_peers, by_file, mean, measure, speeds, table
+from .throughput import RATIOS, against_peers, by_file, mean, measure, ratios, speeds, table
 
 PARTS = "peers", "labels", "arrays", "coco", "formats", "backends", "messages", "behaviour"
 PYTHON_SAMPLE = 128 << 10
@@ -36,6 +36,19 @@ def load_labels(paths):
         with (lzma.open if path.suffix == ".xz" else open)(path, "rb") as file:
             arrays[path.name.split(".")[0]] = np.ascontiguousarray(np.load(file))
     return arrays or {"volume": labels((64, 128, 128)).astype("u4"), "map": labels((1500, 2000))}
+
+
+def oddments(arrays):
+    """Noise, and the busiest square of each size along the middle of each image."""
+    found = {"noise": noise(1 << 20)}
+    for name, array in arrays.items():
+        image = array[len(array) // 2] if array.ndim == 3 else array
+        for side in 32, 128:
+            band = image[max(0, len(image) - side) // 2 :][:side]
+            tiles = (band[:, at : at + side] for at in range(0, band.shape[1], side))
+            busiest = max(tiles, key=lambda tile: np.count_nonzero(np.diff(tile)))
+            found[f"{name}, a tile of {side}"] = busiest.tobytes()
+    return found
 
 
 def middle(data):
@@ -87,6 +100,10 @@ def main():
         show("Label images, against the peers", against_peers(results, LABEL_PAIRS))
         show("Label images", by_file(results, FOR_LABELS))
         groups["label images"] = results
+        pair = {name: OURS[name] for name in ("smallest", "best")}
+        others = {name: measure(pair, data, 6) for name, data in (files | oddments(arrays)).items()}
+        rows = [[name, *ratios(both["smallest"], both["best"])] for name, both in others.items()]
+        show('"smallest" against "best" on other input', table(["input", *RATIOS], rows))
     if "peers" in arguments.only:
         results = {name: measure(OURS | PEERS, data, 6) for name, data in files.items()}
         show("Against the peers", against_peers(results, PAIRS))

@@ -22,7 +22,7 @@ from ..formats.worst_blocks import WORST_BLOCKS
 from ..support import frame_of
 from .throughput import best_time, best_times
 
-METHODS = ("runs", "huffman", "best")
+METHODS = ("runs", "huffman", "best", "smallest")
 MIB = 1 << 20
 
 

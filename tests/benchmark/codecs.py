@@ -86,6 +86,10 @@ def _zlib_huffman(data):
     return compressor.compress(data) + compressor.flush()
 
 
+def _in_fortran_order(result):
+    return result if isinstance(result, bytes) else result.tobytes("F")
+
+
 OURS = {
     "runs": ours("frame"),
     "runs, streamed": Codec(
@@ -96,6 +100,7 @@ OURS = {
     "runs, decode_into": Codec(rlestream.encode, _decode_into, _make_room),
     "huffman": ours("frame", {"method": "huffman"}),
     "best": ours("frame", {"method": "best"}),
+    "smallest": ours("frame", {"method": "smallest"}),
     "packbits": ours("packbits", {"row_bytes": ROW}),
     "pcx64": ours("pcx64"),
 }
@@ -120,13 +125,21 @@ PEERS = {
 
 #: These take an array in C order. Its transpose is the Fortran order that crackle is made for.
 FOR_LABELS = {
-    **{name: OURS[name] for name in ("best", "runs")},
+    **{name: OURS[name] for name in ("smallest", "best", "runs")},
     **{name: PEERS[name] for name in ("zstd 1", "lz4")},
     "crackle": Codec(
         partial(crackle.compress, parallel=1),
         partial(crackle.decompress, parallel=1),
         np.transpose,
-        lambda result: result if isinstance(result, bytes) else result.tobytes("F"),
+        _in_fortran_order,
+    ),
+    "crackle markov": Codec(
+        lambda array: zstandard.compress(
+            crackle.compress(array, markov_model_order=5, parallel=1), 3
+        ),
+        lambda coded: crackle.decompress(zstandard.decompress(coded), parallel=1),
+        np.transpose,
+        _in_fortran_order,
     ),
 }
 
@@ -138,5 +151,12 @@ PAIRS = [
     ("pcx64", "Pillow PCX"),
     ("huffman", "zlib huffman"),
     ("best", "zstd 1"),
+    ("smallest", "best"),
 ]
-LABEL_PAIRS = [("best", "zstd 1"), ("best", "crackle"), ("runs", "lz4")]
+LABEL_PAIRS = [
+    ("smallest", "crackle markov"),
+    ("smallest", "best"),
+    ("best", "zstd 1"),
+    ("best", "crackle"),
+    ("runs", "lz4"),
+]

@@ -66,7 +66,13 @@ def speeds(result):
 
 
 def _cell(result):
-    share = f"{result.size:.2%}" if result.size < 0.1 else f"{result.size:.1%}"
+    share = (
+        f"{result.size:.3%}"
+        if result.size < 0.001
+        else f"{result.size:.2%}"
+        if result.size < 0.1
+        else f"{result.size:.1%}"
+    )
     return f"{share}, {speeds(result)}"
 
 
@@ -76,9 +82,13 @@ def by_file(results, names):
     return table(["file", *names], [*rows, means])
 
 
+RATIOS = "size", "encoding speed", "decoding speed"
+
+
+def ratios(ours, peer):
+    return [f"{own / other:.2f}x" for own, other in zip(ours, peer, strict=True)]
+
+
 def against_peers(results, pairs):
-    rows = []
-    for name, peer in pairs:
-        ratios = (a / b for a, b in zip(mean(results, name), mean(results, peer), strict=True))
-        rows.append([name, peer, *(f"{ratio:.2f}x" for ratio in ratios)])
-    return table(["ours", "peer", "size", "encoding speed", "decoding speed"], rows)
+    rows = [[*pair, *ratios(*(mean(results, name) for name in pair))] for pair in pairs]
+    return table(["ours", "peer", *RATIOS], rows)

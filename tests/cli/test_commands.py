@@ -89,7 +89,10 @@ def test_version_and_bench():
     assert run("--version").decode() == f"rlestream {rlestream.__version__} ({rlestream.backend})\n"
     assert run_python("-m", "rlestream", "-q", "-V").stdout.startswith("rlestream ")
     report = run("--bench", "data").decode()
-    assert all(name in report for name in ("frame best", "packbits", "text", "zlib", "zstd"))
+    assert all(
+        name in report
+        for name in ("frame best", "frame smallest", "packbits", "text", "zlib", "zstd")
+    )
     assert f"{len(encode(DATA, 'pcx64')):,}" in report
 
 

@@ -48,7 +48,12 @@ def _cases():
         if "row_bytes" in row.encode_options:
             both = {"item_size": 3} if row.required else {}
             yield Case(name, both | {"row_bytes": 201}, both)
-    for encoding in {"method": "huffman"}, {"method": "best"}, {"item_size": 3}:
+    for encoding in (
+        {"method": "huffman"},
+        {"method": "best"},
+        {"method": "smallest"},
+        {"item_size": 3},
+    ):
         yield Case("frame", encoding, {})
 
 

@@ -69,7 +69,7 @@ def test_dropped_repeated_and_swapped_blocks_are_reported(order):
         (gzip.compress(b"x"), "looks like gzip"),
         (b"\x89RLE\x02\x00", "newer rlestream"),
         (b"\x89RLE\x01\x01", "newer rlestream"),
-        (frame_of(section(9, 5, b"a")), "newer rlestream"),
+        (frame_of(section(10, 5, b"a")), "newer rlestream"),
         (frame_of(section(0x81, 1, b"a")), "newer rlestream"),
         (frame_of() + b"\n", "after a frame"),
         (frame_of() + bytes(512), "after a frame"),

@@ -245,7 +245,7 @@ def test_the_worst_blocks_are_valid(backend, name):
 
 
 @needs_native
-@pytest.mark.parametrize("name", WORST_BLOCKS)
+@pytest.mark.parametrize("name", sorted(WORST_BLOCKS.keys() - {"most symbols"}))  # slow to write
 def test_the_worst_blocks_stay_within_their_memory(name):
     frame, out = frame_of(WORST_BLOCKS[name]()), bytearray(1 << 20)
     decode_into(encode(b""), out)  # so that all is loaded

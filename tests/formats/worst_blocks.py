@@ -4,9 +4,12 @@ import random
 
 import numpy as np
 
+from rlestream._kernels.twins.frame.outlines import Outlines
+from rlestream._kernels.twins.writers.outlines import SymbolWriter
+
 from ..support import section
 
-STORED, _, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS = range(1, 9)
+STORED, _, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS, OUTLINES = range(1, 10)
 
 
 def _huffman(data):
@@ -64,7 +67,42 @@ def most_runs(size=1 << 20):
     return section(RESIDUALS, size, b"\1\0\x21\0\0\1\0" + _empty_runs(size))
 
 
+def outlines_payload(script, item_size=1, row=40):
+    """Each entry is a symbol, then any distance, choice of value, and nibbles of a new value."""
+    writer, so_far, values = SymbolWriter(), Outlines(row), 1
+
+    def put_nibbles(nibbles):
+        for index, nibble in enumerate(nibbles):
+            writer.symbol(nibble, ("value", ("nibble", index)))
+
+    put_nibbles([0, 0] * item_size)
+    for symbol, *rest in script:
+        writer.symbol(symbol, *so_far.tables_for_symbol())
+        if rest:
+            writer.distance(rest[0], so_far.table_for_distance(symbol))
+        if rest[1:]:
+            writer.symbol(rest[1], so_far.table_for_value())
+            put_nibbles(rest[2:])
+        if symbol == 11:
+            so_far.skip_candidate()
+        elif symbol in (13, 14):
+            so_far.add_stray(so_far.places[-1] + rest[0], values if symbol == 13 else None)
+            values += symbol == 13
+    count = sum(entry[0] != 11 for entry in script)
+    return (item_size | row << 16 | count << 40).to_bytes(8, "little") + writer.finish()
+
+
+def most_symbols(size=1 << 20):
+    """As many edges as are allowed, each with a skip, a distance and a new value of noise."""
+    rng, script = random.Random(0), []
+    for _ in range(size // 4 - 1):
+        nibbles = rng.choices(range(8), k=4)
+        script += (11,), (13, rng.choice([1, 2]), 0, *nibbles)
+    return section(OUTLINES, size, outlines_payload(script, item_size=2))
+
+
 WORST_BLOCKS = {
+    "most symbols": most_symbols,
     "most edges": most_edges,
     "deepest residuals": deepest_residuals,
     "residuals over most runs": most_runs,

@@ -5,7 +5,7 @@ from ..._kernels.layout import (
     END,
     END_MARK,
     FRAME_HEADER,
-    RESIDUALS,
+    OUTLINES,
     Span,
     sizes_agree,
     unpack_header,
@@ -28,7 +28,7 @@ def parse_header(header: Span, offset: int) -> tuple[int, int, int]:
     if header == END_MARK:
         return END, 0, 0
     kind, size, coded_size = unpack_header(header)
-    if not END < kind <= RESIDUALS:
+    if not END < kind <= OUTLINES:
         raise CorruptError(f"a block has an unknown method or reserved bits set; {_NEWER}", offset)
     if not sizes_agree(kind, size, coded_size):
         raise damaged("its sizes disagree", offset)

@@ -4,10 +4,19 @@ from io import SEEK_CUR
 from typing import IO, NamedTuple
 
 from ... import _kernels
-from ..._kernels.layout import CHECKSUM_SIZE, END, FRAME_HEADER, HEADER_SIZE, HUFFMAN, RUNS, STORED
+from ..._kernels.layout import (
+    CHECKSUM_SIZE,
+    END,
+    FRAME_HEADER,
+    HEADER_SIZE,
+    HUFFMAN,
+    OUTLINES,
+    RUNS,
+    STORED,
+)
 from .headers import check_frame_header, damaged, parse_header, unfinished
 
-_METHOD_NAMES = {STORED: "stored", RUNS: "runs", HUFFMAN: "huffman"}
+_METHOD_NAMES = {STORED: "stored", RUNS: "runs", HUFFMAN: "huffman", OUTLINES: "smallest"}
 
 
 class Survey(NamedTuple):

@@ -45,7 +45,7 @@ typedef struct {
     bool flush;
 } row_layout;
 
-enum { METHOD_RUNS, METHOD_HUFFMAN, METHOD_BEST };
+enum { METHOD_RUNS, METHOD_HUFFMAN, METHOD_BEST, METHOD_SMALLEST };
 /* `block_size` is 1 to LARGEST_BLOCK. An `item_size` of 0 is found for each block, and so
  * are `row_bytes` of FIND_ROWS. */
 enum { FIND_ROWS = 1 << 24 };
@@ -83,6 +83,7 @@ enum {
 };
 
 enum { LARGEST_BLOCK = 1 << 20, DEEPEST_NESTING = 4, LONGEST_CODEWORD_BYTES = 32 };
+enum { FEWEST_FOR_OUTLINES = 1024, MODEL_SCRATCH = 72 << 10 };
 
 static inline size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
 static inline size_t larger(size_t a, size_t b) { return a > b ? a : b; }
@@ -96,14 +97,19 @@ static inline size_t block_workspace(size_t size, size_t block_size) {
 }
 
 /* The `scratch` that the encoders need for `src.size`, and walk_blocks for `dst.size`. */
+static inline size_t best_scratch(size_t block_size) { return 6 * block_size + (40 << 10); }
 static inline size_t encoding_scratch(size_t size, block_options options) {
-    return options.method == METHOD_BEST ? 6 * smaller(size, options.block_size) + (40 << 10) : 0;
+    size = smaller(size, options.block_size);
+    if (options.method == METHOD_SMALLEST) return best_scratch(size) + MODEL_SCRATCH + 4 * size;
+    return options.method == METHOD_BEST ? best_scratch(size) : 0;
 }
 static inline size_t mask_scratch(size_t size, size_t width) {
     return width > 1 ? (size / width * smaller(width, 64) + 1) * sizeof(size_t) : 0;
 }
 static inline size_t decoding_scratch(size_t size) {
-    return (1 + DEEPEST_NESTING) * smaller(size, LARGEST_BLOCK) + 32;
+    size = smaller(size, LARGEST_BLOCK);
+    size_t for_outlines = size < FEWEST_FOR_OUTLINES ? 0 : MODEL_SCRATCH + 4 * size;
+    return larger((1 + DEEPEST_NESTING) * size + 32, for_outlines);
 }
 
 typedef struct {

@@ -16,3 +16,14 @@ INLINE size_t tail_size(grid shape, size_t size) { return (size - shape.lead) % 
 enum { EDGES_HEADER = GRID_HEADER + 12, LONGEST_STEP = 7, RECENT_VALUES = 256 };
 enum { TAKE_PREVIOUS = 0x00, TAKE_RECENT = 0x10, TAKE_NEW = 0x20 };
 enum { SYMBOLS, LENGTHS, SLOTS, VALUES, EXTRAS, LOOSE_BYTES, EDGE_PARTS };
+
+/* An edge's place, and above that, the number of its value among the new ones. */
+typedef uint64_t placed_edge;
+
+/* Returns the number of the last new value in a slot, or SIZE_MAX if there is none. */
+INLINE size_t number_in_slot(size_t slot, size_t last) {
+    return slot <= last ? last - (last - slot) % RECENT_VALUES : SIZE_MAX;
+}
+
+/* No more may occur in OUTLINES, and no more pay in EDGES. */
+INLINE size_t most_edges(size_t item_size, size_t size) { return size / larger(4, 2 * item_size); }

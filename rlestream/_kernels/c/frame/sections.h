@@ -2,7 +2,7 @@
 #pragma once
 #include "../vectors/scalar.h"
 
-enum { END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS };
+enum { END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS, OUTLINES };
 enum { HEADER = 6, CHECKSUM = 4, MOST_SECTIONS = 64 };
 
 static const uint8_t FRAME_HEADER[HEADER] = {0x89, 'R', 'L', 'E', 1, 0}, END_MARK[HEADER];

@@ -17,7 +17,7 @@ static walk walk_blocks(source src, target dst, uint8_t *scratch, uint64_t state
         }
         section block = {.kind = END};
         if (!memcmp(start, END_MARK, HEADER)) take_bytes(&rest, HEADER);
-        else if (take_section(&rest, &block, RESIDUALS)) break;
+        else if (take_section(&rest, &block, OUTLINES)) break;
         if (!(stored = take_bytes(&rest, CHECKSUM))) break;
 
         uint64_t next = load_le(stored, CHECKSUM);

@@ -3,9 +3,6 @@
 #include "grid.h"
 #include "runs.h"
 
-/* A decoded edge: its place, and above that, the number of its value among the new ones. */
-typedef uint64_t placed_edge;
-
 /* Takes a length of more than one byte, or a slot. These are rare, and kept out of the loop. */
 OUTLINE size_t take_long_length(source *extras, const uint8_t *first) {
     const uint8_t *extra = extras->data;
@@ -16,7 +13,7 @@ OUTLINE size_t take_long_length(source *extras, const uint8_t *first) {
 
 OUTLINE size_t take_recent(source *slots, size_t last) {
     const uint8_t *slot = take_bytes(slots, 1);
-    return slot && *slot <= last ? last - (last - *slot) % RECENT_VALUES : SIZE_MAX;
+    return slot ? number_in_slot(*slot, last) : SIZE_MAX;
 }
 
 /* `edges[-1]` must exist. */
@@ -70,6 +67,16 @@ INLINE void fill_edges(size_t item_size, const placed_edge *edges, const uint8_t
     }
 }
 
+/* The edges end with one at the count of items. `loose` holds the lead, and then the tail. */
+OUTLINE void paint(grid shape, const placed_edge *edges, const uint8_t *values,
+                   const uint8_t *loose, target dst) {
+    size_t tail = tail_size(shape, dst.size);
+    target items = {dst.data + shape.lead, dst.size - shape.lead - tail};
+    memcpy(dst.data, loose, shape.lead);
+    memcpy(items.data + items.size, loose + shape.lead, tail);
+    WITH_ITEM_SIZE(shape.item_size, fill_edges, edges, values, items);
+}
+
 /* `joined` must not change meanwhile. Needs room for four times `dst.size`, and 32 bytes. */
 OUTLINE fault decode_edges(const uint8_t *header, source joined, target dst, uint8_t *room) {
     grid shape;
@@ -84,12 +91,9 @@ OUTLINE fault decode_edges(const uint8_t *header, source joined, target dst, uin
         if (!(parts[i] = (source){take_bytes(&joined, size), size}).data)
             return "its edges are cut short";
     }
-    target items = {dst.data + shape.lead, dst.size - shape.lead - tail};
     if (2 * parts[SYMBOLS].size >= dst.size) return "it has too many edges";
     placed_edge *edges = aligned(room + sizeof *edges);
     if ((problem = place_edges(parts, shape, count_items(shape, dst.size), edges))) return problem;
-    memcpy(dst.data, parts[LOOSE_BYTES].data, shape.lead);
-    memcpy(items.data + items.size, parts[LOOSE_BYTES].data + shape.lead, tail);
-    WITH_ITEM_SIZE(shape.item_size, fill_edges, edges, parts[VALUES].data, items);
+    paint(shape, edges, parts[VALUES].data, parts[LOOSE_BYTES].data, dst);
     return NULL;
 }

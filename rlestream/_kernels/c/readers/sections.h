@@ -3,6 +3,7 @@
 #include "edges.h"
 #include "filters.h"
 #include "huffman.h"
+#include "outlines.h"
 #include "residuals.h"
 #include "runs.h"
 
@@ -86,6 +87,7 @@ static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_
     target dst = {out, whole.size};
     if (whole.kind == RUNS) return decode_runs(whole.payload, dst);
     if (whole.kind == HUFFMAN) return decode_huffman(whole.payload, dst);
+    if (whole.kind == OUTLINES) return decode_outlines(whole.payload, dst, scratch);
     if (whole.kind == STORED) {
         memcpy(out, whole.payload.data, whole.size);
         return NULL;

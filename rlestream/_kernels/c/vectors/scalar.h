@@ -100,3 +100,5 @@ INLINE size_t count_bits(uint64_t mask) { return (size_t)__builtin_popcountll(ma
 INLINE uint64_t low_bits(size_t count) {
     return count < 64 ? (UINT64_C(1) << count) - 1 : UINT64_MAX;
 }
+
+INLINE uint64_t magnitude(int64_t number) { return (uint64_t)(number < 0 ? -number : number); }

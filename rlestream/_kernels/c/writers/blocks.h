@@ -4,14 +4,27 @@
 #include "../guesses/labels.h"
 #include "../guesses/rows.h"
 #include "edges.h"
+#include "outlines.h"
 #include "residuals.h"
+
+static uint8_t *code_labels(source block, grid shape, block_options options, uint8_t *out,
+                            uint8_t *scratch) {
+    found_edges found = find_edges(block, shape, scratch);
+    if (!found.joined.size) return NULL;
+    source modelled = {NULL, 0};
+    if (options.method == METHOD_SMALLEST)
+        modelled = model_edges(found.listed, shape, scratch + best_scratch(block.size));
+    uint8_t *end = code_edges(block, shape, found, out, scratch);
+    return code_outlines(block, shape, found.listed.count, modelled, out, end);
+}
 
 static uint8_t *code_image(source block, block_options options, uint8_t *out, uint8_t *scratch) {
     spots sample;
     grid shape;
     if (!find_grid(block, options, scratch, &sample, &shape)) return NULL;
     grid labels = shape;
-    uint8_t *end = seem_labels(&sample, &labels) ? code_edges(block, labels, out, scratch) : NULL;
+    uint8_t *end =
+        seem_labels(&sample, &labels) ? code_labels(block, labels, options, out, scratch) : NULL;
     return end ? end : code_residuals(&sample, shape, out, scratch);
 }
 

@@ -1,8 +1,9 @@
 /* Listing the places where an image's items change. */
 #pragma once
+#include "../frame/images.h"
 #include "../vectors/scan.h"
 
-enum { FEWEST_BYTES_PER_EDGE = 4, CANDIDATES = 4, BATCH = 64 };
+enum { CANDIDATES = 4, HASH_BITS = 11, BATCH = 64 };
 
 /* An edge's place, with its value above it, so that one subtraction compares both.
  * Values of eight bytes are hashed. */
@@ -60,8 +61,7 @@ INLINE size_t list_edges(size_t item_size, source items, edge *edges) {
     *next++ = edge_at(item_size, items, 0);
     for (size_t at = 0; at + item_size < items.size; at += BATCH * (WINDOW - WINDOW % item_size)) {
         next = list_batch(item_size, items, at, next);
-        if ((size_t)(next - edges) > items.size / larger(FEWEST_BYTES_PER_EDGE, 2 * item_size))
-            return 0;
+        if ((size_t)(next - edges) > most_edges(item_size, items.size)) return 0;
     }
     for (size_t i = 0; i < CANDIDATES; i++) next[i] = PLACE_MASK / 2;
     return (size_t)(next - edges);
@@ -71,4 +71,36 @@ INLINE size_t place_of(edge listed) { return (size_t)(listed & PLACE_MASK); }
 
 INLINE uint64_t value_of(size_t item_size, source items, edge listed) {
     return load_le(items.data + place_of(listed) * item_size, item_size);
+}
+
+/* The edges of a block's whole items. */
+typedef struct {
+    source items;
+    const edge *edges;
+    size_t count;
+} edge_list;
+
+/* The new values that still have a slot. A hash finds the slot, or else the value is new again. */
+typedef struct {
+    uint64_t values[RECENT_VALUES];
+    uint8_t slot_of[1 << HASH_BITS];
+    size_t count;
+} recent_values;
+
+INLINE size_t remember(recent_values *recent, uint64_t value) {
+    size_t slot = recent->count % RECENT_VALUES;
+    recent->values[slot] = value;
+    recent->slot_of[hash_value(value, HASH_BITS)] = (uint8_t)slot;
+    return recent->count++;
+}
+
+INLINE void start_recent(recent_values *recent) {
+    memset(recent->slot_of, 0, sizeof recent->slot_of);
+    recent->count = 0;
+}
+
+/* Returns the value's slot, or RECENT_VALUES. One must have been remembered. */
+INLINE size_t find_slot(const recent_values *recent, uint64_t value) {
+    size_t slot = recent->slot_of[hash_value(value, HASH_BITS)];
+    return recent->values[slot] == value ? slot : RECENT_VALUES;
 }

@@ -3,11 +3,10 @@
 #include "edge_list.h"
 #include "rowless.h"
 
-enum { NEARBY = 3, HASH_BITS = 11, MOST_MISSES_EIGHTHS = 7, FREE_MISSES = 32 };
+enum { NEARBY = 3, MOST_MISSES_EIGHTHS = 7, FREE_MISSES = 32 };
 enum { FEWEST_FOR_A_SECTION = 64 };
 
 INLINE int64_t gap(const edge *from) { return (from[2] - from[0]) & PLACE_MASK; }
-INLINE uint64_t magnitude(int64_t number) { return (uint64_t)(number < 0 ? -number : number); }
 
 /* Returns which of the candidates is nearest to `wanted`, in the low bits, and how far it is. */
 INLINE uint64_t choose_partner(const edge *candidates, edge wanted) {
@@ -60,31 +59,31 @@ OUTLINE size_t find_partners(const edge *edges, size_t count, size_t row, const 
 
 INLINE bool code_strays(size_t item_size, source items, size_t row, const edge *edges, size_t count,
                         uint32_t *strays, uint8_t *ends[EDGE_PARTS]) {
-    uint8_t *symbols = ends[SYMBOLS], slot_of[1 << HASH_BITS] = {0};
+    uint8_t *symbols = ends[SYMBOLS];
     size_t stray_count =
         find_partners(edges, count, row, item_size == 8 ? &items : NULL, symbols, strays);
-    size_t new_values = 1, misses = 0;
-    uint64_t recent[RECENT_VALUES];
-    store_le64(ends[VALUES], recent[0] = value_of(item_size, items, edges[0]));
+    size_t misses = 0, slot;
+    recent_values recent;
+    start_recent(&recent);
+    store_le64(ends[VALUES],
+               recent.values[remember(&recent, value_of(item_size, items, edges[0]))]);
     ends[VALUES] += item_size;
     ends[SYMBOLS] += count - 1;
     for (size_t stray = 0; stray < stray_count; stray++) {
         size_t i = strays[stray], place = place_of(edges[i]);
         *ends[LENGTHS]++ = put_count(place - place_of(edges[i - 1]), &ends[EXTRAS]);
         uint64_t value = value_of(item_size, items, edges[i]);
-        uint8_t *slot = &slot_of[hash_value(value, HASH_BITS)];
         bool is_previous = i > 1 && value == value_of(item_size, items, edges[i - 2]);
         if (place >= row) misses += 2 - is_previous;
         if (is_previous) symbols[i - 1] = TAKE_PREVIOUS;
-        else if (item_size > 1 && recent[*slot] == value) {
+        else if (item_size > 1 && (slot = find_slot(&recent, value)) < RECENT_VALUES) {
             symbols[i - 1] = TAKE_RECENT;
-            *ends[SLOTS]++ = *slot;
+            *ends[SLOTS]++ = (uint8_t)slot;
         } else {
             symbols[i - 1] = TAKE_NEW;
             store_le64(ends[VALUES], value);
             ends[VALUES] += item_size;
-            *slot = (uint8_t)new_values++;
-            recent[*slot] = value;
+            remember(&recent, value);
         }
     }
     return misses <= count * MOST_MISSES_EIGHTHS / 8 + FREE_MISSES;
@@ -93,6 +92,7 @@ INLINE bool code_strays(size_t item_size, source items, size_t row, const edge *
 /* The parts of an EDGES payload, end to end in memory. With none, the block does not suit. */
 typedef struct {
     source joined, parts[EDGE_PARTS];
+    edge_list listed;
 } found_edges;
 
 /* Needs room for five times `block.size`, 36 KiB, and 256 bytes. The result takes under
@@ -103,7 +103,7 @@ OUTLINE found_edges find_edges(source block, grid shape, uint8_t *room) {
     uint32_t *strays = aligned(room + 3 * block.size / 2 + 128);
     edge *edges = aligned((uint8_t *)strays + block.size);
     size_t count = WITH_ITEM_SIZE(item_size, list_edges, items, edges);
-    found_edges found = {.joined = {room, 0}};
+    found_edges found = {.joined = {room, 0}, .listed = {items, edges, count}};
     if (!count) return found;
 
     size_t rooms[EDGE_PARTS] = {count, count, count, count * item_size + 8, block.size / 64 + 4, 0};
@@ -122,9 +122,9 @@ OUTLINE found_edges find_edges(source block, grid shape, uint8_t *room) {
     return found;
 }
 
-static uint8_t *code_edges(source block, grid shape, uint8_t *out, uint8_t *scratch) {
-    found_edges found = find_edges(block, shape, scratch);
-    if (!found.joined.size) return NULL;
+/* It writes over the list of edges. */
+static uint8_t *code_edges(source block, grid shape, found_edges found, uint8_t *out,
+                           uint8_t *scratch) {
     write_grid(shape, out + HEADER);
     for (size_t i = 0; i < EXTRAS; i++)
         write_number(out + HEADER + GRID_HEADER + 3 * i, 3, found.parts[i].size);

@@ -6,7 +6,7 @@
 
 /* Puts a header before the payload at `out + HEADER`, or stores `plain` there instead if the
  * payload is missing or no smaller. Returns the section's end. */
-static uint8_t *close_section(uint8_t *out, size_t kind, source plain, size_t payload_size) {
+static inline uint8_t *close_section(uint8_t *out, size_t kind, source plain, size_t payload_size) {
     if (!payload_size || payload_size >= plain.size) {
         kind = STORED;
         payload_size = plain.size;

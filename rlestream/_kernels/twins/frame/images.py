@@ -32,3 +32,15 @@ class Grid(NamedTuple):
         end = self.lead + self.count_items(len(data)) * self.item_size
         items = [data[at : at + self.item_size] for at in range(self.lead, end, self.item_size)]
         return data[: self.lead], items, data[end:]
+
+
+def number_in_slot(slot: int, last: int) -> int:
+    """Return the number of the last new value in a slot."""
+    if slot > last:
+        raise ValueError("an edge has no value")
+    return last - (last - slot) % RECENT_VALUES
+
+
+def most_edges(item_size: int, size: int) -> int:
+    """No more may occur in OUTLINES, and no more pay in EDGES."""
+    return size // max(4, 2 * item_size)

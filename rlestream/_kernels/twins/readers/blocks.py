@@ -12,7 +12,7 @@ from ...layout import (
     FRAME_HEADER,
     HEADER_SIZE,
     MEASURE,
-    RESIDUALS,
+    OUTLINES,
     Room,
     Span,
     Walk,
@@ -26,9 +26,7 @@ def _take_block(src: memoryview) -> tuple[Section, memoryview] | None:
     try:
         is_end = src[:HEADER_SIZE] == END_MARK
         taken = (
-            (Section(END, 0, src[:0]), src[HEADER_SIZE:])
-            if is_end
-            else take_section(src, RESIDUALS)
+            (Section(END, 0, src[:0]), src[HEADER_SIZE:]) if is_end else take_section(src, OUTLINES)
         )
     except ValueError:
         return None

@@ -7,10 +7,11 @@ from ..frame.images import (
     EDGES_HEADER,
     GRID_HEADER,
     LONGEST_STEP,
-    RECENT_VALUES,
     TAKE_NEW,
     TAKE_PREVIOUS,
     TAKE_RECENT,
+    Grid,
+    number_in_slot,
 )
 from ..vectors.spans import number
 from .grid import read_grid
@@ -18,7 +19,7 @@ from .runs import get_count
 
 
 def decode_edges(header: bytes, joined: bytes, size: int) -> bytes:
-    item_size, lead, row = grid = read_grid(header, size)
+    item_size, _, row = grid = read_grid(header, size)
     items = grid.count_items(size)
     sizes = [number(header[at : at + 3]) for at in range(GRID_HEADER, EDGES_HEADER, 3)]
     extra_size = len(joined) - sum(sizes) - (size - items * item_size)
@@ -32,11 +33,16 @@ def decode_edges(header: bytes, joined: bytes, size: int) -> bytes:
     places, numbers = _place_edges(symbols, strays, row, items)
     if not strays.is_used_up() or len(values) != strays.new_values * item_size:
         raise ValueError("its edges do not add up")
+    return paint(grid, [*places, items], numbers, values, rest.read())
+
+
+def paint(grid: Grid, places: list[int], numbers: list[int], values: bytes, loose: bytes) -> bytes:
+    """The places end with the count of items. `loose` holds the lead, and then the tail."""
     runs = (
-        values[which * item_size : (which + 1) * item_size] * (end - start)
-        for which, (start, end) in zip(numbers, pairwise([*places, items]), strict=True)
+        values[which * grid.item_size : (which + 1) * grid.item_size] * (end - start)
+        for which, (start, end) in zip(numbers, pairwise(places), strict=True)
     )
-    return b"".join([rest.read(lead), *runs, rest.read()])
+    return b"".join([loose[: grid.lead], *runs, loose[grid.lead :]])
 
 
 class _Strays:
@@ -58,8 +64,8 @@ class _Strays:
         if symbol == TAKE_NEW:
             self.new_values += 1
             return last + 1
-        if symbol == TAKE_RECENT and (slot := self._slots.read(1)) and slot[0] <= last:
-            return last - (last - slot[0]) % RECENT_VALUES
+        if symbol == TAKE_RECENT and (slot := self._slots.read(1)):
+            return number_in_slot(slot[0], last)
         raise ValueError("an edge has no value")
 
     def is_used_up(self) -> bool:

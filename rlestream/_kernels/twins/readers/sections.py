@@ -10,6 +10,7 @@ from ...layout import (
     HEADER_SIZE,
     HUFFMAN,
     ITEM_SIZES,
+    OUTLINES,
     PLANES,
     RESIDUALS,
     RUNS,
@@ -23,6 +24,7 @@ from ..frame.runs import RUNS_HEADER
 from .edges import decode_edges
 from .filters import join_planes, sum_differences
 from .huffman import decode_huffman
+from .outlines import decode_outlines
 from .residuals import decode_residuals
 from .runs import decode_runs
 
@@ -67,6 +69,8 @@ class SectionDecoder:
             return decode_runs(bytes(payload), size)
         if kind == HUFFMAN:
             return decode_huffman(payload, size)
+        if kind == OUTLINES:
+            return decode_outlines(bytes(payload), size)
         if depth == _DEEPEST_NESTING:
             raise ValueError("its sections are nested too deeply")
 

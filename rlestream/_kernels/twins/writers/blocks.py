@@ -10,24 +10,36 @@ from ...layout import (
     Room,
     Span,
 )
+from ..frame.images import Grid
 from ..guesses.labels import find_labels
 from ..guesses.rows import find_grid
 from ..guesses.sample import ANY_RUNS
 from ..vectors.spans import checksum
-from .edges import code_edges
+from .edge_list import list_edges
+from .edges import code_edges, find_parts
 from .huffman import code_bytes
+from .outlines import code_outlines
 from .residuals import code_residuals
 from .rowless import code_rowless
 from .runs import encode_runs
 from .sections import close_section
 
 
-def _code_image(block: bytes, item_size: int, row_bytes: int) -> bytes:
+def _code_labels(block: bytes, grid: Grid, method: int) -> bytes:
+    if not (listed := list_edges(block, grid)) or not (parts := find_parts(block, grid, listed)):
+        return b""
+    edges = code_edges(block, grid, parts)
+    # Both are made, since no sample can promise that the model wins.
+    outlines = METHOD_NAMES[method] == "smallest" and code_outlines(block, grid, listed)
+    return min(edges, outlines or edges, key=len)
+
+
+def _code_image(block: bytes, method: int, item_size: int, row_bytes: int) -> bytes:
     """Edges for labels, and residuals for measurements. Samples rule each out before it costs."""
     if not (found := find_grid(block, item_size, row_bytes)):
         return b""
     labels = find_labels(*found)
-    return (labels and code_edges(block, labels)) or code_residuals(*found)
+    return (labels and _code_labels(block, labels, method)) or code_residuals(*found)
 
 
 def _code_block(block: bytes, method: int, item_size: int, row_bytes: int) -> bytes:
@@ -36,7 +48,7 @@ def _code_block(block: bytes, method: int, item_size: int, row_bytes: int) -> by
         return close_section(RUNS, block, encode_runs(block, item_size, ANY_RUNS))
     if METHOD_NAMES[method] == "huffman":
         return code_bytes(block)
-    return _code_image(block, item_size, row_bytes) or code_rowless(block, item_size)
+    return _code_image(block, method, item_size, row_bytes) or code_rowless(block, item_size)
 
 
 def encode_blocks(
