@@ -100,7 +100,8 @@ def read_header(data: bytes) -> Header:
         file = BytesIO(len(escaped).to_bytes(4, "little") + escaped)
         header = Header(*npy.read_array_header_2_0(file, max_header_size=len(escaped)))
     except Exception as error:
-        raise ValueError(f"an array's header is bad: {error!s:.200}") from None
+        problem = str(error).partition(":")[0]  # what follows may be all of the header
+        raise ValueError(f"an array's header is bad: {problem:.200}") from None
     if header.dtype.hasobject:
         raise ValueError("an array holds objects, which are never unpickled")
     if header.dtype.subdtype or header.size < 0:

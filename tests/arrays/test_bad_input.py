@@ -14,6 +14,7 @@ from rlestream._formats import npy
 
 from .. import samples
 from ..support import cut
+from . import fuzzing
 from .support import decode_all, facts, saved
 
 GOOD = np.arange(6).reshape(2, 3)
@@ -82,6 +83,15 @@ def test_np_load_agrees_with_whatever_a_mangled_header_gives():
                 accepted += 1
                 assert arrived[0][:3] == facts(np.load(io.BytesIO(file)))[:3]
     assert 20 < accepted < 1400
+
+
+def test_a_seeded_share_of_the_fuzzing():
+    rng = random.Random(0)
+    words = b"[ ] ( ) , ' 'a' 'u1' '<f8' 'O' 'V0' 'S3' 0 2 99999999999 L None \\ \xff {".split()
+    inputs = (
+        rng.randbytes(6) + b"".join(rng.choices(words, k=rng.randrange(6))) for _ in range(1000)
+    )
+    assert sum(map(fuzzing.check, inputs)) > 300
 
 
 def test_max_size_bounds_each_array_before_it_is_allocated():

@@ -68,7 +68,7 @@ static void damage_frame(result frame, const uint8_t *knobs) {
     free(frame.data);
 }
 
-static void decode_payload(uint64_t kind, size_t size, source payload) {
+void decode_payload(uint64_t kind, size_t size, source payload) {
     uint64_t header = kind | (uint64_t)(size - 1) << 8 | (uint64_t)(payload.size - 1) << 28;
     target frame = allocate(12 + payload.size + 4);
     memcpy(frame.data, "\x89RLE\x01", 6);
@@ -137,17 +137,20 @@ static target draw(source src, size_t item_size, size_t row, const uint8_t *knob
     return image;
 }
 
+void fuzz_drawn(size_t method, source src, size_t item_size, size_t row, const uint8_t *knobs) {
+    target image = draw(src, item_size, row, knobs);
+    size_t skipped = knobs[3] % 8;
+    damage_frame(encode_blocks(method, (source){image.data + skipped, image.size - skipped}, knobs),
+                 knobs);
+    free(image.data);
+}
+
 void fuzz_images(source src, const uint8_t *knobs) {
     const size_t item_size = (size_t[]){1, 2, 3, 4, 8}[knobs[0] / 8 % 5];
     const size_t row = (31 + item_size + knobs[2]) / item_size;
     decode_symbols(src, item_size, row, knobs);
     decode_payload(7 + knobs[1] / 4 % 2u, src.size + 1 + (knob16(knobs + 4) >> knobs[6] % 12), src);
-    target image = draw(src, item_size, row, knobs);
-    size_t skipped = knobs[3] % 8;
-    damage_frame(
-        encode_blocks(METHOD_BEST, (source){image.data + skipped, image.size - skipped}, knobs),
-        knobs);
-    free(image.data);
+    fuzz_drawn(METHOD_BEST, src, item_size, row, knobs);
 }
 
 /* Walks over any bytes, and over two frames of several blocks that are cut short anywhere. */

@@ -29,9 +29,10 @@ void check_round_trip(result decoded, source plain) {
 }
 
 const struct family families[FAMILIES] = {
-    {"runs", fuzz_runs},       {"huffman", fuzz_huffman}, {"best", fuzz_best},
-    {"images", fuzz_images},   {"walk", fuzz_walk},       {"markers", fuzz_markers},
-    {"packets", fuzz_packets}, {"coco", fuzz_coco},       {"codebook", fuzz_codebook},
+    {"runs", fuzz_runs},         {"huffman", fuzz_huffman}, {"best", fuzz_best},
+    {"images", fuzz_images},     {"walk", fuzz_walk},       {"markers", fuzz_markers},
+    {"packets", fuzz_packets},   {"coco", fuzz_coco},       {"codebook", fuzz_codebook},
+    {"outlines", fuzz_outlines},
 };
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {

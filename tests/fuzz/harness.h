@@ -28,16 +28,18 @@ target allocate(size_t size);
 void agree(result *first, target output, progress done, fault problem);
 void check_round_trip(result decoded, source plain);
 result decode_tokens(size_t dialect, source src, size_t room);
+void decode_payload(uint64_t kind, size_t size, source payload);
+void fuzz_drawn(size_t method, source src, size_t item_size, size_t row, const uint8_t *knobs);
 
 static inline source bytes_of(result made) { return (source){made.data, made.done.written}; }
 static inline size_t knob16(const uint8_t *knobs) { return knobs[0] | (size_t)knobs[1] << 8; }
 
 /* `src` must not be empty. The knobs choose dialects, options and sizes. */
 typedef void fuzzer(source src, const uint8_t *knobs);
-fuzzer fuzz_runs, fuzz_huffman, fuzz_best, fuzz_images, fuzz_walk;
+fuzzer fuzz_runs, fuzz_huffman, fuzz_best, fuzz_images, fuzz_outlines, fuzz_walk;
 fuzzer fuzz_markers, fuzz_packets, fuzz_coco, fuzz_codebook;
 
-enum { FAMILIES = 9, KNOBS = 8 };
+enum { FAMILIES = 10, KNOBS = 8 };
 extern const struct family {
     const char *name;
     fuzzer *run;

@@ -27,10 +27,12 @@ def fuzz(knobs_and_data):
     both = {"item_size": 1 + kind % 4} if format == "tga" else {}
     encoding, decoding, coded = dict(both), both | {"max_size": 1 << 4 + flags // 24}, data
     if format == "frame":
-        encoding["method"] = ("runs", "huffman", "best")[kind % 3]
+        encoding["method"] = ("runs", "huffman", "best", "smallest")[kind % 4]
         decoding["multi_frame"] = bool(flags & 1)
         if flags & 2:  # past the checksum
-            coded = frame_of(section(2 + kind % 7, len(data) + 1 + size, data))
+            coded = frame_of(
+                section(2 + kind % 8, len(data) + 1 + size * (1 + flags // 128 * 8), data)
+            )
         elif flags & 4:
             coded = encode(data)[: 1 + size] + data
     elif flags & 1:

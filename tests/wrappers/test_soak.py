@@ -7,12 +7,15 @@ from collections import Counter
 from contextlib import suppress
 
 import anyio
+import numpy as np
 import pytest
 from anyio.abc import ByteStream, SocketAttribute
 from anyio.streams.tls import TLSStream
 
 from rlestream import DecodeError, RLEStream
+from rlestream.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 
+from ..arrays.support import facts
 from ..samples import runny
 from ..support import cut, needs_native
 from .transports import connected, read_all
@@ -21,12 +24,12 @@ pytestmark = [pytest.mark.anyio, needs_native]
 
 CONNECTIONS = int(os.environ.get("RLESTREAM_SOAK", 200))
 POOL = runny(1 << 20)
-METHODS = "runs", "huffman", "best"
+METHODS = "runs", "huffman", "best", "smallest"
 FAILURES = (DecodeError, anyio.BrokenResourceError, OSError)
 
 
 class Faulty(ByteStream):
-    """Flips a bit, cuts the connection or cancels its user, once so many bytes have been sent."""
+    """Flips a bit, stalls, cuts the connection or cancels its user, after so many bytes."""
 
     def __init__(self, transport, fault, after, scope):
         self.transport, self.fault, self.left, self.scope = transport, fault, after, scope
@@ -36,6 +39,10 @@ class Faulty(ByteStream):
         if 0 <= at < len(item):
             if self.fault == "damage":
                 item = item[:at] + bytes([item[at] ^ 16]) + item[at + 1 :]
+            elif self.fault == "stall":
+                await self.transport.send(item[:at])
+                await anyio.sleep(0.03)
+                item = item[at:]
             elif self.fault in ("cut", "cancel"):
                 await self.transport.send(item[:at])
                 if self.fault == "cut":
@@ -146,3 +153,56 @@ async def test_every_transfer_arrives_whole_or_raises(is_secure, tls):
     assert {faults[number] for number in arrived} <= {"none", "timeout"}
     assert open_files() <= files
     assert len(anyio.get_running_tasks()) == len(running)
+
+
+def feed_of(number):
+    rng = random.Random(number)
+    for _ in range(rng.randint(1, 6)):
+        dtype, shape = (
+            np.dtype(rng.choice(["u1", ">u2", "f8"])),
+            rng.choice([(), (0, 3), (40, 50), (300, 250)]),
+        )
+        array = np.ndarray(shape, dtype, POOL, rng.randrange(9999), order=rng.choice("CF"))
+        yield array[::-2] if shape and rng.random() < 0.2 else array
+
+
+@pytest.mark.parametrize("is_secure", [False, True], ids=["tcp", "tls"])
+async def test_every_feed_of_arrays_arrives_in_order_or_raises(is_secure, tls):
+    async def send(stream, number, scope):
+        with scope, suppress(*FAILURES):
+            async with stream:
+                for array in feed_of(number):
+                    await stream.send(array)
+
+    async def receive(stream, arrived):
+        while True:
+            with anyio.move_on_after(0.01):  # so a stall cancels it, mostly inside an array
+                arrived.append(facts(await stream.receive()))
+
+    async def transfer(number):
+        rng, arrived = random.Random(-number), []
+        fault = rng.choice(["none", "stall", "damage", "cut", "cancel", "timeout"])
+        async with (
+            slots,
+            connected(tls if is_secure else None) as (near, far),
+            anyio.create_task_group() as tasks,
+        ):
+            scope = anyio.move_on_after(rng.random() / 50 if fault == "timeout" else None)
+            faulty = Faulty(near, fault, rng.randrange(20_000 if number % 2 else 200), scope)
+            sender = rng.choice([ArraySendStream, ArrayStream])(faulty, method=rng.choice(METHODS))
+            tasks.start_soon(send, sender, number, scope)
+            with pytest.raises((anyio.EndOfStream, *FAILURES)) as ending:
+                async with rng.choice([ArrayReceiveStream, ArrayStream])(far) as stream:
+                    await receive(stream, arrived)
+        sent, is_whole = list(map(facts, feed_of(number))), ending.type is anyio.EndOfStream
+        was_hit = fault in ("damage", "cut", "cancel") and faulty.left < 0
+        assert arrived == (sent if is_whole else sent[: len(arrived)])
+        assert fault == "timeout" or is_whole != was_hit
+        endings[ending.type.__name__] += 1
+
+    endings, slots = Counter(), anyio.Semaphore(20)
+    async with anyio.create_task_group() as transfers:
+        for number in range(CONNECTIONS):
+            transfers.start_soon(transfer, number)
+    print(f"endings {dict(endings)}")
+    assert endings.keys() >= {"EndOfStream", "CorruptError"} and len(endings) > 2
