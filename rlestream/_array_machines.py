@@ -1,7 +1,6 @@
 """Arrays to and from a frame, in which they lie as `.npy` files end to end. It does no I/O."""
 
 import sys
-from collections.abc import Mapping
 from copy import copy, deepcopy
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, Self, TypeAlias
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._buffers import Buffer, as_room
+from ._buffers import Buffer
 from ._errors import CorruptError, DecodeError, LimitError, TruncatedError
 from ._formats import base, npy
 from ._formats.base import CUT_SHORT_ADVICE, UNLIMITED
@@ -31,7 +30,7 @@ class Outgoing(NamedTuple):
     #: The bytes to send, in C order.
     data: NDArray[Any]
     #: The options that the shape suggests.
-    hints: Mapping[str, int]
+    hints: dict[str, Any]
 
 
 def prepare(array: ArrayLike) -> Outgoing:
@@ -76,7 +75,7 @@ class ArrayDecodingMachine:
 
     def reset(self) -> None:
         self._bytes.reset()
-        self._header, self._header_size = b"", npy.PREFIX_SIZE
+        self._header, self._header_size, self._last_header = b"", npy.PREFIX_SIZE, b""
         #: The array that is being filled, if any, and the rest of its bytes.
         self._array: Arrived = ()
         self._room = _NO_ROOM
@@ -96,10 +95,7 @@ class ArrayDecodingMachine:
 
     def read(self, want: int = UNLIMITED, most_input: int = UNLIMITED) -> Arrived:
         """Decode about `want` bytes at most, and return the array that this completes, if any."""
-        if self._interrupted:
-            refuse()
-        if self._fault:
-            raise copy(self._fault)
+        self._check_usable()
         self._interrupted = True
         try:
             arrived = self._advance(want, most_input)
@@ -111,7 +107,7 @@ class ArrayDecodingMachine:
 
     def finish(self) -> None:
         """Raise unless the input, all of which has been read, may end here."""
-        self.read()
+        self._check_usable()
         try:
             self._bytes.finish()
             if not npy.can_start_header(self._header):
@@ -142,47 +138,66 @@ class ArrayDecodingMachine:
             twin._room = _bytes_of(twin._array[0])[-len(self._room) :]
         return twin
 
+    def _check_usable(self) -> None:
+        if self._interrupted:
+            refuse()
+        if self._fault:
+            raise copy(self._fault)
+
     def _advance(self, want: int, most_input: int) -> Arrived:
+        if not self._array and not self._header and self._repeats_header(most_input):
+            self._start_array()
         while not self._array:
             if not (piece := self._bytes.read(self._header_size - len(self._header), most_input)):
                 return ()
             self._header += piece
             if len(self._header) == self._header_size:
                 self._take_header()
-        while self._room:
-            size = (
-                0
-                if want <= 0
-                else self._bytes.fill(self._room[:want], min(want, len(self._room)), most_input)
-            )
-            if not size:
-                return ()
+        while most := min(want, len(self._room)):
+            if not (size := self._bytes.fill(self._room[:most], most, most_input)):
+                break
             self._room, want = self._room[size:], want - size
+        if self._room:
+            return ()
         arrived, self._array, self._room = self._array, (), _NO_ROOM
         return arrived
+
+    def _repeats_header(self, most_input: int) -> bool:
+        """A feed mostly repeats its header, in a block of its own. Take that if it is next."""
+        if not (size := len(self._last_header)):
+            return False
+        block = bytearray(size)
+        size = self._bytes.read_into(memoryview(block), 1, most_input) or 0
+        if size and block[:size] != self._last_header:
+            self._bytes.put_back(bytes(block[:size]))
+            return False
+        return size > 0
 
     def _take_header(self) -> None:
         try:
             if self._header_size == npy.PREFIX_SIZE:
                 self._header_size = npy.size_of_header(self._header)
                 return
-            header = npy.read_header(self._header)
-            array = header.allocate() if header.size <= self._max_size else None
-        except (
-            ValueError,
-            TypeError,
-            OverflowError,
-        ) as error:  # NumPy refuses some shapes only now
+            self._layout = npy.read_header(self._header)
+        except ValueError as error:
             raise CorruptError(str(error), self.offset) from None
-        if array is None:
+        if self._layout.size > self._max_size:
             raise LimitError(
                 f"an array is larger than max_size={self._max_size}; "
                 "raise the limit if you trust the input",
                 self.offset,
             )
-        self._header, self._header_size = b"", npy.PREFIX_SIZE
+        self._last_header, self._header, self._header_size = self._header, b"", npy.PREFIX_SIZE
+        self._start_array()
+
+    def _start_array(self) -> None:
+        try:
+            array = self._layout.allocate()
+        except (ValueError, TypeError, OverflowError) as error:
+            raise CorruptError(f"an array's shape is bad: {error}", self.offset) from None
         self._array, self._room = (array,), _bytes_of(array)
 
 
 def _bytes_of(array: NDArray[Any]) -> memoryview:
-    return as_room(array if array.flags.c_contiguous else array.T) if array.nbytes else _NO_ROOM
+    """In the order of its memory. NumPy gives no other buffer for dates and some records."""
+    return np.ndarray(array.nbytes, np.uint8, array.ravel("K")).data if array.nbytes else _NO_ROOM

@@ -35,10 +35,10 @@ class EncodingMachine:
         self.hold: Callable[[bytes | memoryview], bool] = self._writer.hold
         self._write: Callable[[bytes | memoryview, int], bytes] = self._writer.write
 
-    def lead_with(self, head: bytes, hints: Mapping[str, int]) -> None:
+    def lead_with(self, head: bytes, hints: dict[str, Any]) -> None:
         """Start a flushed frame's next output with a block of `head`. Options outrank hints."""
         assert isinstance(self._writer, FrameWriter)
-        self._writer.lead_with(head, block_options(**{**hints, **self._setup[1]}))
+        self._writer.lead_with(head, block_options(**hints | self._setup[1]))
 
     def code(self, data: bytes | memoryview, mode: int) -> bytes:
         """Return the output for `data`. The mode is HOLD, FLUSH or FINISH."""
@@ -154,6 +154,11 @@ class DecodingMachine:
             if room:
                 room[:size] = piece
         return size
+
+    def put_back(self, output: bytes) -> None:
+        """Make what `read_into` has just given the next output again."""
+        self._held = memoryview(output)
+        self.delivered -= len(output)
 
     def finish(self) -> bytes:
         """Return all of the remaining output, or else raise: the input has ended."""

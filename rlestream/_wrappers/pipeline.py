@@ -43,7 +43,10 @@ class Pump:
         mode = FLUSH if flush else HOLD
         if type(data) is bytes and len(data) <= self._machine.slice_size:
             return (self._machine.code(data, mode),)
-        return self._steps(data, view_of(data).nbytes, mode)
+        view = view_of(data)
+        if view.c_contiguous and 0 < view.nbytes <= self._machine.slice_size:
+            return (self._machine.code(view.cast("B"), mode),)
+        return self._steps(data, view.nbytes, mode)
 
     def _steps(self, data: Buffer, left: int, last_mode: int) -> Iterator[bytes]:
         size = self._machine.slice_size

@@ -68,7 +68,7 @@ class FrameReader(Reader):
         return seal(output, size), used + taken
 
     def read_into(self, data: memoryview, room: memoryview | None, goal: int) -> tuple[int, int]:
-        used = self._gather(data)
+        used = self._missing and self._gather(data)
         if self._missing or self.fault:
             return 0, used
         action, limit = (CHECK, goal) if room is None else (DECODE, len(room))
@@ -118,13 +118,15 @@ class FrameReader(Reader):
         """Walk over what was gathered and then over `data`, and change nothing."""
         kernel, options = _kernels.active.walk_blocks, (self._one_frame, self._scratch)
         read, size, state = 0, 0, self._state
-        if head := self._gathered.view():
+        if self._gathered.tell():
+            head = self._gathered.view()
             read, size, state, _ = first = kernel(head, room, state, action, goal, limit, *options)
             if not read or (self._one_frame and state == BETWEEN_FRAMES):
                 return first
-        room, goal, limit, walk = room[size:limit], max(0, goal - size), limit - size, None
+            room, goal, limit = room[size:], max(0, goal - size), limit - size
+        walk = None
         if self._threads != 1 and action == DECODE:  # only single calls have them, and no goal
-            walk = walk_in_threads(data, room, state, self._one_frame, self._threads)
+            walk = walk_in_threads(data, room[:limit], state, self._one_frame, self._threads)
         walk = walk or kernel(data, room, state, action, goal, limit, *options)
         return read + walk[0], size + walk[1], walk[2], walk[3]
 
