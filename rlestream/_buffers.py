@@ -37,6 +37,7 @@ CHEAP_RESERVE = 8 << 20
 
 #: glibc never reuses the memory of a larger block.
 _LARGEST_REUSED = 32 << 20
+_LONGEST_CHEAP_COPY = 500 << 10  # a longer one may get fresh pages itself
 _largest_freed = 0
 
 
@@ -141,13 +142,15 @@ def reserve(size: int) -> BytesIO:
 def seal(output: BytesIO, size: int) -> bytes:
     """Return the first `size` bytes of `output`, every one of which must have been written.
 
-    Shrinking saves a copy. But glibc gives a block fresh pages, which cost more than coding them,
-    until one as large has been freed whole. So the largest room so far is copied from, not shrunk.
+    Shrinking saves a copy, unless little is left: then it costs more than one. And glibc gives a
+    block fresh pages, which cost more than coding them, until one as large has been freed whole. So
+    the largest room so far is copied from too.
     """
     global _largest_freed
     reserved = output.seek(0, SEEK_END)
-    if size < reserved and _largest_freed < reserved < _LARGEST_REUSED:
-        _largest_freed = reserved
+    is_largest = _largest_freed < reserved < _LARGEST_REUSED
+    if size < reserved and (is_largest or size < min(reserved // 4, _LONGEST_CHEAP_COPY)):
+        _largest_freed = reserved if is_largest else _largest_freed
         with suppress(MemoryError):
             return bytes(output.getbuffer()[:size])
     try:

@@ -30,8 +30,9 @@ static uint8_t *code_image(source block, block_options options, uint8_t *out, ui
 
 static uint8_t *code_block(source block, block_options options, uint8_t *out, uint8_t *scratch) {
     if (options.method == METHOD_RUNS)
-        return close_section(out, RUNS, block,
-                             encode_runs(block, out + HEADER, options.item_size, ANY_RUNS));
+        return close_section(
+            out, RUNS, block,
+            encode_runs(block, out + HEADER, scratch, options.item_size, ANY_RUNS));
     if (options.method == METHOD_HUFFMAN) return code_bytes(block, out);
     uint8_t *end = code_image(block, options, out, scratch);
     return end ? end : code_rowless(block, options.item_size, out, scratch);
@@ -46,6 +47,10 @@ static uint8_t *add_checksum(uint8_t *start, uint8_t *end, uint64_t *state) {
 static size_t write_blocks(source src, target dst, uint8_t *scratch, uint64_t *state, bool finish,
                            block_options options) {
     uint8_t *out = dst.data;
+    /* Runs need so little that the end of `dst` will do. One place for all blocks touches few
+     * pages. */
+    if (options.method == METHOD_RUNS)
+        scratch = dst.data + dst.size - smaller(src.size, options.block_size) - RUNS_SLACK;
     if (*state == BETWEEN_FRAMES && (src.size || finish)) {
         out = (uint8_t *)memcpy(out, FRAME_HEADER, HEADER) + HEADER;
         *state = first_state();

@@ -21,7 +21,8 @@ typedef struct {
 } found_runs;
 
 static found_runs find_runs(source data, uint8_t *room, size_t item_size, run_choice choice) {
-    found_runs runs = {.payload = {room, encode_runs(data, room, item_size, choice)}};
+    found_runs runs = {.payload = {room, encode_runs(data, room, room + data.size + RUNS_SLACK,
+                                                     item_size, choice)}};
     if (!runs.payload.size) return runs;
     size_t count = read_number(room + 4, 3), at = RUNS_HEADER;
     size_t sizes[3] = {read_number(room + 1, 3), count, count};

@@ -4,6 +4,8 @@
 #include "../guesses/sample.h"
 #include "../vectors/copy.h"
 
+enum { RUNS_SLACK = 2 * OVERRUN };
+
 INLINE uint8_t put_count(size_t count, uint8_t **extra) {
     if (likely(count < TWO_BYTE_COUNT)) return (uint8_t)count;
     if (count < LARGE_COUNT) {
@@ -15,12 +17,13 @@ INLINE uint8_t put_count(size_t count, uint8_t **extra) {
     return FOUR_BYTE_COUNT;
 }
 
-INLINE size_t encode_runs_of(size_t item_size, source src, uint8_t *dst, run_choice choice) {
+INLINE size_t encode_runs_of(size_t item_size, source src, uint8_t *dst, uint8_t *spare,
+                             run_choice choice) {
     const size_t matches = fewest_repeats(item_size, choice);
-    /* The counts gather behind the room for literals, and move up to them at the end. */
+    /* The counts gather in `spare`, and move up to the literals at the end. */
     const size_t most_runs = src.size / matches;
     uint8_t *literals = dst + RUNS_HEADER, *out = literals;
-    uint8_t *literal_counts = literals + src.size + OVERRUN;
+    uint8_t *literal_counts = spare;
     uint8_t *repeat_counts = literal_counts + most_runs;
     uint8_t *extras = repeat_counts + most_runs, *extra = extras;
     const uint8_t *readable = src.data + src.size;
@@ -54,11 +57,15 @@ INLINE size_t encode_runs_of(size_t item_size, source src, uint8_t *dst, run_cho
     return size;
 }
 
-/* Returns a size smaller than `src.size`, or 0. Needs twice that much room, and 256 bytes. */
-OUTLINE size_t encode_runs(source src, uint8_t *dst, size_t item_size, run_choice choice) {
+/* Returns a size smaller than `src.size`, or 0. `dst` and `spare` each need that much room, and
+ * RUNS_SLACK. */
+OUTLINE size_t encode_runs(source src, uint8_t *dst, uint8_t *spare, size_t item_size,
+                           run_choice choice) {
     if (!item_size) item_size = find_item_size(src);
     /* As a constant, the choice leaves no trace in the loops. */
-    if (choice == ANY_RUNS) return WITH_ITEM_SIZE(item_size, encode_runs_of, src, dst, ANY_RUNS);
-    if (choice == LONG_RUNS) return WITH_ITEM_SIZE(item_size, encode_runs_of, src, dst, LONG_RUNS);
-    return WITH_ITEM_SIZE(item_size, encode_runs_of, src, dst, WHOLE_RUNS);
+    if (choice == ANY_RUNS)
+        return WITH_ITEM_SIZE(item_size, encode_runs_of, src, dst, spare, ANY_RUNS);
+    if (choice == LONG_RUNS)
+        return WITH_ITEM_SIZE(item_size, encode_runs_of, src, dst, spare, LONG_RUNS);
+    return WITH_ITEM_SIZE(item_size, encode_runs_of, src, dst, spare, WHOLE_RUNS);
 }
