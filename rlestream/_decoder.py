@@ -11,6 +11,9 @@ from ._formats.base import UNLIMITED, Reader
 from ._machines import Copyable, DecodingMachine
 from ._options import DecodeCallOptions, DecodeOptions, FormatName, remembered
 
+#: Up to here, copying an output costs less than setting up a machine to decode it in place.
+_SHORT_OUTPUT = 256 << 10
+
 
 class Decoder(Copyable):
     """Decodes a stream that arrives in chunks. How it is cut changes neither output nor errors.
@@ -67,7 +70,7 @@ class Decoder(Copyable):
 class _Plan(NamedTuple):
     new_reader: Callable[..., Reader]
     #: The quick path for a whole input, if there is one.
-    decode_whole: Callable[[Any], bytes | None] | None
+    decode_whole: Callable[..., bytes | None] | None
     max_size: int
 
 
@@ -109,10 +112,16 @@ def decode_into(
 
     `out` is any writable, C-contiguous buffer. Output that does not fit is a `LimitError`.
     """
-    new_reader, _, max_size = _plan(format, {"threads": threads, **options})
+    is_default = type(threads) is int and threads == 1
+    new_reader, quick, max_size = _plan(
+        format, options if is_default else {"threads": threads, **options}
+    )
     with as_room(out) as room:
         if type(data) is not bytes and _kernels.active.overlap(view_of(data), room):
             raise ValueError("out overlaps data; decode to another buffer")
+        if quick and (short := quick(as_bytes(data), min(len(room), _SHORT_OUTPUT))) is not None:
+            room[: len(short)] = short
+            return len(short)
         machine = DecodingMachine(partial(new_reader, max_size=min(len(room), max_size)))
         machine.put(data)
         size = machine.read_into(room, UNLIMITED) or 0

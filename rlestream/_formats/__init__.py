@@ -39,7 +39,7 @@ class Format(NamedTuple):
     survey: Callable[[Any], Survey] | None = None
     #: These take the options, and code a whole input sooner than a machine does.
     whole_encoder: Callable[..., Callable[[Span], bytes]] | None = None
-    whole_decoder: Callable[..., Callable[[Span], bytes | None]] | None = None
+    whole_decoder: Callable[..., Callable[..., bytes | None]] | None = None
 
     def check_encoding(self, options: Mapping[str, object]) -> dict[str, Any]:
         return self._check(options, self.encode_options, "encoding")

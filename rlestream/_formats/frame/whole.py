@@ -34,12 +34,14 @@ def frame_encoder(threads: int = 1, **coding: Any) -> Callable[..., bytes]:
 
 def frame_decoder(
     multi_frame: bool = True, max_size: int | None = None
-) -> Callable[[Span], bytes | None]:
+) -> Callable[..., bytes | None]:
     """The function returns None unless all is well. A machine then finds out what is wrong."""
-    most = None if max_size is None else min(max_size, base.UNLIMITED)
+    if max_size is not None:
+        max_size = min(max_size, base.UNLIMITED)
 
-    def decode(data: Span) -> bytes | None:
-        limit = base.LARGEST_UNBOUNDED_OUTPUT if most is None else most
+    def decode(data: Span, most: int = base.UNLIMITED) -> bytes | None:
+        limit = base.LARGEST_UNBOUNDED_OUTPUT if max_size is None else max_size
+        limit = limit if limit < most else most
         done = _kernels.active.decode_blocks(data, BETWEEN_FRAMES, limit, not multi_frame)
         return done[0] if done and done[1] == BETWEEN_FRAMES and data else None
 

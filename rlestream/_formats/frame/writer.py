@@ -6,6 +6,7 @@ from ..._kernels.layout import BETWEEN_FRAMES, FIND_ROWS, METHOD_NAMES, Span, bl
 from ..base import FINISH, HOLD, Writer
 
 BLOCK_SIZE = 512 << 10
+_KEPT_WHEN_IDLE = 1 << 10
 
 
 def block_options(
@@ -79,8 +80,10 @@ class FrameWriter(Writer):
             data = view[pending.write(view[: BLOCK_SIZE - pending.tell()]) :]
         if mode != HOLD:
             output = self._encode(data, mode == FINISH)
-            pending.truncate(pending.seek(0))
-            self._scratch = None
+            if pending.tell() > _KEPT_WHEN_IDLE or self._scratch is not None:
+                self._scratch = None
+                pending.truncate(0)
+            pending.seek(0)
             return output
         self._scratch = self._scratch or bytearray()
         view, end = memoryview(data), len(data) - len(data) % BLOCK_SIZE
