@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from ._wrappers.files.asynchronous import open_file
     from ._wrappers.iterators.asynchronous import aiterdecode, aiterencode
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 
 __all__ = [
     "CorruptError",

@@ -4,11 +4,11 @@ from typing import Any, Unpack
 from ._buffers import Buffer, as_bytes
 from ._formats import find_format
 from ._formats.base import FINISH, FLUSH, HOLD
-from ._machines import EncodingMachine
+from ._machines import EncodingMachine, Picklable
 from ._options import EncodeCallOptions, EncodeOptions, FormatName, remembered
 
 
-class Encoder:
+class Encoder(Picklable):
     """Encodes a stream that arrives in chunks. How it is cut does not change the output.
 
     The options are `method` and `item_size` for "frame", `item_size` for "tga", and `row_bytes`
@@ -34,14 +34,11 @@ class Encoder:
         """Drop what is held back, and start a new stream."""
         self._machine.reset()
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self._machine.save()
-
     def __setstate__(self, state: Any) -> None:
         if isinstance(state, dict):  # as release 1.1 pickled an encoder of text
             old = state["_writer"]
-            state = "text", {}, [getattr(old, name) for name in old.saved]
-        self._machine = EncodingMachine.load(*state)
+            state = "text", {}, [getattr(old, name) for name in old.saved], {}
+        super().__setstate__(state)
 
 
 @remembered

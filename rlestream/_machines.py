@@ -223,6 +223,20 @@ class DecodingMachine:
         return b"".join(pieces)
 
 
+class Picklable:
+    """For a holder of an encoding machine: a copy or a pickle goes its own way."""
+
+    _machine: EncodingMachine
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        of_subclass = {name: value for name, value in vars(self).items() if name != "_machine"}
+        return *self._machine.save(), of_subclass
+
+    def __setstate__(self, state: Any) -> None:
+        *saved, of_subclass = state
+        vars(self).update(of_subclass, _machine=EncodingMachine.load(*saved))
+
+
 class Copyable:
     """For a holder of a decoding machine: a copy, shallow or deep, goes its own way."""
 

@@ -15,7 +15,7 @@ from ._encoder import whole_encoder
 from ._errors import CorruptError, TruncatedError
 from ._formats import find_format
 from ._formats.base import FINISH, FLUSH
-from ._machines import Copyable, EncodingMachine
+from ._machines import Copyable, EncodingMachine, Picklable
 from ._options import EncodeCallOptions, EncodeOptions
 from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 
@@ -63,7 +63,7 @@ def decode(data: Buffer, *, max_size: int | None = None, threads: int | None = 1
     return arrived[0]
 
 
-class ArrayEncoder:
+class ArrayEncoder(Picklable):
     """Encodes one array after another. The options are those of the frame."""
 
     def __init__(self, **options: Unpack[EncodeOptions]) -> None:
@@ -83,12 +83,6 @@ class ArrayEncoder:
     def reset(self) -> None:
         """Start a new stream."""
         self._machine.reset()
-
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self._machine.save()
-
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._machine = EncodingMachine.load(*state)
 
 
 class ArrayDecoder(Copyable):

@@ -5,13 +5,14 @@ import inspect
 import typing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import rlestream
 from rlestream import _options, decode, encode
 
 from . import samples, spec_decoder
-from .support import ROOT, run_python
+from .support import ROOT, blocks_of, needs_native, run_python
 
 GOLDEN = Path(__file__).with_name("golden")
 DIGESTS = dict(line.split()[::-1] for line in (GOLDEN / "decoded.sha256").read_text().splitlines())
@@ -132,10 +133,43 @@ def test_the_specification_reads_the_golden_frames_which_hold_every_kind():
     kinds = {"STORED", "RUNS", "HUFFMAN", "CODED_RUNS", "PLANES", "DIFFERENCES"}
     kinds |= {"EDGES", "edge partner", *(f"edge value {source}" for source in range(3))}
     kinds |= {"RESIDUALS", "order 0", "order 1", *(f"predictor {number}" for number in range(3))}
+    kinds |= {"OUTLINES", "long distance", *(f"outline symbol {number}" for number in range(15))}
+    kinds |= {f"outline value {source}" for source in ("new", "slot", "other slot")}
     assert seen >= kinds | {f"segment mode {mode}" for mode in range(4)}
 
 
-@pytest.mark.parametrize("method", ["runs", "huffman", "best"])
+def test_golden_arrays(backend):
+    decoder = rlestream.arrays.ArrayDecoder()
+    decoder.feed((GOLDEN / "arrays_feed.rle").read_bytes())
+    volume, fortran, records, number, empty = decoder.flush()
+    assert (volume.shape, volume.dtype, volume.flags.c_contiguous) == ((6, 30, 40), "u1", True)
+    assert fortran.dtype == ">u2" and fortran.flags.fnc and np.array_equal(fortran, volume)
+    assert records.dtype == [("when", "<M8[s]"), ("größe", ">f4", (2,))]
+    assert records["größe"].tolist() == [[1, 2], [3, 4], [5, 6]]
+    assert (number.tolist(), empty.shape, empty.dtype) == (2.5, (0, 3), bool)
+    one = rlestream.arrays.decode((GOLDEN / "arrays_one.rle").read_bytes())
+    assert one.dtype == "<i4" and np.array_equal(one, np.arange(24).reshape(2, 3, 4) // 5)
+
+
+@needs_native
+def test_each_method_keeps_to_the_kinds_of_its_release():
+    """Inner sections are of kinds 1 to 6 in any frame that decodes, so the blocks' own tell all."""
+    images = samples.labels(), samples.labels().astype("u4").T, samples.terrain().astype("u2")
+    inputs = *images, *samples.typical_files().values(), samples.noise(999)
+    for method, options, kinds in (
+        ("runs", {}, {1, 2}),
+        ("huffman", {}, {1, 3}),
+        ("best", {}, {*range(1, 9)}),
+        ("best", {"row_bytes": 0}, {*range(1, 7)}),
+        ("smallest", {}, {*range(1, 10)}),
+    ):
+        frames = [encode(data, method=method, **options) for data in inputs]
+        assert [*map(decode, frames)] == [bytes(memoryview(data)) for data in inputs]
+        written = {block[0] for frame in frames for block in blocks_of(frame)[:-1]}
+        assert written <= kinds and len(written) > 1
+
+
+@pytest.mark.parametrize("method", ["runs", "huffman", "best", "smallest"])
 def test_the_specification_reads_what_is_written_today(method):
     for data in (
         samples.scan(150),
@@ -173,6 +207,7 @@ def test_nothing_else_is_public():
 
 
 def test_options_and_flags():
+    assert typing.get_args(rlestream.Method) == ("runs", "huffman", "best", "smallest")
     options = "method item_size row_bytes decoded_size max_size multi_frame"
     assert typing.get_type_hints(_options.Options).keys() == set(options.split())
     assert set(FLAGS.split()) <= set(

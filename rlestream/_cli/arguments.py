@@ -101,7 +101,7 @@ def _make_parser() -> _Parser:
         )
     for flag, text in (
         ("--item-size", "bytes per item (frame) or per pixel (tga)"),
-        ("--row-bytes", "bytes per row; for frame, 0 writes what release 1.0 reads"),
+        ("--row-bytes", "bytes per row; for frame, 0 means no rows"),
         ("--decoded-size", "stop decoding after N bytes"),
         ("--max-size", "fail if the decoded data is larger than N"),
     ):

@@ -1,5 +1,6 @@
 """What a release pickled loads in every later one. Add here; never change."""
 
+import copy
 import pickle
 
 import pytest
@@ -43,6 +44,15 @@ TEXT_ENCODER_OF_1_1 = bytes.fromhex(
     "944b0375628c055f686f6c64948c086275696c74696e73948c076765746174747294939468098c04686f6c649486"
     "9452948c065f777269746594681b68098c057772697465948694529475622e"
 )
+#: Encoders of the frame, of packbits in rows of 3, and of text, each fed b"aa".
+ENCODERS_OF_1_2 = bytes.fromhex(
+    "800495fd000000000000005d94288c09726c6573747265616d948c07456e636f646572949394298194288c056672"
+    "616d65947d948c066d6574686f64948c08736d616c6c65737494735d942843026161948a050000000001657d9474"
+    "94626803298194288c087061636b62697473947d948c09726f775f6279746573944b03735d942843026161944b00"
+    "657d947494626803298194288c0474657874947d945d94288c0f656e636f64696e67732e7574665f38948c12496e"
+    "6372656d656e74616c4465636f6465729493942981947d94288c066572726f7273948c0f737572726f6761746565"
+    "7363617065948c066275666665729443009475628c0161944b02657d94749462652e"
+)
 
 
 @pytest.mark.parametrize(
@@ -77,6 +87,20 @@ def test_an_encoder_pickles(backend, format):
 def test_an_old_encoder_of_text_loads():
     encoder = pickle.loads(TEXT_ENCODER_OF_1_1)
     assert encoder.feed(b"a") + encoder.flush() == b"4a"
+
+
+def test_pickled_encoders_go_on():
+    frame, packbits, text = (
+        each.feed(b"aa") + each.flush() for each in pickle.loads(ENCODERS_OF_1_2)
+    )
+    assert (rlestream.decode(frame), packbits, text) == (b"aaaa", b"\xfea\0a", b"4a")
+
+
+@pytest.mark.parametrize("base", [rlestream.Encoder, rlestream.Decoder])
+def test_a_copy_keeps_what_a_subclass_adds(base):
+    machine = type("Named", (base,), {})()
+    machine.name = "mine"
+    assert copy.copy(machine).name == copy.deepcopy(machine).name == "mine"
 
 
 def test_a_decoder_says_that_it_does_not_pickle():
