@@ -36,17 +36,25 @@ class Outgoing(NamedTuple):
 def prepare(array: ArrayLike) -> Outgoing:
     """Raise a TypeError if something would be lost on the way."""
     if type(array) is not np.ndarray:
-        if isinstance(array, getattr(sys.modules.get("numpy.ma"), "MaskedArray", ())):
+        if (module := sys.modules.get("numpy.ma")) and _holds(array, module.MaskedArray):
             raise TypeError("a masked array would lose its mask: send its data and its mask apart")
         array = np.asarray(array)
     is_fortran = array.flags.fnc
-    header, hints = _describe(array.shape, is_fortran, array.dtype)
+    # Dtypes that differ may compare equal, and a record's names can be changed in place.
+    describe = _describe if array.dtype.names is None else _describe.__wrapped__
+    header, hints = describe(array.shape, is_fortran, array.dtype, array.dtype.str)
     return Outgoing(header, array.T if is_fortran else array, hints)
+
+
+def _holds(value: object, kind: type) -> bool:
+    if isinstance(value, list | tuple):
+        return any(_holds(each, kind) for each in value)
+    return isinstance(value, kind)
 
 
 @lru_cache(maxsize=16)
 def _describe(
-    shape: tuple[int, ...], is_fortran: bool, dtype: np.dtype[Any]
+    shape: tuple[int, ...], is_fortran: bool, dtype: np.dtype[Any], spelling: str
 ) -> tuple[bytes, dict[str, int]]:
     axes = [length for length in (shape[::-1] if is_fortran else shape) if length > 1]
     pixel, hints = dtype.itemsize, {}

@@ -123,8 +123,8 @@ def as_room(out: Buffer) -> memoryview:
 class Gathered(BytesIO):
     """Input that waits, as far as the position. Going back to 0 keeps the memory."""
 
-    def __del__(self) -> None:
-        """Stay open: a finalizer that the collector calls after this one may still need it."""
+    # Stay open, for a finalizer that the collector calls later. A function could swallow Ctrl-C.
+    __del__: Any = object
 
     def view(self) -> memoryview:
         return self.getbuffer()[: self.tell()]

@@ -1,5 +1,6 @@
 """The headers of `.npy` files. NumPy writes and parses them, and this distrusts what it is fed."""
 
+import ast
 import math
 import re
 from copy import deepcopy
@@ -21,11 +22,13 @@ PREFIX_SIZE = npy.MAGIC_LEN + 4
 # With no operator, call or index, Python's parser recurses only for brackets, which it counts.
 _LITERALS = re.compile(
     r"""(?: [\s(\[{,:]
-      | (?: [\d)\]}Lu] | True | False | None | '(?:[^'\\]|\\.)*+' | "(?:[^"\\]|\\.)*+" )
+      | (?: [\d)\]}] | True | False | None | '(?:[^'\\]|\\.)*+' | "(?:[^"\\]|\\.)*+" )
         (?!\s*+[(\[])
     )*+""",
     re.VERBOSE,
 )
+#: Types as NumPy writes them. It takes many more, and dies of a division by zero on "M8[s/0]".
+_TYPE = re.compile(r"[<>|=]?[A-Za-z?]\d*(\[([1-9]\d{0,9})?[A-Za-z]{1,2}\])?", re.ASCII)
 
 
 class Header(NamedTuple):
@@ -96,6 +99,8 @@ def read_header(data: bytes) -> Header:
         text = data[npy.MAGIC_LEN + width :].decode(encoding)
         if len(text) > _LONGEST_HEADER or not _LITERALS.fullmatch(text):
             raise ValueError("it is too long, or holds more than literals")
+        if not _is_plain(ast.literal_eval(text)["descr"]):
+            raise ValueError("its dtype is not one that NumPy writes")
         escaped = text.encode("ascii", "backslashreplace")
         file = BytesIO(len(escaped).to_bytes(4, "little") + escaped)
         header = Header(*npy.read_array_header_2_0(file, max_header_size=len(escaped)))
@@ -107,3 +112,14 @@ def read_header(data: bytes) -> Header:
     if header.dtype.subdtype or header.size < 0:
         raise ValueError("an array's header is bad: no array has its dtype")
     return header
+
+
+def _is_plain(descr: Any) -> bool:
+    if isinstance(descr, str):
+        return bool(_TYPE.fullmatch(descr))
+    if isinstance(descr, list):  # of fields, each with its name first
+        return all(isinstance(field, tuple) and _is_plain(field[1:]) for field in descr)
+    # NumPy would take anything but numbers in place of a shape for another type.
+    kind, *shapes = descr
+    lengths = [each for shape in shapes for each in (shape if type(shape) is tuple else [shape])]
+    return type(descr) is tuple and _is_plain(kind) and all(type(each) is int for each in lengths)

@@ -39,13 +39,16 @@ class Pump:
         return view.c_contiguous and self._machine.hold(as_bytes(view))
 
     def steps(self, data: Buffer, flush: bool) -> Iterable[bytes]:
-        """Return the output for `data`, a slice at a time. Unfit `data` raises at once."""
+        """Return the output for `data`, a slice at a time. Unfit `data` raises at once.
+
+        Nothing is coded until it is asked for, so the caller can first note that a write has begun.
+        """
         mode = FLUSH if flush else HOLD
         if type(data) is bytes and len(data) <= self._machine.slice_size:
-            return (self._machine.code(data, mode),)
+            return map(self._machine.code, (data,), (mode,))
         view = view_of(data)
         if view.c_contiguous and 0 < view.nbytes <= self._machine.slice_size:
-            return (self._machine.code(view.cast("B"), mode),)
+            return map(self._machine.code, (view.cast("B"),), (mode,))
         return self._steps(data, view.nbytes, mode)
 
     def _steps(self, data: Buffer, left: int, last_mode: int) -> Iterator[bytes]:

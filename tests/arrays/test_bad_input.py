@@ -35,6 +35,13 @@ BAD = {
     "objects within": header("[('a', [('b', '|O')])]"),
     "variable strings": header("'T'"),
     "unknown dtype": header("'q9'"),
+    "divided unit": header("'<M8[s/0]'"),
+    "divided unit, escaped": header(r"[('a', '<m8[Y\x2f0]')]"),
+    "divided unit as a shape": header("[('a', 'i8', 'M8[s/0]')]"),
+    "divided unit within a shape": header("('i8', ('M8[s/0]', 1))"),
+    "divided unit in a list": header("[['a', 'M8[s/0]']]"),
+    "divided unit in a dict": header("{('a', 'M8[s/0]'): 1}"),
+    "no unit": header("'M8[0s]'"),
     "short field": header("[('a',)]"),
     "number as dtype": header("7"),
     "subarray": header("('u1', (2,))"),
@@ -76,7 +83,7 @@ def test_np_load_agrees_with_whatever_a_mangled_header_gives():
     for _ in range(1500):
         file = bytearray(saved(np.zeros((2, 3), rng.choice(["<i2", "u1, (2,)>f4", "M8[s]"]))))
         for _ in range(rng.randint(1, 2)):
-            file[rng.randrange(6, 100)] = rng.choice(b"0129 ,()[]'\\<>OUSVLa\xff\0")
+            file[rng.randrange(6, 100)] = rng.choice(b"0129/ ,()[]'\\<>OUSVLa\xff\0")
         with warnings.catch_warnings(action="ignore"):
             arrived, _ = decode_all([encode(file)], max_size=1 << 20)
             if arrived:

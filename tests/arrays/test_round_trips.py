@@ -26,6 +26,7 @@ ODD_DTYPES = [
     np.dtype("S0"),
     np.dtype([]),
     np.dtype("V5"),
+    np.dtype([("a/b", (("i2", (2,)), (3,))), ("c", "m8[25us]")]),
 ]
 
 
@@ -113,10 +114,11 @@ def test_whatever_asarray_takes(value):
         (np.zeros(2, "i4, O"), "pointers"),
         (np.array(["a"], "T"), "pointers"),
         (np.ma.array([1, 2], mask=[0, 1]), "mask"),
+        ([[np.ma.array([1, 2], mask=[0, 1])]], "mask"),
         (np.zeros(2, "i4, i4")[["f1", "f0"]], "out-of-order"),
         (np.zeros(1, "u1," * 1500), "too many"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_would_lose_something_does_no_harm(value, message):
     encoder = arrays.ArrayEncoder()
@@ -189,6 +191,15 @@ def test_arrays_are_decoded_as_they_are_taken():
     decoder.feed(encoder.flush())
     assert [array[0] for array in decoder.flush()] == [2, 3, 4]
     assert npy.read_header.cache_info().misses == 1
+
+
+def test_no_array_goes_with_the_header_of_another():
+    for dtype in "M8[1000us]", "M8[ms]", "m8[2001ms]", "m8[2s]", "m8", "M8":
+        assert arrays.decode(arrays.encode(np.zeros(2, dtype))).dtype.str == np.dtype(dtype).str
+    points = np.zeros(2, [("point", [("x", "i4"), ("y", "i4")])])
+    for names in ("x", "y"), ("y", "x"):
+        points.dtype["point"].names = names
+        assert arrays.decode(arrays.encode(points)).dtype["point"].names == names
 
 
 def test_records_share_no_names():

@@ -110,7 +110,8 @@ def test_machines_work_in_the_finalizer_of_a_cycle():
 
 @forks
 @pytest.mark.parametrize(
-    "child", ["sys.exit()", "file.close(); sys.exit()", "del file; os._exit(0)"]
+    "child",
+    ["sys.exit()", "file.close(); sys.exit()", "del file; os._exit(0)", "file.tell(); sys.exit()"],
 )
 @pytest.mark.parametrize(("mode", "format"), [("wb", "frame"), ("wt", "frame"), ("wb", "packbits")])
 def test_a_child_leaves_its_parents_file_alone(child, mode, format, tmp_path):

@@ -242,3 +242,24 @@ async def test_a_tls_peer_that_takes_all_and_leaves_is_no_loss(tls, ending):
             await reader.read()
         writer.close()
         await writer.wait_closed()
+
+
+@pytest.mark.parametrize("anyio_backend", ASYNCIO_LOOPS)
+async def test_drain_reports_a_write_to_a_closed_tls_transport(tls):
+    async def wait(reader, writer):
+        await reader.read()
+        writer.close()
+        await writer.wait_closed()
+        done.set()
+
+    done = asyncio.Event()
+    async with await asyncio.start_server(wait, "127.0.0.1", 0, ssl=tls[0]) as server:
+        _, writer = await rlestream.asyncio.open_connection(
+            *server.sockets[0].getsockname(), ssl=tls[1], server_hostname="localhost"
+        )
+        writer.transport.close()
+        writer.write(b"dropped")
+        for call in writer.drain, writer.wait_closed:
+            with pytest.raises(ConnectionError):
+                await call()
+        await done.wait()

@@ -92,7 +92,7 @@ class Outlet:
 
     async def drain(self) -> None:
         await self.sink.drain()  # an abort wakes it as if all were well
-        if not self.note_progress() and self.sink.is_closing():
+        if self._dropped or (not self.note_progress() and self.sink.is_closing()):
             self._check_nothing_lost()
 
     async def wait_sent(self) -> None:

@@ -16,6 +16,6 @@ writers: WeakSet[FileWriter | TextWriter] = WeakSet()
 @atexit.register
 def _flush_writers() -> None:
     for file in list(writers):
-        with suppress(OSError, ValueError):  # it has failed, or is closed or detached
+        with suppress(Exception):  # one that has failed, or is closed, must not cost the others
             binary = file.binary if isinstance(file, TextWriter) else file
             binary.flush_unless_busy(file)

@@ -11,8 +11,8 @@ from typing import Any
 class OwnedFile(io.FileIO):
     """It has no buffer, which a forked child would write again."""
 
-    def __del__(self) -> None:
-        """Stay open: the collector may come here before the writer above has written its last."""
+    # Stay open: the collector may come here before the writer above has written its last.
+    __del__: Any = object
 
 
 @contextmanager

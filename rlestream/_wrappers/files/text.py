@@ -88,6 +88,11 @@ class TextWriter(TextFile):
         if not self.binary.is_inherited:
             super().flush()
 
+    def tell(self) -> int:
+        if self.binary.is_inherited:  # it would hand the parent's last text down, as a write does
+            raise io.UnsupportedOperation("a forked child cannot tell() before it has written")
+        return super().tell()
+
     def detach(self) -> Any:
         binary = super().detach()
         self.binary.is_detached = True

@@ -92,7 +92,8 @@ class FileWriter(Abortable, io.BufferedIOBase):
         """Write what is held back, and close with no end mark, so that readers see a failure."""
         if self.is_inherited:
             return self._release()
-        with self._lock, suppress(OSError, ValueError):  # it would hide the failure that led here
+        # An error would hide the failure that led here.
+        with self._lock, suppress(OSError, ValueError, RuntimeError):
             try:
                 if self._state is OPEN and not self._is_untouched_append:
                     FileWriter.flush(self)

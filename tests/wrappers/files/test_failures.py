@@ -1,7 +1,10 @@
 """After a failure, a file goes on from the right place, or keeps raising."""
 
 import io
+import itertools
 import os
+import sys
+from contextlib import suppress
 
 import pytest
 
@@ -96,3 +99,32 @@ def test_a_pause_is_not_the_end(format, buffering):
             assert file.read1() == message
         with pytest.raises(BlockingIOError):
             file.read()
+
+
+@pytest.mark.parametrize("format", ["frame", "packbits"])
+@pytest.mark.parametrize("call", ["write", "flush", "close"])
+def test_ctrl_c_at_any_line_of_a_call_comes_out_and_hides_no_loss(format, call):
+    def trace(frame, event, argument):
+        if "rlestream" in frame.f_globals["__name__"] and next(countdown) == 0:
+            raise KeyboardInterrupt
+        return trace
+
+    for nth in itertools.count():
+        countdown, target, more = itertools.count(nth, -1), io.BytesIO(), DATA[:100_000]
+        file = rlestream.open(target, "wb", format)
+        file.write(first := bytes(500_000))
+        sys.settrace(trace)
+        try:
+            getattr(file, call)(*[more] * (call == "write"))
+            break
+        except KeyboardInterrupt:
+            pass
+        finally:
+            sys.settrace(None)
+            with suppress(OSError):
+                file.flush() if call != "close" else file.abort()
+                file.close()
+                if call != "close":
+                    assert rlestream.decode(target.getvalue(), format) in (first, first + more)
+            file.abort()
+    assert nth > 20
