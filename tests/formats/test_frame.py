@@ -170,6 +170,16 @@ def test_chunks_across_blocks(method):
 
 @needs_native
 @pytest.mark.parametrize("method", METHODS)
+def test_noise_that_completes_a_block_and_goes_on(method):
+    data = noise(3 * BLOCK_SIZE)
+    for first in 1, BLOCK_SIZE - 1:
+        assert encode_chunks([data[:first], data[first:]], method=method) == encode(
+            data, method=method
+        )
+
+
+@needs_native
+@pytest.mark.parametrize("method", METHODS)
 def test_overhead(method):
     for size in 0, 1, 5000, 3 << 20:
         assert len(encode(noise(size), method=method)) <= size * 1.0002 + 32

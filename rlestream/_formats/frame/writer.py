@@ -25,7 +25,8 @@ def encode_spans(
 ) -> tuple[bytes, int]:
     """Return `coded`, the blocks of `head`, those of `data`, and the state after them."""
     kernel = _kernels.active.write_blocks
-    output = reserve(len(coded) + block_workspace(len(head) + len(data), BLOCK_SIZE))
+    rooms = (block_workspace(len(span), BLOCK_SIZE) for span in (head, data))
+    output = reserve(len(coded) + sum(rooms))
     start = output.write(coded)
     first, state = kernel(head, output.getbuffer()[start:], state, False, *options)
     second, state = kernel(data, output.getbuffer()[start + first :], state, finish, *options)
