@@ -8,7 +8,7 @@ from ._buffers import Buffer, as_bytes, as_room, view_of
 from ._errors import LimitError
 from ._formats import find_format
 from ._formats.base import UNLIMITED, Reader
-from ._machines import Copyable, DecodingMachine
+from ._machines.decoding import Copyable, DecodingMachine
 from ._options import DecodeCallOptions, DecodeOptions, FormatName, remembered
 
 #: Up to here, copying an output costs less than setting up a machine to decode it in place.

@@ -4,7 +4,7 @@ from typing import Any, Unpack
 from ._buffers import Buffer, as_bytes
 from ._formats import find_format
 from ._formats.base import FINISH, FLUSH, HOLD
-from ._machines import EncodingMachine, Picklable
+from ._machines.encoding import EncodingMachine, Picklable
 from ._options import EncodeCallOptions, EncodeOptions, FormatName, remembered
 
 

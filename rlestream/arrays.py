@@ -9,13 +9,14 @@ except ImportError as error:
     message = 'rlestream.arrays needs NumPy, which the extra "arrays" installs'
     raise type(error)(message, name="numpy") from error
 
-from ._array_machines import ArrayDecodingMachine, prepare
 from ._buffers import Buffer, as_bytes
 from ._encoder import whole_encoder
 from ._errors import CorruptError, TruncatedError
 from ._formats import find_format
 from ._formats.base import FINISH, FLUSH
-from ._machines import Copyable, EncodingMachine, Picklable
+from ._machines.arrays import ArrayDecodingMachine, prepare
+from ._machines.decoding import Copyable
+from ._machines.encoding import EncodingMachine, Picklable
 from ._options import EncodeCallOptions, EncodeOptions
 from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 

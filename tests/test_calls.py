@@ -23,7 +23,7 @@ from rlestream import (
 from rlestream._formats import FORMATS
 from rlestream._formats.frame import shares
 from rlestream._formats.frame.reader import FrameReader
-from rlestream._machines import DecodingMachine
+from rlestream._machines.decoding import DecodingMachine
 
 from . import samples
 from .support import blocks_of, decode_chunks, frame_of, needs_native

@@ -10,7 +10,8 @@ from typing import Any, Generic, Protocol, TypeVar
 from .._buffers import Buffer, as_bytes, in_parts, view_of
 from .._formats import find_format
 from .._formats.base import FINISH, FLUSH, HOLD, Place
-from .._machines import DecodingMachine, EncodingMachine
+from .._machines.decoding import DecodingMachine
+from .._machines.encoding import EncodingMachine
 from .._options import FormatName
 
 LARGEST_PIECE = 1 << 20

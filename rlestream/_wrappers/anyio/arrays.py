@@ -13,7 +13,7 @@ from anyio.abc import (
 )
 from numpy.typing import ArrayLike, NDArray
 
-from ..._array_machines import ArrayDecodingMachine, Arrived, prepare
+from ..._machines.arrays import ArrayDecodingMachine, Arrived, prepare
 from ..._options import EncodeOptions
 from ..pipeline import LARGEST_PIECE, BaseDrain, Pump
 from .duplex import Duplex

@@ -81,7 +81,8 @@ class SendingHalf(Sender):
                 last = self._encoder.finish()
                 self._state = WRITING
                 await self._send_last(last)
-                self._move(WRITING, ENDED)
+                self._check_still(WRITING)
+                self._state = ENDED
             if self._state is ENDED:
                 await self._half_close()
                 if self._state is ENDED:

@@ -67,10 +67,11 @@ class Sender(AbortsOnError):
             for piece in steps:
                 if not is_first:
                     await checkpoint()
-                    self._move(WRITING, WRITING)
+                    self._check_still(WRITING)
                 is_first = False
                 await (self.transport_stream.send(piece) if piece else cancel_shielded_checkpoint())
-            self._move(WRITING, OPEN if flush else HOLDING)
+            self._check_still(WRITING)
+            self._state = OPEN if flush else HOLDING
 
     def _check_usable(self) -> None:
         if self._state is WRITING:
@@ -78,11 +79,10 @@ class Sender(AbortsOnError):
         if self._state is not OPEN and self._state is not HOLDING:
             raise ClosedResourceError
 
-    def _move(self, old: State, new: State) -> None:
-        """Take a step, or raise if another task has cut the stream off meanwhile."""
-        if self._state is not old:
+    def _check_still(self, state: State) -> None:
+        """Raise if another task has cut the stream off meanwhile."""
+        if self._state is not state:
             raise ClosedResourceError
-        self._state = new
 
     async def _close(self, state: State) -> None:
         try:
@@ -111,7 +111,7 @@ class Sender(AbortsOnError):
         """Do what comes before the transport's own close, for a stream that was in `state`."""
         if state not in (ENDED, HALF_CLOSED):
             await self._send_last(self._encoder.finish())
-            self._move(CLOSED, CLOSED)
+            self._check_still(CLOSED)
 
     async def _send_last(self, last: bytes) -> None:
         if last:

@@ -51,10 +51,8 @@ class Outlet:
         self._offer(mark)
 
     def _offer(self, piece: bytes) -> bool:
-        if (
-            self._is_tls_over or self.sink.is_closing()
-        ):  # asyncio would drop it, and uvloop raise RuntimeError
-            return False
+        if self._is_tls_over or self.sink.is_closing():
+            return False  # asyncio would drop it, and uvloop raise RuntimeError
         if not self._layers:
             self._watch(self.sink.transport)
         self._all_sent = False

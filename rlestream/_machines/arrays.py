@@ -1,4 +1,4 @@
-"""Arrays to and from a frame, in which they lie as `.npy` files end to end. It does no I/O."""
+"""Arrays to and from a frame, in which they lie as `.npy` files end to end."""
 
 import sys
 from copy import copy, deepcopy
@@ -8,14 +8,15 @@ from typing import Any, NamedTuple, Self, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._buffers import Buffer
-from ._errors import CorruptError, DecodeError, LimitError, TruncatedError
-from ._formats import base, npy
-from ._formats.base import CUT_SHORT_ADVICE, UNLIMITED
-from ._formats.frame.reader import FrameReader
-from ._kernels.layout import ITEM_SIZES
-from ._machines import DecodingMachine, refuse
-from ._options import at_least
+from .._buffers import Buffer
+from .._errors import CorruptError, DecodeError, LimitError, TruncatedError
+from .._formats import base, npy
+from .._formats.base import CUT_SHORT_ADVICE, UNLIMITED
+from .._formats.frame.reader import FrameReader
+from .._kernels.layout import ITEM_SIZES
+from .._options import at_least
+from . import refuse
+from .decoding import DecodingMachine
 
 #: One array, or none.
 Arrived: TypeAlias = tuple[NDArray[Any], ...]

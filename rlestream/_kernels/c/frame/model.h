@@ -1,0 +1,74 @@
+/* The tables of odds in OUTLINES: their families, their priors, and how they learn. */
+#pragma once
+#include "../vectors/odds.h"
+#include "history.h"
+
+enum { WENT_STRAIGHT, WENT_LEFT, WENT_RIGHT, STRAYED, SKIPPED, EVENTS };
+enum { ROOMS = 4 * STANCES * EVENTS * 8, FIRST_DIVISOR = 4, LAST_DIVISOR = 64 };
+
+/* Where each family of tables starts. */
+enum {
+    BY_SHAPE = 0,
+    BY_EVENT = BY_SHAPE + SHAPES,
+    BY_ROOM = BY_EVENT + 2 * EVENTS,
+    FAR_SIZES = BY_ROOM + 2 * ROOMS + 1,
+    NEAR_DISTANCES = FAR_SIZES + 8,
+    DISTANCES = NEAR_DISTANCES + 1,
+    VALUE_CHOICES = DISTANCES + 2 * ALPHABET,
+    SLOT_NIBBLES = VALUE_CHOICES + ALPHABET,
+    VALUE_NIBBLES = SLOT_NIBBLES + 1 + ALPHABET,
+    TABLES = VALUE_NIBBLES + 2 * 8,
+};
+
+enum { STEEP, SLANTED, SHALLOW, ENDING, SMALL_FIRST, EVEN };
+static const uint8_t PRIORS[][ALPHABET] = {
+    {148, 38, 9, 3, 3, 19, 3, 3, 3, 3, 3, 9, 3, 3, 6, 0},
+    {52, 68, 32, 16, 8, 12, 8, 4, 4, 12, 4, 16, 4, 8, 8, 0},
+    {14, 24, 28, 28, 24, 4, 4, 4, 4, 66, 10, 24, 4, 8, 10, 0},
+    {0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 160, 16, 32, 48, 0},
+    {40, 40, 36, 32, 28, 24, 16, 12, 8, 4, 4, 4, 2, 2, 2, 2},
+    {16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16},
+};
+
+/* A table is set up at its first use, until which its divisor is 0. Most are never used. */
+typedef struct {
+    odds tables[TABLES];
+    uint8_t divisors[TABLES];
+} model;
+_Static_assert(sizeof(model) + 256 <= MODEL_SCRATCH, "the scratch holds a model");
+
+OUTLINE void set_up(model *known, size_t table) {
+    size_t prior = table >= VALUE_CHOICES          ? EVEN
+                   : table >= FAR_SIZES            ? SMALL_FIRST
+                   : table >= BY_EVENT             ? ENDING
+                   : table >= FIRST_STRAIGHT_SHAPE ? STEEP
+                   : table >= FIRST_SHALLOW_SHAPE  ? SHALLOW
+                                                   : SLANTED;
+    for (size_t i = 0, start = 0; i < ALPHABET; start += 1 + 127 * PRIORS[prior][i++])
+        known->tables[table].starts[i] = (int16_t)start;
+    known->divisors[table] = FIRST_DIVISOR;
+}
+
+INLINE const odds *open_table(model *known, size_t table) {
+    if (unlikely(!known->divisors[table])) set_up(known, table);
+    return &known->tables[table];
+}
+
+INLINE const odds *open_table_from(model *known, size_t table, const odds *first) {
+    if (unlikely(!known->divisors[table])) {
+        known->tables[table] = *first;
+        known->divisors[table] = FIRST_DIVISOR;
+    }
+    return &known->tables[table];
+}
+
+#define FOUR_RATES(n) 65536 / (n), 65536 / (n + 1), 65536 / (n + 2), 65536 / (n + 3)
+#define SIXTEEN_RATES(n) FOUR_RATES(n), FOUR_RATES(n + 4), FOUR_RATES(n + 8), FOUR_RATES(n + 12)
+static const int16_t RATES[] = {
+    0, 0, 0, 0, SIXTEEN_RATES(4), SIXTEEN_RATES(20), SIXTEEN_RATES(36), SIXTEEN_RATES(52)};
+
+INLINE void learn(model *known, size_t table, size_t symbol) {
+    size_t divisor = known->divisors[table];
+    favour(&known->tables[table], symbol, RATES[divisor]);
+    known->divisors[table] = (uint8_t)(divisor + (divisor < LAST_DIVISOR));
+}
