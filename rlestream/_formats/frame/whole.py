@@ -4,25 +4,27 @@ from collections.abc import Callable
 from typing import Any
 
 from ... import _kernels
-from ..._kernels.layout import BETWEEN_FRAMES, HEADER_SIZE, Span
+from ..._kernels.layout import BETWEEN_FRAMES, HEADER_SIZE, METHOD_NAMES, Span
 from .. import base
 from .shares import encode_in_threads, threads_for
 from .writer import block_options, encode_lead, encode_spans
 
-#: For less input than this, copying the output costs less than reserving room for it.
-_SHORT_INPUT = 64 << 10
+#: For less input than this, copying the output costs less than reserving room for it, which is one
+#: more large allocation. Only beside "runs" is a long copy noticed.
+_SHORT_FOR_RUNS, _SHORT_FOR_OTHERS = 64 << 10, 4 << 20
 
 
 def frame_encoder(threads: int = 1, **coding: Any) -> Callable[..., bytes]:
     """The function may be given a lead too, which gets a block of its own before the data."""
     options = block_options(**coding)
     method, item_size, row, block_size = options  # a starred call is slower
+    short = _SHORT_FOR_RUNS if METHOD_NAMES[method] == "runs" else _SHORT_FOR_OTHERS
 
     def encode(data: Span, lead: bytes = b"") -> bytes:
         state = BETWEEN_FRAMES
         if lead:
             lead, state = encode_lead(lead, state)
-        if len(data) < _SHORT_INPUT:
+        if len(data) < short:
             kernel = _kernels.active.encode_blocks
             return lead + kernel(data, None, state, True, method, item_size, row, block_size)[0]
         if (count := threads_for(len(data), threads)) > 1:
