@@ -61,7 +61,8 @@ def _view_as_opaque(data: Any, refusal: Exception) -> memoryview:
             raise TypeError(_POINTERS) from None
         return memoryview(data.view(f"V{dtype.itemsize}"))
     if isinstance(data, str):
-        raise TypeError("expected bytes, not str: encode it first, as in text.encode()") from None
+        message = "expected bytes, not str: encode it, as in text.encode(), or open it if a path"
+        raise TypeError(message) from None
     if isinstance(refusal, ValueError):  # it is closed or released
         raise TypeError(f"cannot use this {type(data).__name__}: {refusal}") from None
     raise TypeError(

@@ -36,6 +36,8 @@ ArrayReceiveStream.__module__ = ArraySendStream.__module__ = ArrayStream.__modul
 
 def encode(array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> bytes:
     """Encode one array as a whole stream. The options are those of the frame, and `threads`."""
+    if "format" in options:
+        raise TypeError("format does not apply to arrays, which are always in a frame")
     header, data, hints = prepare(array)
     given = {
         name: value for name, value in options.items() if value is not None or name not in hints

@@ -5,7 +5,7 @@ import io
 import pytest
 
 import rlestream
-from rlestream import CorruptError, coco
+from rlestream import CorruptError, arrays, coco
 
 
 @pytest.mark.parametrize("mode", ["wb", "wt"])
@@ -26,3 +26,19 @@ def test_seeking_while_writing(mode):
 def test_slips_with_masks(rle, error, message):
     with pytest.raises(error, match=message):
         coco.decode(rle)
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        (lambda: rlestream.encode(b"", "best"), "method='best'"),
+        (lambda: rlestream.decode("masks.rle"), "open it if a path"),
+        (lambda: arrays.encode([1], format="frame"), "always in a frame"),
+        (lambda: arrays.encode(mask for mask in [[1]]), "one at a time"),
+        (lambda: arrays.decode(b"\x93NUMPY\1\0"), r"plain \.npy"),
+        (lambda: arrays.decode(arrays.ArrayEncoder().feed([1])), "never closed or flushed"),
+    ],
+)
+def test_slips_of_a_newcomer(slip, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        slip()

@@ -147,4 +147,7 @@ OPTION_NAMES = {
 def find_format(name: str) -> Format:
     if isinstance(name, str) and name in FORMATS:
         return FORMATS[name]
-    raise ValueError(f"format must be one of {', '.join(map(repr, FORMATS))}, not {name!r}")
+    hint = (
+        f"; you may mean method={name!r}" if isinstance(name, str) and name in METHOD_NAMES else ""
+    )
+    raise ValueError(f"format must be one of {', '.join(map(repr, FORMATS))}, not {name!r}{hint}")

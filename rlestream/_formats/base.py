@@ -15,7 +15,7 @@ LARGEST_UNBOUNDED_OUTPUT = 2 << 30
 #: What a writer does with the input that it cannot code for good yet.
 HOLD, FLUSH, FINISH = range(3)
 
-CUT_SHORT_ADVICE = "it was cut short, so fetch or write it again"
+CUT_SHORT_ADVICE = "it was cut short, or its writer was never closed or flushed"
 
 
 class Writer(ABC):

@@ -59,7 +59,8 @@ def write_header(header: Header) -> bytes:
     dtype, file = header.dtype, BytesIO()
     if dtype.hasobject:
         raise TypeError(
-            f"an array of {dtype} holds pointers, not data: convert it to a dtype of fixed size"
+            f"an array of {dtype} holds pointers, not data: convert it to a dtype of fixed size, "
+            "or give several arrays to an ArrayEncoder one at a time"
         )
     try:
         descr = _InAscii(ascii(npy.dtype_to_descr(dtype)))

@@ -20,6 +20,7 @@ _OTHER_MAGICS = {
     b"\x28\xb5\x2f\xfd": "zstd",
     b"\x04\x22\x4d\x18": "lz4",
     b"\xfd7zXZ": "xz",
+    b"\x93NUMPY": "a plain .npy file",
 }
 
 

@@ -63,7 +63,9 @@ def _check(file: ForeignFile, check: _Check) -> bool:
         with io.BufferedReader(file) as buffered:
             return check(buffered) > 0
     except ValueError as error:
-        error.add_note("Nothing that is appended to this file could be read.")
+        error.add_note(
+            "Nothing that is appended to this file could be read. Copy what it holds to a new one."
+        )
         raise
 
 
