@@ -55,16 +55,15 @@ ENCODERS_OF_1_2 = bytes.fromhex(
 )
 
 
-@pytest.mark.parametrize(
-    "home", [(release, home) for release in HOMES for home in HOMES[release]], ids=" ".join
-)
-def test_old_paths_load_before_anything_is_imported(home):
+@pytest.mark.parametrize("release", HOMES)
+def test_old_paths_load_before_anything_is_imported(release):
     program = f"""
 import pickle
-for path in {HOMES[home[0]][home[1]].split()}:
-    loaded = pickle.loads(f"crlestream.{home[1]}\\n{{path.split('.')[-1]}}\\n.".encode())
-    import rlestream
-    print(loaded is eval("rlestream." + path))
+for home, paths in reversed({HOMES[release]}.items()):  # one within a package comes first
+    for path in paths.split():
+        loaded = pickle.loads(f"crlestream.{{home}}\\n{{path.split('.')[-1]}}\\n.".encode())
+        import rlestream
+        print(loaded is eval("rlestream." + path))
 """
     assert set(run_python("-c", program).stdout.split()) == {"True"}
 
