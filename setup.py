@@ -12,6 +12,7 @@ from setuptools.errors import CompileError
 
 kernels = Path("rlestream/_kernels/c")
 build = SimpleNamespace(**runpy.run_path(str(kernels / "build.py")))
+stamp_sources = runpy.run_path(str(kernels / "stamp.py"))["stamp_sources"]
 
 # One abi3 wheel serves every Python but the free-threaded ones, which have no limited API.
 is_limited = not sysconfig.get_config_var("Py_GIL_DISABLED")
@@ -34,11 +35,23 @@ class BuildKernels(build_ext):
             return os.path.join(*fullname.split(".")) + ".pyd"
         return super().get_ext_filename(fullname)
 
+    def run(self):
+        self.remove_earlier(native)  # from the source folder, if it is built in place
+        super().run()
+
+    def remove_earlier(self, ext):
+        """A build that fails would leave it to be packed or imported."""
+        Path(self.get_ext_fullpath(ext.name)).unlink(missing_ok=True)
+
     def build_extension(self, ext):
+        self.remove_earlier(ext)
+        stamp = f"-DSTAMP={self.distribution.get_version()}_{stamp_sources()}"
         if not target:
+            ext.extra_compile_args.append(stamp)
             return super().build_extension(ext)
         try:
-            build.build_extension(ext.sources, self.get_ext_fullpath(ext.name), target, compiler)
+            output = self.get_ext_fullpath(ext.name)
+            build.build_extension([stamp, *ext.sources], output, target, compiler)
         except (OSError, CalledProcessError) as error:
             raise CompileError(error) from error
 

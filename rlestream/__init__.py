@@ -6,6 +6,8 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+__version__ = "1.2.0"  # first, since the kernels are checked against it
+
 # These are imported now, since nothing can be once Python has begun to exit.
 from . import _kernels
 from . import huffman as huffman
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from ._wrappers.anyio import RLEListener, RLEReceiveStream, RLESendStream, RLEStream
     from ._wrappers.files.asynchronous import open_file
     from ._wrappers.iterators.asynchronous import aiterdecode, aiterencode
-
-__version__ = "1.2.0"
 
 __all__ = [
     "CorruptError",

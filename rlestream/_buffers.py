@@ -26,8 +26,10 @@ else:
 
 Buffer: TypeAlias = _Buffer | _Array
 
-_PLAIN_FORMATS = frozenset("?bBhHiIlLqQfd")
-_POINTERS = (
+#: The types that memoryview and NumPy name alike.
+_PLAIN = frozenset("?bBhHiIlLqQfd")
+_NOT_TEXT = "expected bytes, not str: encode it, as in text.encode(), or open it if a path"
+POINTERS = (
     "an array of objects or of variable-width strings holds pointers, not data: "
     "convert it to a dtype of fixed size first"
 )
@@ -43,31 +45,32 @@ _largest_freed = 0
 
 def view_of(data: Buffer) -> memoryview:
     """Return a view of `data` as it is shaped, or raise a TypeError that says why not."""
+    source: Any = _opaque(data) if hasattr(data, "dtype") else data
     try:
-        view = memoryview(data)  # type: ignore[arg-type]
-    except (TypeError, ValueError) as error:
-        return _view_as_opaque(data, error)
+        view = memoryview(source)
+    except ValueError as error:  # it is closed or released
+        raise TypeError(f"cannot use this {type(data).__name__}: {error}") from None
+    except TypeError:
+        message = f"expected bytes or another buffer of numbers, not {type(data).__name__}"
+        raise TypeError(_NOT_TEXT if isinstance(data, str) else message) from None
     # Field names stand between colons.
     if "O" in view.format and "O" in re.sub(":[^:]*:", "", view.format):
-        raise TypeError(_POINTERS)
+        raise TypeError(POINTERS)
     return view
 
 
-def _view_as_opaque(data: Any, refusal: Exception) -> memoryview:
-    """NumPy gives no buffer for dates and some records, but does for the same items as bytes."""
-    dtype: Any = getattr(data, "dtype", None)
-    if hasattr(dtype, "hasobject") and hasattr(data, "view") and isinstance(refusal, ValueError):
-        if dtype.hasobject:
-            raise TypeError(_POINTERS) from None
-        return memoryview(data.view(f"V{dtype.itemsize}"))
-    if isinstance(data, str):
-        message = "expected bytes, not str: encode it, as in text.encode(), or open it if a path"
-        raise TypeError(message) from None
-    if isinstance(refusal, ValueError):  # it is closed or released
-        raise TypeError(f"cannot use this {type(data).__name__}: {refusal}") from None
-    raise TypeError(
-        f"expected bytes or another buffer of numbers, not {type(data).__name__}"
-    ) from None
+def _opaque(data: Any) -> Any:
+    """Return a NumPy array of anything but plain numbers as one of items that are only bytes.
+
+    NumPy gives no buffer for dates. For records it spells out each name and each byte of a gap, and
+    its copies of them leave out the gaps.
+    """
+    numpy = sys.modules.get("numpy")
+    if not (numpy and isinstance(data, numpy.ndarray | numpy.void)) or data.dtype.char in _PLAIN:
+        return data
+    if data.dtype.hasobject:
+        raise TypeError(POINTERS)
+    return numpy.asarray(data).view(f"V{data.itemsize}") if data.nbytes else bytearray()
 
 
 def as_bytes(data: Buffer) -> memoryview:
@@ -101,10 +104,8 @@ def _sliceable(data: Buffer, view: memoryview) -> Any:
     if (numpy := sys.modules.get("numpy")) is None:
         return view
     if isinstance(data, numpy.ndarray):
-        array = numpy.asarray(data)
-        # A copy of records would leave out the bytes between their fields.
-        return array if array.dtype.names is None else array.view(f"V{array.itemsize}")
-    return numpy.asarray(view) if view.format in _PLAIN_FORMATS else view
+        return _opaque(numpy.asarray(data))
+    return numpy.asarray(view) if view.format in _PLAIN else view
 
 
 def _copy_of(rows: Any) -> memoryview:

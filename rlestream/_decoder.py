@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, Unpack
 
 from . import _kernels
 from ._buffers import Buffer, as_bytes, as_room, view_of
-from ._errors import LimitError
+from ._errors import DecodeError, LimitError
 from ._formats import find_format
-from ._formats.base import UNLIMITED, Reader
+from ._formats.base import NPY_MAGIC, UNLIMITED, Reader
 from ._machines.decoding import Copyable, DecodingMachine
 from ._options import DecodeCallOptions, DecodeOptions, FormatName, remembered
 
@@ -131,6 +131,17 @@ def decode_into(
             if max_size <= len(room):
                 raise
             message = f"the output does not fit in out, which has {len(room)} bytes"
+            if format == "frame" and _holds_an_array(new_reader, data):
+                message += "; it is an array with its header, so use rlestream.arrays.decode"
             raise LimitError(message, error.offset) from None
         room[size : size + len(rest)] = rest
         return size + len(rest)
+
+
+def _holds_an_array(new_reader: Callable[..., Reader], data: Buffer) -> bool:
+    machine = DecodingMachine(new_reader)
+    machine.put(data)
+    try:
+        return machine.read(len(NPY_MAGIC)) == NPY_MAGIC
+    except DecodeError:
+        return False

@@ -1,3 +1,6 @@
+from typing import Self
+
+
 class DecodeError(ValueError):
     """The input cannot be decoded.
 
@@ -8,6 +11,12 @@ class DecodeError(ValueError):
     def __init__(self, message: str, offset: int = 0) -> None:
         super().__init__(message, offset)
         self.offset = offset
+
+    def __copy__(self) -> Self:
+        """A copy has no traceback, though tblib, which Dask loads, would give it one."""
+        clone = type(self)(*self.args)
+        vars(clone).update(vars(self))
+        return clone
 
     def __str__(self) -> str:
         return f"{self.args[0]} (at byte {self.offset} of the input)"

@@ -1,6 +1,6 @@
 """Errors' texts that know which options they are about, so that a caller can word them itself."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import NamedTuple, Self
 
 
@@ -56,3 +56,10 @@ def is_about(error: Exception, name: str) -> bool:
         return isinstance(part, Option) and part.name == name
 
     return any(map(names_it, error.args))
+
+
+def drop_advice(error: Exception, offered: Collection[str] = ()) -> None:
+    """Take out the asides that name an option which the caller's own call does not offer."""
+    if error.args and isinstance(message := error.args[0], Message):
+        text = message.worded(lambda each: _as_keyword(each) if each.name in offered else None)
+        error.args = text, *error.args[1:]

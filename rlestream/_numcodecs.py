@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 from numcodecs.abc import Codec
 from numcodecs.compat import ensure_contiguous_ndarray
 
-from . import decode, decode_into, encode
+from . import DecodeError, decode, decode_into, encode
 from ._formats import find_format
+from ._messages import drop_advice
 from ._options import Method
 
 
@@ -26,6 +27,13 @@ class FrameCodec(Codec):  # type: ignore[misc]
         return encode(ensure_contiguous_ndarray(buf), **vars(self))
 
     def decode(self, buf: Any, out: Any = None) -> Any:
+        try:
+            return self._decode(buf, out)
+        except DecodeError as error:
+            drop_advice(error)
+            raise
+
+    def _decode(self, buf: Any, out: Any) -> Any:
         if out is None:
             return decode(ensure_contiguous_ndarray(buf), max_size=sys.maxsize)
         room = ensure_contiguous_ndarray(out)

@@ -12,8 +12,9 @@ from zarr.abc.codec import BytesBytesCodec
 from zarr.core.array_spec import ArraySpec
 from zarr.core.buffer import Buffer
 
-from . import decode, encode
+from . import DecodeError, LimitError, decode, encode
 from ._formats import find_format
+from ._messages import drop_advice
 from ._options import Method
 
 _NAME = "rlestream"
@@ -68,9 +69,15 @@ class FrameCodec(BytesBytesCodec):
         return chunk_spec.prototype.buffer.from_bytes(frame)
 
     async def _decode_single(self, input_data: Buffer, chunk_spec: ArraySpec) -> Buffer:
-        plain = await asyncio.to_thread(
-            decode, input_data.as_numpy_array(), max_size=_largest_chunk(chunk_spec)
-        )
+        try:
+            plain = await asyncio.to_thread(
+                decode, input_data.as_numpy_array(), max_size=_largest_chunk(chunk_spec)
+            )
+        except LimitError as error:
+            raise LimitError("the frame holds far more than a chunk", error.offset) from None
+        except DecodeError as error:
+            drop_advice(error)
+            raise
         return chunk_spec.prototype.buffer.from_bytes(plain)
 
     def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:

@@ -16,6 +16,8 @@ from ._options import at_least
 _numpy_error: ImportError | None = None
 try:
     import numpy as np
+
+    from ._conversion import as_array
 except ImportError as error:  # the module still imports, as tools that list a package expect
     _numpy_error = error
 
@@ -45,11 +47,10 @@ class _ListedRle(TypedDict):
     counts: list[int]
 
 
-def _numpy() -> Any:
+def _require_numpy() -> None:
     if _numpy_error:
         message = 'rlestream.coco needs NumPy, which the extra "coco" installs'
         raise type(_numpy_error)(message, name="numpy") from _numpy_error
-    return np
 
 
 @overload
@@ -63,8 +64,9 @@ def encode(mask: ArrayLike, *, as_list: bool = False) -> _Rle | _ListedRle:
 
     The counts are a `str`, or with `as_list` a list of `int`, as crowd annotations have them.
     """
-    pixels = _numpy().asarray(mask)
-    if pixels.dtype.kind not in "biufc":
+    _require_numpy()
+    pixels = as_array(mask)
+    if not np.can_cast(pixels.dtype, np.clongdouble):  # as other packages' numbers can, too
         raise TypeError(f"mask must hold numbers, not {pixels.dtype}")
     if pixels.ndim != 2:
         raise ValueError(f"mask must have 2 dimensions, not the shape {pixels.shape}")
@@ -73,7 +75,8 @@ def encode(mask: ArrayLike, *, as_list: bool = False) -> _Rle | _ListedRle:
         changes = np.flatnonzero(np.diff((pixels != 0).ravel("F"), prepend=False))
         counted: list[int] = np.diff(changes, prepend=0, append=pixels.size).tolist()
         return {"size": [height, width], "counts": counted}
-    if pixels.itemsize > 1 or not pixels.flags.forc:
+    # In a float of one byte, a zero may have a sign.
+    if pixels.dtype.char not in "?bB" or not pixels.flags.forc:
         pixels = pixels != 0
     if pixels.flags.f_contiguous:
         counts = _kernels.active.encode_mask(pixels.T.ravel().data, 1)
@@ -98,7 +101,8 @@ def decode(rle: Mapping[str, Any], *, max_size: int | None = None) -> NDArray[np
     if isinstance(counts, str):
         counts = counts.encode("utf-8", "surrogatepass")
     is_text = isinstance(counts, bytes | bytearray | memoryview)
-    pixels: NDArray[np.uint8] = _numpy().empty(height * width, "u1")
+    _require_numpy()
+    pixels = np.empty(height * width, np.uint8)
     source = counts if is_text else _pack(counts)
     verdict, place = _kernels.active.decode_mask(source, pixels.data, is_text)
     if verdict != layout.WHOLE:

@@ -107,6 +107,17 @@ def test_where_nothing_works_the_wheel_is_built_without_kernels(clone, given):
     assert clone.build()[1] == {}
 
 
+def test_a_build_that_fails_leaves_no_earlier_extension(clone):
+    in_place = "from setuptools import build_meta as b; b.build_editable('editable')"
+    clone.stand_in("ziglang.py")
+    clone.run(in_place)
+    assert clone.build()[1] and (clone.folder / "rlestream/_kernels" / EXTENSION).exists()
+    assert any(word.startswith("-DSTAMP=1_") for word in clone.last_call())
+    clone.stand_in("ziglang.py", fails=True)
+    clone.run(in_place)
+    assert not clone.build()[1] and not (clone.folder / "rlestream/_kernels" / EXTENSION).exists()
+
+
 def test_a_cross_build_has_its_kernels_or_fails(clone):
     clone.env["RLESTREAM_PLATFORM"] = "amiga"
     assert "must be one of" in clone.run(BUILD, check=False).stderr

@@ -2,6 +2,7 @@
 
 import _thread
 import array
+import copyreg
 import random
 from unittest.mock import patch
 
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from tblib import pickling_support
 
 from rlestream import (
     CorruptError,
@@ -140,7 +142,9 @@ def test_overlapping_buffers(backend, step):
     assert decode_into(data, memory[:3000]) == decode_into(data, memory[end:]) == 2400
 
 
+@patch.dict(copyreg.dispatch_table)
 def test_an_error_pins_neither_buffer():
+    pickling_support.install()  # as Dask does, which changes how all errors are copied
     data, out = bytearray(FRAME + b"junk"), bytearray(2400)
     for threads in 1, 2:
         with pytest.raises(CorruptError) as caught:

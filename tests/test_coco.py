@@ -155,3 +155,11 @@ def test_counts_as_a_list(shape, share):
     rle = json.loads(json.dumps(coco.encode(mask, as_list=True)))
     assert all(rle["counts"][1:]) and len(rle["counts"]) >= 1
     assert coco.encode(coco.decode(rle)) == coco.encode(mask)
+
+
+@pytest.mark.parametrize("name", ["bfloat16", "float8_e5m2", "float8_e4m3fn", "int4"])
+def test_the_numbers_of_other_packages(name):
+    mask = np.array([[0.0, -0.0, 1], [-2, 0, 0]], "f4")
+    converted = mask.astype(getattr(pytest.importorskip("ml_dtypes"), name))
+    for as_list in False, True:
+        assert coco.encode(converted, as_list=as_list) == coco.encode(mask, as_list=as_list)

@@ -1,11 +1,12 @@
 import json
+from functools import partial
 
 import numcodecs
 import numpy as np
 import pytest
 import zarr
 
-from rlestream import CorruptError, _zarr, decode
+from rlestream import CorruptError, DecodeError, _zarr, decode
 
 VALUES = np.arange(4096, dtype="<u2").reshape(64, 64) // 100 + 1
 
@@ -94,3 +95,14 @@ def test_numcodecs_honours_out(values):
             codec.decode(frame, bytearray(size))
     with pytest.raises(ValueError, match="method"):
         numcodecs.get_codec({"id": "rlestream", "method": "fast"})
+
+
+def test_no_error_advises_an_option_that_the_codecs_lack(tmp_path, monkeypatch):
+    monkeypatch.setattr(_zarr, "_ALLOWANCE", 0)
+    array, codec = create(tmp_path, {}), numcodecs.get_codec({"id": "rlestream"})
+    for chunk in b"garbage", codec.encode(b"") + b"garbage", codec.encode(bytes(9999)):
+        (tmp_path / "c/0/0").write_bytes(chunk)
+        for call in lambda: array[:], partial(codec.decode, chunk, bytearray(9)):
+            with pytest.raises(DecodeError) as caught:
+                call()
+            assert "=" not in str(caught.value)

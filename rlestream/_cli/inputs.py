@@ -112,7 +112,9 @@ def open_path(name: str, buffering: int) -> Any:
     try:
         return open(0 if is_standard else name, "rb", buffering, closefd=not is_standard)
     except OSError as error:
-        raise true_cause(error, name) from None
+        if (cause := true_cause(error, name)).errno == errno.EISDIR:
+            cause.strerror = f"{cause.strerror}; use -r to do the files in it"
+        raise cause from None
 
 
 @contextmanager

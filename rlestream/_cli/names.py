@@ -5,6 +5,7 @@ import stat
 from collections.abc import Iterator
 
 from .arguments import STANDARD_STREAM, Arguments
+from .report import tell
 from .windows import is_link
 
 _SUFFIX = ".rle"
@@ -58,28 +59,33 @@ def _walk(top: str, arguments: Arguments) -> Iterator[str | OSError]:
                 status = os.lstat(path)
                 if stat.S_ISDIR(status.st_mode) and not is_link(status):
                     inner.append(path)
-                elif stat.S_ISREG(status.st_mode) and _is_to_do(path, status, arguments):
+                elif not (reason := _reason_to_skip(path, status, arguments)):
                     yield path
+                elif arguments.verbose:
+                    tell(f"{path}: skipped, since {reason}")
             except OSError as error:
                 yield error
         folders += reversed(inner)
 
 
-def _is_to_do(path: str, status: os.stat_result, arguments: Arguments) -> bool:
+def _reason_to_skip(path: str, status: os.stat_result, arguments: Arguments) -> str | None:
     takes_coded = arguments.action not in ("compress", "bench")
+    if not stat.S_ISREG(status.st_mode):
+        return "it is no regular file"
     if _is_coded(path) != takes_coded:
-        return False
+        return f"its name {'does not end' if takes_coded else 'ends'} in {_SUFFIX}"
     if not takes_coded and os.path.basename(path).startswith(DRAFT_PREFIX):
-        return False
+        return "it is an unfinished output"
     if arguments.action not in ("compress", "decompress") or arguments.output:
-        return True
+        return None
     try:
         output = os.lstat(target := output_name(path, not takes_coded))
     except FileNotFoundError:
-        return True
+        return None
     if not stat.S_ISREG(output.st_mode):
         raise OSError(
             0, "it is in an output's way; -r follows no links, and writes only files", target
         )
     # An output has its input's time. With another, it is stale or a stranger, and is reported.
-    return arguments.force or output.st_mtime_ns != status.st_mtime_ns
+    is_done = output.st_mtime_ns == status.st_mtime_ns and not arguments.force
+    return "its output exists; -f does it again" if is_done else None

@@ -147,7 +147,6 @@ OPTION_NAMES = {
 def find_format(name: str) -> Format:
     if isinstance(name, str) and name in FORMATS:
         return FORMATS[name]
-    hint = (
-        f"; you may mean method={name!r}" if isinstance(name, str) and name in METHOD_NAMES else ""
-    )
+    is_method = isinstance(name, str) and name in METHOD_NAMES
+    hint = f"; that is a method, which only encoding takes, as method={name!r}" if is_method else ""
     raise ValueError(f"format must be one of {', '.join(map(repr, FORMATS))}, not {name!r}{hint}")

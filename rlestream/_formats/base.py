@@ -15,6 +15,7 @@ LARGEST_UNBOUNDED_OUTPUT = 2 << 30
 #: What a writer does with the input that it cannot code for good yet.
 HOLD, FLUSH, FINISH = range(3)
 
+NPY_MAGIC = b"\x93NUMPY"
 CUT_SHORT_ADVICE = "it was cut short, or its writer was never closed or flushed"
 
 
@@ -145,7 +146,7 @@ class Reader(ABC):
         else:
             message = Message(
                 "one call would return more than 2 GiB; "
-                "read it in pieces with max_length, or pass ",
+                "read it in pieces, as Decoder.feed does with its max_length, or pass ",
                 limit,
                 " if you trust the input",
             )

@@ -3,15 +3,41 @@
 from __future__ import annotations
 
 import os
+import warnings
+from contextlib import suppress
 from typing import TYPE_CHECKING
+
+from .. import __version__
 
 if TYPE_CHECKING:
     from ._native import Kernels
 
+
+def _is_current(stamp: str) -> bool:
+    """An extension outlives a `git pull`. In a clone its sources judge it, or else the release."""
+    release, _, sources = stamp.rpartition("_")
+    with suppress(ImportError, OSError):
+        from .c.stamp import stamp_sources
+
+        if at_hand := stamp_sources():
+            return sources == at_hand
+    return release == __version__
+
+
+def _import_backends() -> dict[str, Kernels]:
+    from . import _native
+
+    if not _is_current(getattr(_native, "stamp", "")):
+        problem = "rlestream's C kernels were built from other sources; install it again"
+        warnings.warn(f"{problem}, or it runs slowly, in Python", RuntimeWarning, stacklevel=1)
+        raise ImportError(problem)
+    return _native.backends
+
+
 #: Why the C kernels are missing, if they are.
 native_error: ImportError | None = None
 try:
-    from ._native import backends as _compiled
+    _compiled = _import_backends()
 except ImportError as error:
     native_error = error
     _compiled = {}
@@ -33,5 +59,5 @@ def load(name: str) -> Kernels:
     return _compiled[name]
 
 
-name = os.environ.get("RLESTREAM_BACKEND") or available[0]
-active = load(name)
+name: str = os.environ.get("RLESTREAM_BACKEND") or available[0]
+active: Kernels = load(name)

@@ -48,3 +48,5 @@ class Kernels(Protocol):
     def allocate(self, size: int, /) -> bytes: ...
 
 backends: dict[str, Kernels]
+#: The release and the checksum of the sources that it was built from, joined by "_".
+stamp: str

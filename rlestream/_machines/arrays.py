@@ -1,7 +1,7 @@
 """Arrays to and from a frame, in which they lie as `.npy` files end to end."""
 
 import sys
-from copy import copy, deepcopy
+from copy import copy
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, Self, TypeAlias
 
@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._buffers import Buffer
+from .._conversion import LOST_MASK, as_array
 from .._errors import CorruptError, DecodeError, LimitError, TruncatedError
 from .._formats import base, npy
 from .._formats.base import CUT_SHORT_ADVICE, UNLIMITED
 from .._formats.frame.reader import FrameReader
 from .._kernels.layout import ITEM_SIZES
+from .._messages import drop_advice
 from .._options import at_least
 from . import refuse
 from .decoding import DecodingMachine
@@ -36,21 +38,15 @@ class Outgoing(NamedTuple):
 
 def prepare(array: ArrayLike) -> Outgoing:
     """Raise a TypeError if something would be lost on the way."""
-    if type(array) is not np.ndarray:
-        if (module := sys.modules.get("numpy.ma")) and _holds(array, module.MaskedArray):
-            raise TypeError("a masked array would lose its mask: send its data and its mask apart")
-        array = np.asarray(array)
+    if (masked := sys.modules.get("numpy.ma")) and isinstance(array, masked.MaskedArray):
+        raise TypeError(LOST_MASK)  # even while nothing is masked, so that this shows early
+    array = as_array(array)
     is_fortran = array.flags.fnc
     # Dtypes that differ may compare equal, and a record's names can be changed in place.
-    describe = _describe if array.dtype.names is None else _describe.__wrapped__
+    is_plain = array.dtype.names is None and not array.dtype.metadata
+    describe = _describe if is_plain else _describe.__wrapped__
     header, hints = describe(array.shape, is_fortran, array.dtype, array.dtype.str)
     return Outgoing(header, array.T if is_fortran else array, hints)
-
-
-def _holds(value: object, kind: type) -> bool:
-    if isinstance(value, list | tuple):
-        return any(_holds(each, kind) for each in value)
-    return isinstance(value, kind)
 
 
 @lru_cache(maxsize=16)
@@ -95,6 +91,10 @@ class ArrayDecodingMachine:
     def needs_input(self) -> bool:
         return self._bytes.needs_input and not (self._fault or self._interrupted)
 
+    @property
+    def delivered(self) -> int:
+        return self._bytes.delivered
+
     def take_whole(self, chunk: bytes, want: int) -> None:
         """There is no quick path, since its output would have to be copied."""
 
@@ -131,7 +131,11 @@ class ArrayDecodingMachine:
 
     def has_more_content(self) -> bool:
         """Return whether anything follows the last array. That then cannot be read."""
-        return bool(self._bytes.read(1))
+        try:
+            return bool(self._bytes.read(1))
+        except DecodeError as error:
+            self.fail(error)
+            raise
 
     @property
     def offset(self) -> int:
@@ -139,12 +143,17 @@ class ArrayDecodingMachine:
 
     def fail(self, error: DecodeError) -> None:
         self.reset()  # or a traceback would pin the caller's buffer
+        drop_advice(error, offered={"max_size"})
         self._fault = copy(error)
 
     def clone(self) -> Self:
-        twin = deepcopy(self, {id(self._bytes): self._bytes.clone(), id(self._room): _NO_ROOM})
-        if self._room:
-            twin._room = _bytes_of(twin._array[0])[-len(self._room) :]
+        twin = copy(self)
+        twin._bytes = self._bytes.clone()
+        if self._array:  # copied as bytes, since NumPy would skip those between a record's fields
+            twin._start_array()
+            filled = len(twin._room) - len(self._room)
+            twin._room[:filled] = _bytes_of(self._array[0])[:filled]
+            twin._room = twin._room[filled:]
         return twin
 
     def _check_usable(self) -> None:

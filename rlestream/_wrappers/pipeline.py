@@ -73,6 +73,8 @@ class _Source(Protocol[_Piece]):
     def needs_input(self) -> bool: ...
     @property
     def eof(self) -> bool: ...
+    @property
+    def delivered(self) -> int: ...
     def take_whole(self, chunk: bytes, want: int, /) -> _Piece | None: ...
     def put(self, chunk: Buffer, /) -> None: ...
     def read(self, want: int, most_input: int, /) -> _Piece: ...
@@ -88,6 +90,7 @@ class BaseDrain(Generic[_Piece]):
     def __init__(self, machine: _Source[_Piece], slice_size: int) -> None:
         self._machine = machine
         self._slice_size = slice_size
+        #: The work since the last turn is this, plus all the bytes that the machine has delivered.
         self._work = 0
         #: Whether the source has no more, and whether that has been found to be in order.
         self.ended = self._is_whole = False
@@ -105,9 +108,9 @@ class BaseDrain(Generic[_Piece]):
 
         Waiting for input does so by itself, unless the input is always at hand.
         """
-        if self._work < _WORK_PER_TURN and self.hungry:
+        if self._work + self._machine.delivered < _WORK_PER_TURN and self.hungry:
             return False
-        self._work = 0
+        self._work = -self._machine.delivered
         return True
 
     def take(self, chunk: Buffer, max_length: int = LARGEST_PIECE) -> _Piece | None:
@@ -139,7 +142,7 @@ class BaseDrain(Generic[_Piece]):
         return piece
 
     def _count(self, piece: Sized | None) -> None:
-        self._work += _WORK_PER_STEP + len(piece) if piece else _WORK_PER_TURN
+        self._work += _WORK_PER_STEP if piece else _WORK_PER_TURN
 
 
 class Drain(BaseDrain[bytes]):

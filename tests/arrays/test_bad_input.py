@@ -13,8 +13,8 @@ from rlestream import CorruptError, LimitError, TruncatedError, arrays, encode
 from rlestream._formats import npy
 
 from .. import samples
-from ..support import cut
-from . import fuzzing
+from ..support import ROOT, cut, run_python
+from . import fuzzing, headers
 from .support import decode_all, facts, saved
 
 GOOD = np.arange(6).reshape(2, 3)
@@ -57,6 +57,14 @@ BAD = {
     "calls": header(text="u" + "()" * 4000),
     "code": header(text="__import__('os').getpid()"),
     "open string": header(text="'" + "\\" * 9001),
+    "triple quotes": header(text=f"{{1: [''' ' ''', {'-' * 9000}1, ''' ' ''']}}"),
+    "deep records": header("[('a'," * 32 + "'u1'" + ")]" * 32),
+    "deep subarrays": header("[('a'," + "(" * 190 + "'u1'" + ",(1,))" * 190 + ")]"),
+    "negative field": header("[('a', 'u8'), ('b', 'V4294967295'), ('c', 'u8')]"),
+    "negative text": header("[('a', 'u8'), ('b', 'U1073741823'), ('c', 'u8')]"),
+    "fields that wrap round": header(str([(name, "V2147483647") for name in "ab"] + [("c", "V3")])),
+    "unit that wraps round": header("'M8[4294967296s]'"),
+    "countless": header("[]", shape=f"({1 << 40}, {1 << 40})"),
     "zero byte": header("'u1\0'"),
 }
 
@@ -99,6 +107,40 @@ def test_a_seeded_share_of_the_fuzzing():
         rng.randbytes(6) + b"".join(rng.choices(words, k=rng.randrange(6))) for _ in range(1000)
     )
     assert sum(map(fuzzing.check, inputs)) > 300
+
+
+def test_a_seeded_share_of_the_grammar():
+    assert 500 < sum(headers.check(seed)[0] for seed in range(1500)) < 1300
+
+
+def test_no_header_needs_much_stack():
+    program = """
+import threading
+from tests.arrays.test_bad_input import BAD, arrays, decode_all, encode, nested, np
+
+def work():
+    print(all(decode_all([encode(each + bytes(99))])[1] for each in BAD.values()))
+    print(arrays.decode(arrays.encode(np.zeros(1, nested(31)))).nbytes)
+
+threading.stack_size(128 << 10)
+threading.Thread(target=work).start()
+"""
+    assert run_python("-c", program, cwd=ROOT).stdout.split() == ["True", "1"]
+
+
+def nested(depth):
+    dtype = np.dtype("u1")
+    for _ in range(depth):
+        dtype = np.dtype([("a", dtype)])
+    return dtype
+
+
+def test_what_is_too_deep_to_read_is_not_written():
+    for depth in 32, 500:
+        with pytest.raises(TypeError, match="over 64 deep"):
+            arrays.encode(np.zeros(1, nested(depth)))
+    with rlestream.open(io.BytesIO(encode(saved(np.zeros(1, nested(40)))))) as file:
+        assert np.load(file).dtype == nested(40)
 
 
 def test_max_size_bounds_each_array_before_it_is_allocated():

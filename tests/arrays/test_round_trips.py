@@ -112,7 +112,7 @@ def test_whatever_asarray_takes(value):
     [
         (np.array([None]), "pointers"),
         (np.zeros(2, "i4, O"), "pointers"),
-        (np.array(["a"], "T"), "pointers"),
+        (np.array(["a"], "T" if hasattr(np, "strings") else "O"), "pointers"),
         (np.ma.array([1, 2], mask=[0, 1]), "mask"),
         ([[np.ma.array([1, 2], mask=[0, 1])]], "mask"),
         (np.zeros(2, "i4, i4")[["f1", "f0"]], "out-of-order"),

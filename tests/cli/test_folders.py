@@ -8,7 +8,7 @@ import pytest
 
 from rlestream import encode
 
-from ..support import IS_WINDOWS, needs_symlinks, windows_lacks
+from ..support import IS_WINDOWS, needs_symlinks, run_python, windows_lacks
 from .running import DATA, files, run
 
 
@@ -117,3 +117,15 @@ def test_a_path_too_long_for_the_system_is_reported(nest, tmp_path):
     for flags in "-r", "-tr", "-dr":
         assert "name too long" in run(flags, ".", cwd=tmp_path, status=1)
     assert files() == {"file": b"deep"} and (tmp_path / "data.rle").exists()
+
+
+def test_verbose_names_what_it_skips_and_a_bare_folder_needs_r():
+    os.mkdir("top")
+    Path("top/a").write_bytes(b"a")
+    assert "use -r" in run("top", status=1)
+    run("-r", "top")
+    lines = run_python("-m", "rlestream", "-rv", "top").stderr.splitlines()
+    assert [line.partition("top")[2][1:] for line in lines] == [
+        "a: skipped, since its output exists; -f does it again",
+        "a.rle: skipped, since its name ends in .rle",
+    ]

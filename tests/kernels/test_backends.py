@@ -1,19 +1,29 @@
 """Every backend gives the twins' bytes, and the right one is chosen."""
 
 import random
+import shutil
 import threading
 import zlib
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import pytest
 
 import rlestream
 from rlestream import DecodeError, _kernels, decode, encode
-from rlestream._kernels.layout import DECODE
+from rlestream._kernels.layout import DECODE, METHOD_NAMES
 
 from .. import samples
-from ..support import blocks_of, decode_chunks, frame_of, needs_native, on_every_backend, run_python
+from ..support import (
+    ROOT,
+    blocks_of,
+    decode_chunks,
+    frame_of,
+    needs_native,
+    on_every_backend,
+    run_python,
+)
 
 SAMPLES = {
     "masks": samples.masks(2, 200),
@@ -84,6 +94,44 @@ def test_the_binding_refuses_too_little_room():
         _kernels.active.walk_blocks(bytes(100), bytearray(100), 0, DECODE, 200, 101, False)
     with pytest.raises(SystemError):
         _kernels.active.encode_markers(bytes(100), bytearray(100), 9, 9, True, 0, 0, 255)
+
+
+@needs_native
+def test_the_binding_refuses_what_its_bounds_do_not_cover():
+    kernels, room = _kernels.active, memoryview(bytearray(9000))
+    for call in (
+        lambda: kernels.write_blocks(bytes(99), room, 0, True, len(METHOD_NAMES), 0, 0, 99),
+        lambda: kernels.encode_blocks(bytes(99), None, 0, True, len(METHOD_NAMES), 0, 0, 99),
+        lambda: kernels.walk_blocks(bytes(99), room, 0, DECODE + 1, 9, 9, False),
+        lambda: kernels.encode_markers(bytes(99), room, 9, 9, True, 0, 0, 256),
+        lambda: kernels.write_blocks(room[:99], room[98:], 0, True, 0, 0, 0, 99),
+        lambda: kernels.walk_blocks(bytes(99), room, 0, DECODE, 900, 900, False, room.obj),
+    ):
+        with pytest.raises(SystemError, match="outside its bounds"):
+            call()
+
+
+@needs_native
+@pytest.mark.parametrize("change", ["nothing", "a source", "the release", "the extension"])
+def test_kernels_of_other_sources_are_not_used(tmp_path, change):
+    """The copy is laid out as a clone where a source changes, and else as a wheel."""
+    left_out = shutil.ignore_patterns("__pycache__", "c")
+    package = shutil.copytree(
+        Path(rlestream.__file__).parent, tmp_path / "rlestream", ignore=left_out
+    )
+    if change == "a source":
+        shutil.copytree(ROOT / "rlestream/_kernels/c", package / "_kernels/c")
+        (package / "_kernels/c/vectors/cpu.h").write_text("")
+    elif change == "the release":
+        text = (package / "__init__.py").read_text().replace(rlestream.__version__, "9")
+        (package / "__init__.py").write_text(text)
+    elif change == "the extension":
+        (package / "_kernels" / Path(_kernels._native.__file__).name).unlink()
+        (package / "_kernels/_native.py").write_text("backends = {'sse2': None}")
+    script = "import sys; sys.path.insert(0, ''); import rlestream; print(rlestream.backend)"
+    result = run_python("-c", script, cwd=tmp_path, env={"RLESTREAM_BACKEND": ""})
+    is_stale = change != "nothing"
+    assert (result.stdout.strip() == "python") == ("install it again" in result.stderr) == is_stale
 
 
 def test_a_backend_can_be_forced(backend):

@@ -11,7 +11,7 @@ from ..._kernels.layout import (
     unpack_header,
 )
 from ..._messages import Message, Option
-from ..base import CUT_SHORT_ADVICE
+from ..base import CUT_SHORT_ADVICE, NPY_MAGIC
 
 _MAGIC = FRAME_HEADER[:4]
 _NEWER = "the input is damaged, or a newer rlestream may be needed"
@@ -20,7 +20,7 @@ _OTHER_MAGICS = {
     b"\x28\xb5\x2f\xfd": "zstd",
     b"\x04\x22\x4d\x18": "lz4",
     b"\xfd7zXZ": "xz",
-    b"\x93NUMPY": "a plain .npy file",
+    NPY_MAGIC: "a plain .npy file",
 }
 
 
@@ -57,9 +57,11 @@ def check_frame_header(start: bytes, offset: int) -> None:
         )
         raise CorruptError(
             Message(
-                f"the input is not an rlestream frame{hint}; "
-                "if it is run-length data of another kind, name that with ",
-                Option("format", ""),
+                f"the input is not an rlestream frame{hint}",
+                Message(
+                    "; if it is run-length data of another kind, name that with ",
+                    Option("format", ""),
+                ),
             ),
             offset,
         )

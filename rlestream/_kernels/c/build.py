@@ -96,7 +96,7 @@ def native_target() -> str | None:
     return next((target for target in TARGETS.values() if target.startswith(prefix)), None)
 
 
-def build_extension(sources: Sequence[str], output: str, target: str, compiler: str | None) -> None:
+def build_extension(inputs: Sequence[str], output: str, target: str, compiler: str | None) -> None:
     """Build an abi3 extension with `compiler`, which is for Windows only, or else with zig."""
     with TemporaryDirectory() as name:
         folder = Path(name)
@@ -126,7 +126,7 @@ def build_extension(sources: Sequence[str], output: str, target: str, compiler: 
         command += [*FLAGS, LIMITED_API, "-DNDEBUG", "-fwrapv", "-isystem", str(headers)]
         for variable in "CPPFLAGS", "CFLAGS", "LDFLAGS":
             command += _words(os.environ.get(variable, ""))
-        run(*command, "-shared", "-s", "-o", built, *sources, *linking)
+        run(*command, "-shared", "-s", "-o", built, *inputs, *linking)
         os.makedirs(os.path.dirname(output), exist_ok=True)
         shutil.copy(built, output)
 

@@ -9,6 +9,7 @@ from typing import IO, Any
 from ..._decoder import Decoder
 from ..._encoder import encode
 from ..._formats import Format
+from ..._messages import drop_advice
 from ..pipeline import LARGEST_PIECE
 from .foreign import ForeignFile, if_supported
 
@@ -63,6 +64,7 @@ def _check(file: ForeignFile, check: _Check) -> bool:
         with io.BufferedReader(file) as buffered:
             return check(buffered) > 0
     except ValueError as error:
+        drop_advice(error, offered={"format"})
         error.add_note(
             "Nothing that is appended to this file could be read. Copy what it holds to a new one."
         )

@@ -128,3 +128,14 @@ async def test_large_arrays_go_in_steps():
 async def test_endless_input_without_arrays_starves_nobody():
     stream = ArrayReceiveStream(Hasty([encode(b"") * 500]))
     assert await turns_during(stream.receive, at_most=30) == 30
+
+
+@needs_native
+async def test_an_array_counts_as_the_work_that_its_bytes_are():
+    stream = ArrayReceiveStream(Hasty([arrays.encode(np.zeros(1 << 19, "u1"))]))
+
+    async def receive_all():
+        for _ in range(40):
+            await stream.receive()
+
+    assert await turns_during(receive_all) >= 39

@@ -86,11 +86,19 @@ static uint8_t *take_scratch(call *c, size_t size) {
     return is_taken ? view->buf : NULL;
 }
 
+static bool are_apart(source a, target b) {
+    uintptr_t first = (uintptr_t)a.data, second = (uintptr_t)b.data;
+    return !first || !second || larger(first, second) >= smaller(first + a.size, second + b.size);
+}
+
 /* Until take_gil() or finish(), no Python object may be touched. */
 static bool begin(call *c, bool preconditions, size_t scratch_size) {
-    if (!preconditions)
-        PyErr_SetString(PyExc_SystemError, "a kernel was called outside its bounds");
-    if (!preconditions || !(c->scratch = take_scratch(c, scratch_size))) {
+    c->scratch = preconditions ? take_scratch(c, scratch_size) : NULL;
+    target scratch = {c->scratch, scratch_size};
+    if (!c->scratch || !are_apart(c->src, c->dst) || !are_apart(c->src, scratch) ||
+        !are_apart((source){c->dst.data, c->dst.size}, scratch)) {
+        if (!PyErr_Occurred())
+            PyErr_SetString(PyExc_SystemError, "a kernel was called outside its bounds");
         release_buffers(c);
         return false;
     }

@@ -14,7 +14,8 @@ static block_options block_options_from(const size_t *n) {
 }
 
 static bool are_block_options(block_options options) {
-    return options.block_size && options.block_size <= LARGEST_BLOCK &&
+    return options.method <= METHOD_SMALLEST && options.block_size &&
+           options.block_size <= LARGEST_BLOCK &&
            (!options.item_size || is_item_size(options.item_size));
 }
 
@@ -46,9 +47,8 @@ FUNCTION(walk_blocks, "sdcnnnnk") {
     walk_options options = {c->numbers[0], c->numbers[1], c->numbers[2], c->numbers[3]};
     bool decodes = options.action == WALK_DECODE;
     c->is_brief = options.action == WALK_MEASURE;
-    if (!begin(c, !decodes || options.limit <= c->dst.size,
-               decodes ? decoding_scratch(options.limit) : 0))
-        return NULL;
+    bool fits = decodes ? options.limit <= c->dst.size : options.action < WALK_DECODE;
+    if (!begin(c, fits, decodes ? decoding_scratch(options.limit) : 0)) return NULL;
     walk made = c->kernels->walk_blocks(c->src, c->dst, c->scratch, c->state, options);
     finish(c);
     return Py_BuildValue("nnKz", (Py_ssize_t)made.done.read, (Py_ssize_t)made.done.written,

@@ -66,6 +66,10 @@ static int add_backend(PyObject *backends, const backend *kernels) {
     return status;
 }
 
+/* setup.py defines STAMP, which this makes a string of. */
+#define QUOTED(words) #words
+#define TEXT_OF(macro) QUOTED(macro)
+
 static int fill_module(PyObject *module) {
     const backend *found[MOST_BACKENDS + 1];
     list_backends(found);
@@ -73,7 +77,7 @@ static int fill_module(PyObject *module) {
     int status = PyModule_AddObjectRef(module, "backends", backends);
     for (size_t i = 0; !status && found[i]; i++) status = add_backend(backends, found[i]);
     Py_XDECREF(backends);
-    return status;
+    return status ? status : PyModule_AddStringConstant(module, "stamp", TEXT_OF(STAMP));
 }
 
 static PyModuleDef_Slot slots[] = {

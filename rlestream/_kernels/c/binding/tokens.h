@@ -3,7 +3,8 @@
 static marker_dialect markers_from(const size_t *n) { return (marker_dialect){n[0], n[1], n[2]}; }
 
 static bool are_markers(marker_dialect d) {
-    return (d.threshold == 0 || d.threshold == 0xC0) && d.bias <= d.threshold && d.longest >= 63;
+    return (d.threshold == 0 || d.threshold == 0xC0) && d.bias <= d.threshold && d.longest >= 63 &&
+           d.longest <= 255 - d.bias;
 }
 
 static packet_dialect packets_from(const size_t *n) {
