@@ -42,7 +42,7 @@ class Encoder(Picklable):
 
 
 @remembered
-def whole_encoder(format: FormatName, **options: Any) -> Callable[[Any], bytes]:
+def whole_encoder(format: FormatName, **options: Any) -> Callable[..., bytes]:
     row = find_format(format)
     threads = row.take_threads(options)
     if row.whole_encoder:

@@ -4,10 +4,13 @@ import sys
 from typing import Any, ClassVar
 
 from numcodecs.abc import Codec
-from numcodecs.compat import ensure_contiguous_ndarray
+from numcodecs.compat import ensure_contiguous_ndarray, ensure_ndarray_like
 
-from . import DecodeError, decode, decode_into, encode
+from . import DecodeError, decode, decode_into
+from ._buffers import as_bytes
+from ._encoder import whole_encoder
 from ._formats import find_format
+from ._hints import hints_for
 from ._messages import drop_advice
 from ._options import Method
 
@@ -24,7 +27,9 @@ class FrameCodec(Codec):  # type: ignore[misc]
         self.__dict__.update(find_format("frame").check_encoding(options))  # the configuration
 
     def encode(self, buf: Any) -> bytes:
-        return encode(ensure_contiguous_ndarray(buf), **vars(self))
+        array = ensure_ndarray_like(buf)  # whatever a filter has made of it, this is its own shape
+        hints = hints_for(array.shape[::-1] if array.flags.fnc else array.shape, array.itemsize)
+        return whole_encoder("frame", vars(self))(as_bytes(ensure_contiguous_ndarray(buf)), hints)
 
     def decode(self, buf: Any, out: Any = None) -> Any:
         try:

@@ -12,8 +12,11 @@ from zarr.abc.codec import BytesBytesCodec
 from zarr.core.array_spec import ArraySpec
 from zarr.core.buffer import Buffer
 
-from . import DecodeError, LimitError, decode, encode
+from . import DecodeError, LimitError, decode
+from ._buffers import as_bytes
+from ._encoder import whole_encoder
 from ._formats import find_format
+from ._hints import NO_HINTS, hints_for
 from ._messages import drop_advice
 from ._options import Method
 
@@ -65,7 +68,12 @@ class FrameCodec(BytesBytesCodec):
             raise ValueError(
                 "earlier codecs made the chunk too large to read back; use smaller ones"
             )
-        frame = await asyncio.to_thread(encode, input_data.as_numpy_array(), **self._options())
+        shape, item_size = chunk_spec.shape, chunk_spec.dtype.to_native_dtype().itemsize
+        # A codec that came first and changed the size has left nothing of the shape.
+        is_plain = len(input_data) == math.prod(shape) * item_size
+        hints = hints_for(shape, item_size) if is_plain else NO_HINTS
+        encode = whole_encoder("frame", self._options())
+        frame = await asyncio.to_thread(encode, as_bytes(input_data.as_numpy_array()), hints)
         return chunk_spec.prototype.buffer.from_bytes(frame)
 
     async def _decode_single(self, input_data: Buffer, chunk_spec: ArraySpec) -> Buffer:

@@ -1,6 +1,6 @@
 """NumPy arrays, with their shapes and dtypes. The data is a frame that holds `.npy` files."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, Unpack
 
 try:
@@ -39,11 +39,7 @@ def encode(array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> bytes:
     if "format" in options:
         raise TypeError("format does not apply to arrays, which are always in a frame")
     header, data, hints = prepare(array)
-    given = {
-        name: value for name, value in options.items() if value is not None or name not in hints
-    }
-    encode_frame: Callable[..., bytes] = whole_encoder("frame", {**hints, **given})
-    return encode_frame(as_bytes(data), header)
+    return whole_encoder("frame", options)(as_bytes(data), hints, header)
 
 
 def decode(data: Buffer, *, max_size: int | None = None, threads: int | None = 1) -> NDArray[Any]:

@@ -14,7 +14,7 @@ from .._errors import CorruptError, DecodeError, LimitError, TruncatedError
 from .._formats import base, npy
 from .._formats.base import CUT_SHORT_ADVICE, UNLIMITED
 from .._formats.frame.reader import FrameReader
-from .._kernels.layout import ITEM_SIZES
+from .._hints import Hints, hints_for
 from .._messages import drop_advice
 from .._options import at_least
 from . import refuse
@@ -23,8 +23,6 @@ from .decoding import DecodingMachine
 #: One array, or none.
 Arrived: TypeAlias = tuple[NDArray[Any], ...]
 
-#: A last axis that is no longer than this is taken for the channels of a pixel.
-_MOST_CHANNELS = 4
 _NO_ROOM = memoryview(bytearray())
 
 
@@ -32,8 +30,7 @@ class Outgoing(NamedTuple):
     header: bytes
     #: The bytes to send, in C order.
     data: NDArray[Any]
-    #: The options that the shape suggests.
-    hints: dict[str, Any]
+    hints: Hints
 
 
 def prepare(array: ArrayLike) -> Outgoing:
@@ -52,16 +49,8 @@ def prepare(array: ArrayLike) -> Outgoing:
 @lru_cache(maxsize=16)
 def _describe(
     shape: tuple[int, ...], is_fortran: bool, dtype: np.dtype[Any], spelling: str
-) -> tuple[bytes, dict[str, int]]:
-    axes = [length for length in (shape[::-1] if is_fortran else shape) if length > 1]
-    pixel, hints = dtype.itemsize, {}
-    if len(axes) > 2 and axes[-1] <= _MOST_CHANNELS:
-        pixel *= axes.pop()
-    if len(axes) > 1:
-        hints["row_bytes"] = pixel * axes[-1]
-    # Plain bytes may be anything.
-    if pixel in ITEM_SIZES and (pixel > 1 or hints):
-        hints["item_size"] = pixel
+) -> tuple[bytes, Hints]:
+    hints = hints_for(shape[::-1] if is_fortran else shape, dtype.itemsize)
     return npy.write_header(npy.Header(shape, is_fortran, dtype)), hints
 
 

@@ -4,7 +4,8 @@ from typing import Any, Self
 
 from .._formats import find_format
 from .._formats.base import FINISH
-from .._formats.frame.writer import FrameWriter, block_options
+from .._formats.frame.writer import FrameWriter
+from .._hints import Hints
 from .._options import FormatName
 from . import refuse
 
@@ -25,10 +26,10 @@ class EncodingMachine:
         self.hold: Callable[[bytes | memoryview], bool] = self._writer.hold
         self._write: Callable[[bytes | memoryview, int], bytes] = self._writer.write
 
-    def lead_with(self, head: bytes, hints: dict[str, Any]) -> None:
-        """Start a flushed frame's next output with a block of `head`. Options outrank hints."""
+    def lead_with(self, head: bytes, hints: Hints) -> None:
+        """Start a flushed frame's next output with a block of `head`."""
         assert isinstance(self._writer, FrameWriter)
-        self._writer.lead_with(head, block_options(**hints | self._setup[1]))
+        self._writer.lead_with(head, hints)
 
     def code(self, data: bytes | memoryview, mode: int) -> bytes:
         """Return the output for `data`. The mode is HOLD, FLUSH or FINISH."""

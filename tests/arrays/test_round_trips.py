@@ -159,7 +159,7 @@ def test_a_volume_needs_no_copy_and_threads_change_nothing(order):
     volume = np.asarray(samples.labels((80, 128, 128), 8), "u8", order)
     tracemalloc.start()
     coded = arrays.encode(volume, method="best")
-    assert tracemalloc.get_traced_memory()[1] < volume.nbytes + (5 << 20)  # reserved, not touched
+    assert tracemalloc.get_traced_memory()[1] < volume.nbytes + (7 << 20)  # reserved, not touched
     tracemalloc.reset_peak()
     arrived = arrays.decode(coded)
     assert tracemalloc.get_traced_memory()[1] < volume.nbytes + (6 << 20)

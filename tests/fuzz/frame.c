@@ -43,8 +43,13 @@ static result decode_blocks(source src, size_t limit) {
 
 static result encode_blocks(size_t method, source src, const uint8_t *knobs) {
     static const size_t item_sizes[] = {0, 0, 0, 1, 2, 3, 4, 8};
-    block_options options = {method, item_sizes[knobs[0] % 8], knobs[1] & 32 ? knobs[2] : FIND_ROWS,
-                             knobs[1] & 1 ? 3001 : LARGEST_BLOCK};
+    block_options options = {
+        method,
+        item_sizes[knobs[0] % 8],
+        knobs[1] & 32 ? knobs[2] : FIND_ROWS,
+        knobs[1] & 1 ? 3001 : LARGEST_BLOCK,
+        item_sizes[knobs[4] / 4 % 8],
+        {knobs[4] & 1 ? knobs[2] : 0, knobs[4] & 2 ? knob16(knobs + 5) >> knobs[7] % 8 : 0}};
     result first = {0};
     EACH_BACKEND(each) {
         target out = allocate(block_workspace(src.size, options.block_size));
@@ -151,6 +156,9 @@ void fuzz_images(source src, const uint8_t *knobs) {
     decode_symbols(src, item_size, row, knobs);
     decode_payload(7 + knobs[1] / 4 % 2u, src.size + 1 + (knob16(knobs + 4) >> knobs[6] % 12), src);
     fuzz_drawn(METHOD_BEST, src, item_size, row, knobs);
+    size_t pixel = 5 + knobs[5] % (knobs[6] & 1 ? 28u : 250u);
+    fuzz_drawn(METHOD_BEST + knobs[6] / 2 % 2u, src, pixel, 1 + 20 * (size_t)knobs[2] / pixel,
+               knobs);
 }
 
 /* Walks over any bytes, and over two frames of several blocks that are cut short anywhere. */

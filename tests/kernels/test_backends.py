@@ -102,6 +102,7 @@ def test_the_binding_refuses_what_its_bounds_do_not_cover():
     for call in (
         lambda: kernels.write_blocks(bytes(99), room, 0, True, len(METHOD_NAMES), 0, 0, 99),
         lambda: kernels.encode_blocks(bytes(99), None, 0, True, len(METHOD_NAMES), 0, 0, 99),
+        lambda: kernels.encode_blocks(bytes(99), None, 0, True, 0, 0, 0, 99, 9, 0, 0),
         lambda: kernels.walk_blocks(bytes(99), room, 0, DECODE + 1, 9, 9, False),
         lambda: kernels.encode_markers(bytes(99), room, 9, 9, True, 0, 0, 256),
         lambda: kernels.write_blocks(room[:99], room[98:], 0, True, 0, 0, 0, 99),

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ... import _kernels
+from ..._hints import NO_HINTS, Hints
 from ..._kernels.layout import BETWEEN_FRAMES, HEADER_SIZE, METHOD_NAMES, Span
 from .. import base
 from .shares import encode_in_threads, threads_for
@@ -16,17 +17,15 @@ _SHORT_FOR_RUNS, _SHORT_FOR_OTHERS = 64 << 10, 4 << 20
 
 def frame_encoder(threads: int = 1, **coding: Any) -> Callable[..., bytes]:
     """The function may be given a lead too, which gets a block of its own before the data."""
-    options = block_options(**coding)
-    method, item_size, row, block_size = options  # a starred call is slower
-    short = _SHORT_FOR_RUNS if METHOD_NAMES[method] == "runs" else _SHORT_FOR_OTHERS
+    given = block_options(**coding)
+    short = _SHORT_FOR_RUNS if METHOD_NAMES[given[0]] == "runs" else _SHORT_FOR_OTHERS
 
-    def encode(data: Span, lead: bytes = b"") -> bytes:
-        state = BETWEEN_FRAMES
+    def encode(data: Span, hints: Hints = NO_HINTS, lead: bytes = b"") -> bytes:
+        state, options = BETWEEN_FRAMES, given + hints
         if lead:
             lead, state = encode_lead(lead, state)
         if len(data) < short:
-            kernel = _kernels.active.encode_blocks
-            return lead + kernel(data, None, state, True, method, item_size, row, block_size)[0]
+            return lead + _kernels.active.encode_blocks(data, None, state, True, *options)[0]
         if (count := threads_for(len(data), threads)) > 1:
             return encode_in_threads(memoryview(data), options, count, lead[HEADER_SIZE:])
         return encode_spans(b"", data, state, True, options, lead)[0]

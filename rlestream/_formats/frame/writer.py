@@ -2,6 +2,7 @@ from typing import Any
 
 from ... import _kernels
 from ..._buffers import Gathered, reserve, seal
+from ..._hints import NO_HINTS, Hints
 from ..._kernels.layout import BETWEEN_FRAMES, FIND_ROWS, METHOD_NAMES, Span, block_workspace
 from ..base import FINISH, HOLD, Writer
 
@@ -11,8 +12,8 @@ _KEPT_WHEN_IDLE = 1 << 10
 
 def block_options(
     method: str = "runs", item_size: int = 0, row_bytes: int | None = None
-) -> tuple[int, int, int, int]:
-    """Return the options as the kernels take them."""
+) -> tuple[int, ...]:
+    """Return the options as the kernels take them. Hints may follow."""
     row = FIND_ROWS if row_bytes is None else min(row_bytes, BLOCK_SIZE)
     return METHOD_NAMES.index(method), item_size, row, BLOCK_SIZE
 
@@ -45,7 +46,7 @@ class FrameWriter(Writer):
     saved = ("_held", "_state")
 
     def __init__(self, **options: Any) -> None:
-        self._options = block_options(**options)
+        self._options = block_options(**options) + NO_HINTS
         self.reset()
 
     def reset(self) -> None:
@@ -62,8 +63,8 @@ class FrameWriter(Writer):
     def _held(self, data: bytes) -> None:
         self._pending.write(data)
 
-    def lead_with(self, lead: bytes, options: tuple[int, int, int, int]) -> None:
-        self._lead, self._options = lead, options
+    def lead_with(self, lead: bytes, hints: Hints) -> None:
+        self._lead, self._options = lead, self._options[: -len(hints)] + hints
 
     def hold(self, data: bytes | memoryview) -> bool:
         if self._pending.tell() + len(data) >= BLOCK_SIZE:
@@ -103,8 +104,7 @@ class FrameWriter(Writer):
         if size + len(data) > BLOCK_SIZE:
             output, self._state = encode_spans(head, data, self._state, finish, self._options)
         else:
-            method, item_size, row, block_size = self._options  # a starred call is slower
             output, self._state = _kernels.active.encode_blocks(
-                head or data, self._scratch, self._state, finish, method, item_size, row, block_size
+                head or data, self._scratch, self._state, finish, *self._options
             )
         return lead + output

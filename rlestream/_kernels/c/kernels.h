@@ -47,10 +47,11 @@ typedef struct {
 
 enum { METHOD_RUNS, METHOD_HUFFMAN, METHOD_BEST, METHOD_SMALLEST };
 /* `block_size` is 1 to LARGEST_BLOCK. An `item_size` of 0 is found for each block, and so
- * are `row_bytes` of FIND_ROWS. */
+ * are `row_bytes` of FIND_ROWS. Those searches start from the hints that are not 0: an item
+ * size, and the bytes in an array's last axis and in its last two. */
 enum { FIND_ROWS = 1 << 24 };
 typedef struct {
-    size_t method, item_size, row_bytes, block_size;
+    size_t method, item_size, row_bytes, block_size, item_hint, row_hints[2];
 } block_options;
 
 /* A place in a stream of frames is its checksum so far, or this. */
@@ -97,7 +98,7 @@ static inline size_t block_workspace(size_t size, size_t block_size) {
 }
 
 /* The `scratch` that the encoders need for `src.size`, and walk_blocks for `dst.size`. */
-static inline size_t best_scratch(size_t block_size) { return 6 * block_size + (40 << 10); }
+static inline size_t best_scratch(size_t block_size) { return 9 * block_size + (40 << 10); }
 static inline size_t encoding_scratch(size_t size, block_options options) {
     size = smaller(size, options.block_size);
     if (options.method == METHOD_SMALLEST) return best_scratch(size) + MODEL_SCRATCH + 4 * size;

@@ -40,17 +40,18 @@ static bool take_buffer(call *c, char role, PyObject *object) {
 }
 
 /* `roles` has a letter for each argument: s for src, d for dst, t for a table,
- * c for the state of a frame, n for a number, k for None or a bytearray to keep the scratch in,
- * which may be left out at the end. */
+ * c for the state of a frame, n for a number, k for None or a bytearray to keep the scratch in.
+ * Those after the first `fewest` may be left out, and a number is then 0. */
 static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t count,
-                  const char *roles) {
+                  const char *roles, size_t fewest) {
     c->kernels = PyCapsule_GetPointer(self, NULL);
     c->dst = (target){NULL, 0};
     c->buffer_count = 0;
     c->table.size = 0;
     c->kept = NULL;
     c->is_brief = false;
-    size_t most = strlen(roles), fewest = most - (roles[most - 1] == 'k');
+    memset(c->numbers, 0, sizeof c->numbers);
+    size_t most = strlen(roles);
     if ((size_t)count < fewest || (size_t)count > most) {
         PyErr_Format(PyExc_TypeError, "expected %zu arguments", most);
         return false;
@@ -126,10 +127,11 @@ static PyObject *give_progress(call *c, progress done) {
     return Py_BuildValue("nn", (Py_ssize_t)done.read, (Py_ssize_t)done.written);
 }
 
-#define FUNCTION(name, roles)                                                                      \
+#define FUNCTION(name, roles, ...)                                                                 \
     static PyObject *name##_body(call *c);                                                         \
     static PyObject *py_##name(PyObject *self, PyObject *const *args, Py_ssize_t count) {          \
         call c;                                                                                    \
-        return parse(&c, self, args, count, roles) ? name##_body(&c) : NULL;                       \
+        return parse(&c, self, args, count, roles __VA_ARGS__, strlen(roles)) ? name##_body(&c)    \
+                                                                              : NULL;              \
     }                                                                                              \
     static PyObject *name##_body(call *c)

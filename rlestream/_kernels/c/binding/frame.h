@@ -10,16 +10,17 @@ static PyObject *with_state(PyObject *output, uint64_t state) {
 }
 
 static block_options block_options_from(const size_t *n) {
-    return (block_options){n[0], n[1], n[2], n[3]};
+    return (block_options){n[0], n[1], n[2], n[3], n[4], {n[5], n[6]}};
 }
 
 static bool are_block_options(block_options options) {
     return options.method <= METHOD_SMALLEST && options.block_size &&
            options.block_size <= LARGEST_BLOCK &&
-           (!options.item_size || is_item_size(options.item_size));
+           (!options.item_size || is_item_size(options.item_size)) &&
+           (!options.item_hint || is_item_size(options.item_hint));
 }
 
-FUNCTION(write_blocks, "sdcnnnnn") {
+FUNCTION(write_blocks, "sdcnnnnn", "nnn") {
     block_options options = block_options_from(c->numbers + 1);
     bool fits = are_block_options(options) &&
                 c->dst.size >= block_workspace(c->src.size, options.block_size);
@@ -30,7 +31,7 @@ FUNCTION(write_blocks, "sdcnnnnn") {
     return with_state(PyLong_FromSize_t(size), c->state);
 }
 
-FUNCTION(encode_blocks, "skcnnnnn") {
+FUNCTION(encode_blocks, "skcnnnnn", "nnn") {
     block_options options = block_options_from(c->numbers + 1);
     bool fits = are_block_options(options);
     size_t room = fits ? block_workspace(c->src.size, options.block_size) : 0;
@@ -43,7 +44,7 @@ FUNCTION(encode_blocks, "skcnnnnn") {
     return with_state(output, c->state);
 }
 
-FUNCTION(walk_blocks, "sdcnnnnk") {
+FUNCTION(walk_blocks, "sdcnnnn", "k") {
     walk_options options = {c->numbers[0], c->numbers[1], c->numbers[2], c->numbers[3]};
     bool decodes = options.action == WALK_DECODE;
     c->is_brief = options.action == WALK_MEASURE;

@@ -25,5 +25,5 @@ INLINE size_t number_in_slot(size_t slot, size_t last) {
     return slot <= last ? last - (last - slot) % RECENT_VALUES : SIZE_MAX;
 }
 
-/* No more may occur in OUTLINES, and no more pay in EDGES. */
+/* No more may occur in OUTLINES, and in EDGES more pay only within wide pixels. */
 INLINE size_t most_edges(size_t item_size, size_t size) { return size / larger(4, 2 * item_size); }

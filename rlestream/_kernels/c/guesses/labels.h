@@ -8,15 +8,27 @@ OUTLINE uint64_t changed_items(size_t item_size, const uint8_t *a, const uint8_t
     return WITH_ITEM_SIZE(item_size, by_item, ~equal_mask(a, b));
 }
 
-/* Returns how many items change within the windows, if items start `lead` bytes into the block. */
-static size_t count_changes(const spots *sample, size_t item_size, size_t lead) {
-    size_t count = 0;
-    for (size_t i = 0; i < sample->count; i++) {
-        size_t start = window_at(sample, i, 0) / item_size * item_size + lead;
-        const uint8_t *at = sample->block.data + start;
-        count += count_bits(changed_items(item_size, at, at + item_size));
+INLINE size_t items_in(const spots *sample, size_t item_size) {
+    return sample->count * (WINDOW / item_size);
+}
+
+/* Returns how many items in the windows differ from those `lag` bytes before them, with the lead
+ * that makes them fewest. It sets that lead. */
+static size_t count_changes(const spots *sample, grid *shape, size_t lag) {
+    const size_t size = shape->item_size, first = shape->lead;
+    size_t fewest = SIZE_MAX;
+    for (size_t turn = 0; turn < size; turn++) {
+        size_t count = 0, lead = (first + turn) % size;
+        for (size_t i = 0; i < sample->count; i++) {
+            const uint8_t *at =
+                sample->block.data + window_at(sample, i, 0) / size * size + lead + size;
+            count += count_bits(changed_items(size, at - lag, at));
+        }
+        if (count >= fewest) continue;
+        shape->lead = lead;
+        fewest = count;
     }
-    return count;
+    return fewest;
 }
 
 /* Returns how many of those changes have one like them a row up, or near there. */
@@ -37,14 +49,8 @@ static size_t count_partners(const spots *sample, grid shape) {
 
 /* Returns whether the block seems to suit edges, and fits `shape` to them. */
 static bool seem_labels(const spots *sample, grid *shape) {
-    size_t fewest = count_changes(sample, shape->item_size, 0);
-    for (size_t lead = 1; lead < shape->item_size; lead++) {
-        size_t changes = count_changes(sample, shape->item_size, lead);
-        if (changes >= fewest) continue;
-        shape->lead = lead;
-        fewest = changes;
-    }
-    bool is_dense = ITEMS_PER_DENSE_EDGE * fewest > sample->count * (WINDOW / shape->item_size);
+    size_t fewest = count_changes(sample, shape, shape->item_size);
+    bool is_dense = ITEMS_PER_DENSE_EDGE * fewest > items_in(sample, shape->item_size);
     size_t thirds = is_dense ? DENSE_PARTNER_THIRDS : PARTNER_THIRDS;
     if (3 * count_partners(sample, *shape) < thirds * fewest) return false;
     if (shape->row <= LONGEST_STEP) shape->row *= 2;

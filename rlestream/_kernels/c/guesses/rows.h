@@ -1,12 +1,14 @@
-/* Finding the length of a block's rows, and so its grid. */
+/* Finding the length of a block's rows. `item_size` may be that of a wide pixel. */
 #pragma once
 #include "spots.h"
 
-enum { FEWEST_FOR_ROWS = 1024, LONGEST_ROW = 64 << 10, FEWEST_ROWS = 4 };
+enum { FEWEST_FOR_ROWS = 1024, LONGEST_ROW = 64 << 10, FEWEST_ROWS = 4, FEWEST_COLUMNS = 4 };
 enum { BALLOT = 128, FIRST_LAGS = 1024, LAG_GROWTH = 3, GREATEST_NOISE = 32 };
 enum { NOMINEES = 4, NEIGHBOURS = 16, MOST_ROWS_IN_ONE = 5, MOST_NUDGES = 3, ASIDE_EIGHTHS = 3 };
-enum { SMOOTH_PERCENT = 90, LIKE_NEXT_PERCENT = 125 };
+enum { SMOOTH_PERCENT = 90, LIKE_NEXT_PERCENT = 125, HINT_PERCENT = 300 };
 enum { CLEAR_ROW_PERCENT = 70, CLEAR_PITCH_PERCENT = 50, FAINT_ROW_PERCENT = 90 };
+
+static const int VOTER_OFFSETS[] = {-2, 1, -2, 0};
 
 INLINE bool is_within(uint64_t a, size_t percent, uint64_t b) { return 100 * a <= percent * b; }
 
@@ -33,7 +35,7 @@ OUTLINE void count_votes(const spots *sample, size_t item_size, size_t first, si
     lanes shifts[2 * MOST_SPOTS];
     size_t count = 0;
     for (size_t i = 0; i < 2 * sample->count; i++) {
-        size_t place = sample->places[i / 2] - 2 * item_size + i % 2 * 3 * item_size;
+        size_t place = sample->places[i / 2] + (size_t)VOTER_OFFSETS[i % 4] * item_size;
         if (place + first + lags > sample->block.size) continue;
         shifts[count] = (lanes){0} + (uint8_t)(128 + tolerance - sample->block.data[place]);
         voters[count++] = sample->block.data + place + first;
@@ -78,7 +80,7 @@ static row_guess refine(const spots *sample, size_t item_size, row_guess best) {
     }
     for (size_t side = 0; side < 2; side++)
         for (size_t steps = 0; steps < MOST_NUDGES; steps++) {
-            size_t lag = side ? best.lag + item_size : best.lag - item_size;
+            size_t lag = side ? best.lag + item_size : best.lag - smaller(best.lag, item_size);
             size_t difference = lag < SHORTEST_ROW ? SIZE_MAX : difference_at(sample, lag);
             if (difference >= best.difference) break;
             best = (row_guess){lag, difference};
@@ -86,52 +88,72 @@ static row_guess refine(const spots *sample, size_t item_size, row_guess best) {
     return best;
 }
 
+static row_guess or_else(row_guess best, const spots *sample, size_t lag) {
+    size_t difference = difference_at(sample, lag);
+    return is_clearly_less(difference, best.difference) ? (row_guess){lag, difference} : best;
+}
+
 static row_guess elect(const spots *sample, size_t item_size, size_t first, size_t lags,
                        uint8_t *votes) {
     count_votes(sample, item_size, first, lags, votes);
     row_guess best = NO_GUESS;
     for (size_t i = 0; i < NOMINEES; i++) {
-        size_t lag = (first + take_winner(votes, lags) + item_size / 2) / item_size * item_size;
-        size_t difference = difference_at(sample, lag);
-        if (is_clearly_less(difference, best.difference)) best = (row_guess){lag, difference};
+        size_t lag = first + take_winner(votes, lags);
+        best = or_else(best, sample, (lag + item_size / 2) / item_size * item_size);
+        if (lag % item_size) best = or_else(best, sample, lag);
     }
     return refine(sample, item_size, best);
 }
 
-/* Returns the bytes in a row, or 0. */
-static size_t find_row(const spots *sample, size_t item_size, uint8_t *votes) {
+static size_t contrast_of(const spots *sample, size_t item_size, size_t lag) {
+    size_t aside = larger(1, lag / item_size * ASIDE_EIGHTHS / 8) * item_size;
+    return smaller(difference_at(sample, lag + aside),
+                   difference_at(sample, lag - smaller(lag, aside)));
+}
+
+static size_t search_row(const spots *sample, size_t item_size, uint8_t *votes) {
     const size_t longest = smaller(SHORTEST_ROW + LONGEST_ROW, sample->block.size / FEWEST_ROWS);
+    const size_t shortest = larger(SHORTEST_ROW, FEWEST_COLUMNS * item_size);
     size_t nearby = difference_at(sample, item_size), contrast = 0;
     bool is_smooth =
         2 * nearby < sample->count * WINDOW * GREATEST_DIFFERENCE ||
         is_within(nearby, SMOOTH_PERCENT, difference_at(sample, longest / item_size * item_size));
     row_guess best = NO_GUESS;
-    for (size_t first = SHORTEST_ROW, lags = FIRST_LAGS; first + BALLOT <= longest;
-         first += lags, lags = LAG_GROWTH * (first - SHORTEST_ROW)) {
+    for (size_t first = shortest, lags = FIRST_LAGS; first + BALLOT <= longest;
+         first += lags, lags = LAG_GROWTH * (first - shortest)) {
         lags = smaller(lags, (longest - first) / BALLOT * BALLOT);
         row_guess guess = elect(sample, item_size, first, lags, votes);
         if (is_clearly_less(guess.difference, best.difference)) best = guess;
-        size_t aside = larger(1, best.lag / item_size * ASIDE_EIGHTHS / 8) * item_size;
-        contrast = smaller(difference_at(sample, best.lag + aside),
-                           difference_at(sample, best.lag - aside));
+        contrast = contrast_of(sample, item_size, best.lag);
         bool is_like_next = is_within(best.difference, LIKE_NEXT_PERCENT, nearby);
         size_t clear = is_like_next ? CLEAR_ROW_PERCENT : CLEAR_PITCH_PERCENT;
         if (is_within(best.difference, clear, contrast) || !is_smooth) break;
     }
-    return is_within(best.difference, FAINT_ROW_PERCENT, contrast) ? best.lag : 0;
+    bool stands_out = is_within(best.difference, FAINT_ROW_PERCENT, contrast);
+    return stands_out || 2 * best.difference < nearby ? best.lag : 0;
 }
 
-/* Returns whether the block has rows. Needs room for a quarter of it. */
-static bool find_grid(source block, block_options options, uint8_t *room, spots *sample,
-                      grid *shape) {
-    size_t row_bytes = options.row_bytes, longest = block.size * LONGEST_LAG_EIGHTHS / 8;
-    bool may_have_rows = row_bytes == FIND_ROWS || (row_bytes && row_bytes <= longest);
-    if (block.size < FEWEST_FOR_ROWS || !may_have_rows) return false;
-    if (!(*sample = find_spots(block)).count) return false;
-    size_t item_size = options.item_size ? options.item_size : find_item(sample);
-    if (row_bytes == FIND_ROWS && !(row_bytes = find_row(sample, item_size, room))) return false;
+/* Returns the bytes in a row, or 0. Needs room for a quarter of the block. */
+static size_t find_row(const spots *sample, size_t item_size, block_options options,
+                       uint8_t *votes) {
+    if (options.row_bytes != FIND_ROWS)
+        return options.row_bytes <= longest_lag(sample) ? options.row_bytes : 0;
+    if (!sample->count) return 0;
+    size_t hint = options.row_hints[options.row_hints[0] < larger(SHORTEST_ROW, item_size + 1)];
+    if (hint < SHORTEST_ROW || hint > longest_lag(sample))
+        return search_row(sample, item_size, votes);
+    row_guess guess = refine(sample, item_size, or_else(NO_GUESS, sample, hint));
+    size_t contrast = contrast_of(sample, item_size, guess.lag);
+    bool is_near = is_within(guess.difference, HINT_PERCENT, difference_at(sample, item_size));
+    if (2 * guess.lag > hint && is_near && is_within(guess.difference, CLEAR_ROW_PERCENT, contrast))
+        return guess.lag;
+    size_t found = search_row(sample, item_size, votes);
+    if (!is_within(guess.difference, FAINT_ROW_PERCENT, contrast)) return found;
+    return found ? or_else(guess, sample, found).lag : guess.lag;
+}
+
+static grid grid_of(size_t item_size, size_t row_bytes) {
     row_bytes *= (SHORTEST_ROW + row_bytes - 1) / row_bytes;
     if (row_bytes % item_size) item_size = 1;
-    *shape = (grid){item_size, 0, row_bytes / item_size};
-    return true;
+    return (grid){item_size, 0, row_bytes / item_size};
 }

@@ -33,9 +33,10 @@ INLINE size_t window_saving(size_t item_size, const uint8_t *at, const uint8_t *
     return count_bits(mask & low_bits(judged)) + runs * (matches - RUN_COST);
 }
 
-static size_t find_item_size(source src) {
-    size_t savings[sizeof ITEM_SIZES] = {0}, best = 0;
-    size_t windows = smaller(1 + src.size / WINDOW, FIRST_WINDOWS) + src.size / BYTES_PER_WINDOW;
+static size_t find_item_size(source src, size_t hint) {
+    size_t savings[8 + 1] = {0}, best = larger(1, hint);
+    size_t windows = smaller(1 + src.size / WINDOW, FIRST_WINDOWS);
+    windows += hint ? 0 : src.size / BYTES_PER_WINDOW;
     size_t choices = src.size - smaller(src.size, WINDOW + 8);
     for (size_t i = 0; i < windows; i++) {
         prefetch(src.data, sample_start(i + 8, choices));
@@ -43,11 +44,11 @@ static size_t find_item_size(source src) {
         const uint8_t *at = src.data + sample_start(i, choices);
 #pragma GCC unroll 5
         for (size_t j = 0; j < sizeof ITEM_SIZES; j++)
-            savings[j] += window_saving(ITEM_SIZES[j], at, src.data + src.size);
+            savings[ITEM_SIZES[j]] += window_saving(ITEM_SIZES[j], at, src.data + src.size);
     }
-    for (size_t j = 1; j < sizeof ITEM_SIZES; j++)
-        if (savings[j] > savings[best] + CHANCE_SAVING) best = j;
-    return ITEM_SIZES[best];
+    for (size_t j = 0; j < sizeof ITEM_SIZES; j++)
+        if (savings[ITEM_SIZES[j]] > savings[best] + CHANCE_SAVING) best = ITEM_SIZES[j];
+    return best;
 }
 
 /* 256 * log2(number), within 2. Integers make every backend decide alike. */

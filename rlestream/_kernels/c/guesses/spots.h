@@ -13,36 +13,45 @@ enum {
 };
 enum { COMMON_LAG = 24, MARGIN = WINDOW, GREATEST_DIFFERENCE = 16, LONGEST_LAG_EIGHTHS = 3 };
 
-/* Each place has MARGIN bytes on either side. */
+/* Each place has MARGIN bytes on either side, and two pixels too if their size was known. */
 typedef struct {
     source block;
     size_t count, places[MOST_SPOTS];
 } spots;
 
-INLINE uint64_t changes_at(const uint8_t *at) { return ~equal_mask(at, at - COMMON_LAG); }
+INLINE uint64_t changes_at(const uint8_t *at, size_t lag) { return ~equal_mask(at, at - lag); }
 
-static spots find_spots(source block) {
-    const size_t choices = block.size - 2 * MARGIN - COMMON_LAG - WINDOW;
+INLINE bool starts_run(const uint8_t *at) {
+    return load_le(at, 8) == load_le(at + 8, 8) || load_le(at, 8) == load_le(at + 3, 8);
+}
+
+/* `pixel` is at most an eighth of the block, or 0 while it is not known. */
+static spots find_spots(source block, size_t pixel) {
+    const size_t lag = pixel ? pixel : COMMON_LAG, margin = MARGIN + 2 * pixel;
+    const size_t choices = block.size - 2 * margin - COMMON_LAG - WINDOW;
     const size_t wanted = smaller(MOST_SPOTS, FEWEST_SPOTS + block.size / BYTES_PER_SPOT);
-    const uint8_t *first = block.data + MARGIN + COMMON_LAG;
+    const uint8_t *first = block.data + margin + COMMON_LAG;
     spots found = {.block = block};
     for (size_t i = 0; i < smaller(MOST_TRIES, block.size / BYTES_PER_TRY) && found.count < wanted;
          i++) {
-        prefetch(first, sample_start(i + 16, choices) - COMMON_LAG);
-        prefetch(first, sample_start(i + 16, choices) + WINDOW - COMMON_LAG);
+        prefetch(first, sample_start(i + 16, choices) - lag);
+        prefetch(first, sample_start(i + 16, choices) + WINDOW - lag);
         const uint8_t *at = first + sample_start(i, choices);
-        uint64_t changes = changes_at(at);
-        if (!changes) continue;
-        at += lowest_bit(changes);
-        at -= COMMON_LAG - lowest_bit(changes_at(at - COMMON_LAG) | 1 << COMMON_LAG);
+        uint64_t changes = changes_at(at, lag);
+        if (!changes && (pixel || starts_run(at))) continue;
+        at += changes ? lowest_bit(changes) : 0;
+        at -= COMMON_LAG - lowest_bit(changes_at(at - COMMON_LAG, lag) | 1 << COMMON_LAG);
         found.places[found.count++] = distance(block.data, at);
     }
     return found;
 }
 
+INLINE size_t longest_lag(const spots *sample) {
+    return sample->block.size * LONGEST_LAG_EIGHTHS / 8;
+}
+
 /* Returns where the window around a spot starts, or else one `lag` later, such that another lies
- * `lag` before it. Both have 32 bytes to spare. `lag` is at most LONGEST_LAG_EIGHTHS of the block.
- */
+ * `lag` before it. Both have 32 bytes to spare. `lag` is at most longest_lag. */
 INLINE size_t window_at(const spots *sample, size_t index, size_t lag) {
     size_t place = sample->places[index];
     return place - WINDOW / 2 + (place < lag + MARGIN ? lag : 0);
@@ -57,6 +66,7 @@ INLINE const uint8_t *items_at(const spots *sample, size_t index, grid shape) {
 OUTLINE size_t difference_at(const spots *sample, size_t lag) {
     const lanes greatest = (lanes){0} + (uint8_t)GREATEST_DIFFERENCE;
     lanes2 sums = {0};
+    if (lag > longest_lag(sample)) return UINT16_MAX;
     for (size_t spot = 0; spot < sample->count; spot++) {
         const uint8_t *at = sample->block.data + window_at(sample, spot, lag);
         lanes sum = {0};
@@ -70,9 +80,9 @@ OUTLINE size_t difference_at(const spots *sample, size_t lag) {
     return total;
 }
 
-static size_t find_item(const spots *sample) {
-    size_t best = 1, lowest = difference_at(sample, 1);
-    for (size_t i = 1; i < sizeof ITEM_SIZES; i++) {
+static size_t find_item(const spots *sample, size_t hint) {
+    size_t best = larger(1, hint), lowest = difference_at(sample, best);
+    for (size_t i = !hint; i < sizeof ITEM_SIZES; i++) {
         size_t difference = difference_at(sample, ITEM_SIZES[i]);
         if (!is_clearly_less(difference, lowest)) continue;
         best = ITEM_SIZES[i];

@@ -56,12 +56,12 @@ INLINE edge *list_batch(size_t item_size, source items, size_t at, edge *next) {
 }
 
 /* Returns how many it listed, or 0 if there are too many. It pads the list for find_partners. */
-INLINE size_t list_edges(size_t item_size, source items, edge *edges) {
+INLINE size_t list_edges(size_t item_size, source items, size_t most, edge *edges) {
     edge *next = edges;
     *next++ = edge_at(item_size, items, 0);
     for (size_t at = 0; at + item_size < items.size; at += BATCH * (WINDOW - WINDOW % item_size)) {
         next = list_batch(item_size, items, at, next);
-        if ((size_t)(next - edges) > most_edges(item_size, items.size)) return 0;
+        if ((size_t)(next - edges) > most) return 0;
     }
     for (size_t i = 0; i < CANDIDATES; i++) next[i] = PLACE_MASK / 2;
     return (size_t)(next - edges);

@@ -95,14 +95,15 @@ typedef struct {
     edge_list listed;
 } found_edges;
 
-/* Needs room for five times `block.size`, 36 KiB, and 256 bytes. The result takes under
+/* Needs room for nine times `block.size`, and 36 KiB. The result takes under
  * `block.size`. */
-OUTLINE found_edges find_edges(source block, grid shape, uint8_t *room) {
+OUTLINE found_edges find_edges(source block, grid shape, bool is_wide, uint8_t *room) {
     const size_t item_size = shape.item_size, tail = tail_size(shape, block.size);
     source items = {block.data + shape.lead, block.size - shape.lead - tail};
-    uint32_t *strays = aligned(room + 3 * block.size / 2 + 128);
-    edge *edges = aligned((uint8_t *)strays + block.size);
-    size_t count = WITH_ITEM_SIZE(item_size, list_edges, items, edges);
+    const size_t most = is_wide ? items.size / 2 : most_edges(item_size, items.size);
+    uint32_t *strays = aligned(room + 3 * most + block.size + block.size / 64 + 128);
+    edge *edges = aligned((uint8_t *)(strays + most));
+    size_t count = WITH_ITEM_SIZE(item_size, list_edges, items, most, edges);
     found_edges found = {.joined = {room, 0}, .listed = {items, edges, count}};
     if (!count) return found;
 
@@ -123,7 +124,7 @@ OUTLINE found_edges find_edges(source block, grid shape, uint8_t *room) {
 }
 
 /* It writes over the list of edges. */
-static uint8_t *code_edges(source block, grid shape, found_edges found, uint8_t *out,
+static uint8_t *code_edges(source block, grid shape, found_edges found, bool is_wide, uint8_t *out,
                            uint8_t *scratch) {
     write_grid(shape, out + HEADER);
     for (size_t i = 0; i < EXTRAS; i++)
@@ -135,9 +136,11 @@ static uint8_t *code_edges(source block, grid shape, found_edges found, uint8_t 
         source part = rest.size < FEWEST_FOR_A_SECTION ? rest : found.parts[i];
         take_bytes(&rest, part.size);
         if (!part.size) continue;
-        end = i == VALUES && shape.item_size > 1
-                  ? code_planes(part, shape.item_size, end, scratch)
-                  : code_residue(part, estimate_entropy(part, 0), end, scratch);
+        if (is_wide && i <= SLOTS) end = code_pattern(part, end, scratch);
+        else if (i <= LENGTHS) end = code_residue(part, estimate_entropy(part, 0), end, scratch);
+        else if (i == VALUES && shape.item_size > 1 && !is_wide)
+            end = code_planes(part, shape.item_size, end, scratch);
+        else end = code_bytes(part, end);
     }
     return close_section(out, EDGES, block, distance(out + HEADER, end));
 }

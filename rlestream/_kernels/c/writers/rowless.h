@@ -117,3 +117,10 @@ static uint8_t *code_rowless(source block, size_t item_size, uint8_t *out, uint8
     uint8_t *end = code_planes(runs.parts[0], stride, coded_literals_at(out), scratch);
     return code_counts(&runs, block, out, end);
 }
+
+static uint8_t *code_pattern(source data, uint8_t *out, uint8_t *scratch) {
+    found_runs runs = find_runs(data, scratch, 0, LONG_RUNS);
+    if (!runs_pay(&runs, data)) return code_plane(data, out, scratch);
+    uint8_t *end = code_plane(runs.parts[0], coded_literals_at(out), scratch + runs.payload.size);
+    return code_counts(&runs, data, out, end);
+}

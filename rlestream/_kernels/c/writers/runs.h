@@ -61,7 +61,7 @@ INLINE size_t encode_runs_of(size_t item_size, source src, uint8_t *dst, uint8_t
  * RUNS_SLACK. */
 OUTLINE size_t encode_runs(source src, uint8_t *dst, uint8_t *spare, size_t item_size,
                            run_choice choice) {
-    if (!item_size) item_size = find_item_size(src);
+    if (!item_size) item_size = find_item_size(src, 0);
     /* As a constant, the choice leaves no trace in the loops. */
     if (choice == ANY_RUNS)
         return WITH_ITEM_SIZE(item_size, encode_runs_of, src, dst, spare, ANY_RUNS);

@@ -42,5 +42,5 @@ def number_in_slot(slot: int, last: int) -> int:
 
 
 def most_edges(item_size: int, size: int) -> int:
-    """No more may occur in OUTLINES, and no more pay in EDGES."""
+    """No more may occur in OUTLINES, and in EDGES more pay only within wide pixels."""
     return size // max(4, 2 * item_size)

@@ -47,13 +47,14 @@ def _window_saving(window: Span, item_size: int) -> int:
     return saving
 
 
-def find_item_size(src: Span) -> int:
-    """Return the item size whose runs save most in a sample; the smaller wins a near tie."""
-    count = min(1 + len(src) // WINDOW, FIRST_WINDOWS) + len(src) // BYTES_PER_WINDOW
+def find_item_size(src: Span, hint: int) -> int:
+    """Return the item size whose runs save most; the hint or the smaller wins a near tie."""
+    count = min(1 + len(src) // WINDOW, FIRST_WINDOWS)
+    count += 0 if hint else len(src) // BYTES_PER_WINDOW
     starts = _sample_starts(count, max(0, len(src) - WINDOW - 8))
     windows = [src[start : start + WINDOW + 8] for start in starts]
     savings = {size: sum(_window_saving(each, size) for each in windows) for size in ITEM_SIZES}
-    best = 1
+    best = hint or 1
     for size in ITEM_SIZES:
         if savings[size] > savings[best] + CHANCE_SAVING:
             best = size

@@ -1,6 +1,5 @@
 """Judging a block by a few spots where it changes. Flat stretches say nothing about its shape."""
 
-from itertools import islice
 from typing import NamedTuple
 
 from ...layout import ITEM_SIZES
@@ -22,6 +21,13 @@ class Spots(NamedTuple):
     block: bytes
     places: list[int]
 
+    @property
+    def longest_lag(self) -> int:
+        return len(self.block) * LONGEST_LAG_EIGHTHS // 8
+
+    def count_items(self, item_size: int) -> int:
+        return len(self.places) * (WINDOW // item_size)
+
     def windows(self, lag: int) -> list[int]:
         """Return where each spot's window starts, moved on by `lag` if none lies that far back."""
         return [at - WINDOW // 2 + (lag if at < lag + MARGIN else 0) for at in self.places]
@@ -31,34 +37,39 @@ class Spots(NamedTuple):
         return [at - at % grid.item_size + grid.lead for at in self.windows(grid.row_bytes)]
 
     def difference_at(self, lag: int) -> int:
+        if lag > self.longest_lag:
+            return 0xFFFF
         return sum(
             min(abs(self.block[at] - self.block[at - lag]), GREATEST_DIFFERENCE)
             for start in self.windows(lag)
             for at in range(start, start + WINDOW)
         )
 
-    def find_item(self) -> int:
-        best, lowest = 1, self.difference_at(1)
-        for size in ITEM_SIZES[1:]:
+    def find_item(self, hint: int) -> int:
+        best, lowest = hint or 1, self.difference_at(hint or 1)
+        for size in ITEM_SIZES:
             if is_clearly_less(difference := self.difference_at(size), lowest):
                 best, lowest = size, difference
         return best
 
 
-def _first_change(block: bytes, start: int) -> int | None:
-    """Return the first place in a window that differs from an earlier item."""
-    places = range(start, start + WINDOW)
-    return next((at for at in places if block[at] != block[at - COMMON_LAG]), None)
+def _first_change(block: bytes, start: int, lag: int) -> int | None:
+    """Return the first place in a window that differs from the one `lag` before it."""
+    return next((at for at in range(start, start + WINDOW) if block[at] != block[at - lag]), None)
 
 
-def find_spots(block: bytes) -> Spots:
-    """Look at windows all over the block, until enough of them have a change."""
-    choices = len(block) - 2 * MARGIN - COMMON_LAG - WINDOW
-    starts = (
-        MARGIN + COMMON_LAG + sample_start(index, choices)
-        for index in range(min(MOST_TRIES, len(block) // BYTES_PER_TRY))
-    )
-    changes = filter(None, (_first_change(block, start) for start in starts))
-    wanted = islice(changes, min(MOST_SPOTS, FEWEST_SPOTS + len(block) // BYTES_PER_SPOT))
-    # A change shows for COMMON_LAG bytes, so it may have started earlier.
-    return Spots(block, [_first_change(block, at - COMMON_LAG) or at for at in wanted])
+def find_spots(block: bytes, pixel: int) -> Spots:
+    """Look all over the block for changes from one wide `pixel` to the next, or with 0, for any."""
+    lag, margin, places = pixel or COMMON_LAG, MARGIN + 2 * pixel, list[int]()
+    choices = len(block) - 2 * margin - COMMON_LAG - WINDOW
+    for index in range(min(MOST_TRIES, len(block) // BYTES_PER_TRY)):
+        start = margin + COMMON_LAG + sample_start(index, choices)
+        starts_run = any(block.startswith(block[start : start + 8], start + on) for on in (8, 3))
+        # What repeats at COMMON_LAG but is no run of items is a run of wide pixels.
+        if at := _first_change(block, start, lag) or (not pixel and not starts_run and start):
+            # A change shows for a while, so it may have started earlier.
+            earlier = _first_change(block, at - COMMON_LAG, lag)
+            places.append(min(earlier or at, at))
+        if len(places) == min(MOST_SPOTS, FEWEST_SPOTS + len(block) // BYTES_PER_SPOT):
+            break
+    return Spots(block, places)

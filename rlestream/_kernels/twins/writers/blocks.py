@@ -10,45 +10,27 @@ from ...layout import (
     Room,
     Span,
 )
-from ..frame.images import Grid
-from ..guesses.labels import find_labels
-from ..guesses.rows import find_grid
-from ..guesses.sample import ANY_RUNS
+from ..guesses.rows import FEWEST_FOR_ROWS
+from ..guesses.sample import ANY_RUNS, find_item_size
 from ..vectors.spans import checksum
-from .edge_list import list_edges
-from .edges import code_edges, find_parts
 from .huffman import code_bytes
-from .outlines import code_outlines
-from .residuals import code_residuals
+from .images import code_image
 from .rowless import code_rowless
 from .runs import encode_runs
 from .sections import close_section
 
 
-def _code_labels(block: bytes, grid: Grid, method: int) -> bytes:
-    if not (listed := list_edges(block, grid)) or not (parts := find_parts(block, grid, listed)):
-        return b""
-    edges = code_edges(block, grid, parts)
-    # Both are made, since no sample can promise that the model wins.
-    outlines = METHOD_NAMES[method] == "smallest" and code_outlines(block, grid, listed)
-    return min(edges, outlines or edges, key=len)
-
-
-def _code_image(block: bytes, method: int, item_size: int, row_bytes: int) -> bytes:
-    """Edges for labels, and residuals for measurements. Samples rule each out before it costs."""
-    if not (found := find_grid(block, item_size, row_bytes)):
-        return b""
-    labels = find_labels(*found)
-    return (labels and _code_labels(block, labels, method)) or code_residuals(*found)
-
-
-def _code_block(block: bytes, method: int, item_size: int, row_bytes: int) -> bytes:
+def _code_block(block: bytes, method: int, item_size: int, row_bytes: int, *hints: int) -> bytes:
     """An `item_size` of 0 is found for each block, and so are `row_bytes` of FIND_ROWS."""
+    item_hint, *row_hints = hints or (0, 0, 0)
     if METHOD_NAMES[method] == "runs":
+        item_size = item_size or find_item_size(block, item_hint)
         return close_section(RUNS, block, encode_runs(block, item_size, ANY_RUNS))
     if METHOD_NAMES[method] == "huffman":
         return code_bytes(block)
-    return _code_image(block, method, item_size, row_bytes) or code_rowless(block, item_size)
+    if len(block) < FEWEST_FOR_ROWS or not row_bytes:
+        return code_rowless(block, item_size)
+    return code_image(block, method, item_size, item_hint, row_bytes, *row_hints)
 
 
 def encode_blocks(
@@ -56,10 +38,10 @@ def encode_blocks(
 ) -> tuple[bytes, int]:
     """Return the blocks of `src`, and the state after them.
 
-    The options are those of _code_block, and then the size of a block. Only the C has a use
-    for `scratch`, in which it keeps its working memory.
+    The options are c/kernels.h's block_options. Only the C has a use for `scratch`, in which it
+    keeps its working memory.
     """
-    *coding, size = options
+    coding, size = options[:3] + options[4:], options[3]
     sections = [
         _code_block(bytes(src[start : start + size]), *coding) for start in range(0, len(src), size)
     ] + [END_MARK] * finish

@@ -15,10 +15,12 @@ class EdgeList(NamedTuple):
     loose: bytes
 
 
-def list_edges(block: bytes, grid: Grid) -> EdgeList | None:
+def list_edges(block: bytes, grid: Grid, is_wide: bool) -> EdgeList | None:
+    """Within wide pixels, as many edges pay as EDGES allows."""
     lead, items, tail = grid.split(block)
     places = [at for at, item in enumerate(items) if not at or item != items[at - 1]]
-    if len(places) > most_edges(grid.item_size, len(items) * grid.item_size):
+    size = len(items) * grid.item_size
+    if len(places) > (size // 2 if is_wide else most_edges(grid.item_size, size)):
         return None
     return EdgeList(places, [items[place] for place in places], lead + tail)
 

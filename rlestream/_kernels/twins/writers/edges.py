@@ -9,7 +9,8 @@ from ..frame.images import LONGEST_STEP, TAKE_NEW, TAKE_PREVIOUS, TAKE_RECENT, G
 from ..guesses.sample import estimate_entropy
 from ..vectors.spans import number
 from .edge_list import EdgeList, RecentValues, hash_value
-from .rowless import code_planes, code_residue
+from .huffman import code_bytes
+from .rowless import code_pattern, code_planes, code_residue
 from .runs import put_count
 from .sections import close_section
 
@@ -20,7 +21,7 @@ NEARBY = 3
 MOST_MISSES_EIGHTHS, FREE_MISSES = 7, 32
 #: Shorter parts share a section, to save its header.
 FEWEST_FOR_A_SECTION = 64
-_VALUES = 3  # among the parts
+_LENGTHS, _SLOTS, _VALUES = 1, 2, 3  # among the parts
 
 
 def _find_partners(places: list[int], values: list[bytes], row: int) -> list[int | None]:
@@ -79,15 +80,20 @@ def find_parts(block: bytes, grid: Grid, listed: EdgeList) -> list[bytes]:
     return parts if pays and sum(map(len, parts)) < len(block) else []
 
 
-def code_edges(block: bytes, grid: Grid, parts: list[bytes]) -> bytes:
+def code_edges(block: bytes, grid: Grid, parts: list[bytes], is_wide: bool) -> bytes:
+    """Only some parts get sections within sections, since a block may hold just 64."""
     payload = grid.header() + b"".join(len(part).to_bytes(3, "little") for part in parts[:4])
     for index, part in enumerate(parts):
         is_last = sum(map(len, parts[index:])) < FEWEST_FOR_A_SECTION
         if data := b"".join(parts[index:]) if is_last else part:
-            if index == _VALUES and grid.item_size > 1:
+            if is_wide and index <= _SLOTS:
+                payload += code_pattern(data)
+            elif index <= _LENGTHS:
+                payload += code_residue(data, estimate_entropy(data, 0))
+            elif index == _VALUES and grid.item_size > 1 and not is_wide:
                 payload += code_planes(data, grid.item_size)
             else:
-                payload += code_residue(data, estimate_entropy(data, 0))
+                payload += code_bytes(data)
         if is_last:
             break
     return close_section(EDGES, block, payload)

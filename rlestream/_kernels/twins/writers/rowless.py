@@ -96,3 +96,10 @@ def code_residue(data: bytes, entropy: int) -> bytes:
     if entropy < SPARSE and _runs_pay(runs := encode_runs(data, 1, LONG_RUNS), data):
         return _code_counts(runs, data, code_bytes(split_runs(runs)[0]))
     return code_bytes(data)
+
+
+def code_pattern(data: bytes) -> bytes:
+    """For the parts of wide pixels, which repeat every few bytes, and whose slots count up."""
+    if not _runs_pay(runs := encode_runs(data, 0, LONG_RUNS), data):
+        return _code_plane(data)
+    return _code_counts(runs, data, _code_plane(split_runs(runs)[0]))

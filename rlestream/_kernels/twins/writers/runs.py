@@ -18,7 +18,7 @@ def put_count(count: int, extras: bytearray) -> int:
 
 def encode_runs(src: bytes, item_size: int, choice: int) -> bytes:
     """Return the payload, or nothing if it would be no smaller than `src`."""
-    item_size = item_size or find_item_size(src)
+    item_size = item_size or find_item_size(src, 0)
     literals, literal_counts, repeat_counts, extras = (bytearray() for _ in range(4))
     done = 0
     for start, end in find_stretches(src, item_size, fewest_repeats(item_size, choice)):
