@@ -37,6 +37,8 @@ POINTERS = (
 #: How much may be reserved on a guess. Pages that are never written cost nothing.
 CHEAP_RESERVE = 8 << 20
 
+LONGEST_AT_ONCE = 32 << 20
+
 #: glibc never reuses the memory of a larger block.
 _LARGEST_REUSED = 32 << 20
 _LONGEST_CHEAP_COPY = 500 << 10  # a longer one may get fresh pages itself
@@ -45,6 +47,8 @@ _largest_freed = 0
 
 def view_of(data: Buffer) -> memoryview:
     """Return a view of `data` as it is shaped, or raise a TypeError that says why not."""
+    if type(data) is bytes or (type(data) is memoryview and data.format == "B"):
+        return memoryview(data)
     source: Any = _opaque(data) if hasattr(data, "dtype") else data
     try:
         view = memoryview(source)
@@ -75,19 +79,29 @@ def _opaque(data: Any) -> Any:
 
 def as_bytes(data: Buffer) -> memoryview:
     """Return the bytes of `data` in C order, copied only if they are not laid out that way."""
+    return _flatten(data, view_of(data))
+
+
+def bytes_if_short(data: Buffer) -> bytes | memoryview | None:
+    """The same, but None if room for its worst case, or a copy, would be too much at once."""
     if type(data) is bytes:
-        return memoryview(data)
-    view = data if type(data) is memoryview and data.format == "B" else view_of(data)
+        return data if len(data) <= LONGEST_AT_ONCE else None
+    view = view_of(data)
+    return _flatten(data, view) if view.nbytes <= LONGEST_AT_ONCE else None
+
+
+def _flatten(data: Buffer, view: memoryview) -> memoryview:
     if not view.nbytes:
         return memoryview(b"")
     return view.cast("B") if view.c_contiguous else _copy_of(_sliceable(data, view))
 
 
 def in_parts(data: Buffer, size: int) -> Iterator[memoryview]:
-    """Yield the bytes of `data` in C order. What has to be copied comes about `size` at a time."""
+    """Yield the bytes of `data` in C order, about `size` at a time."""
     view = view_of(data)
     if view.c_contiguous or not view.nbytes:
-        yield as_bytes(view)
+        view = _flatten(data, view)
+        yield from (view[start : start + size] for start in range(0, len(view), size))
         return
     rows, row_size = _sliceable(data, view), view.nbytes // len(view)
     if row_size > size and view.ndim > 1 and rows is not view:
@@ -96,7 +110,7 @@ def in_parts(data: Buffer, size: int) -> Iterator[memoryview]:
         return
     count = max(1, size // row_size)
     for start in range(0, len(view), count):
-        yield _copy_of(rows[start : start + count])
+        yield from in_parts(_copy_of(rows[start : start + count]), size)
 
 
 def _sliceable(data: Buffer, view: memoryview) -> Any:
@@ -112,11 +126,18 @@ def _copy_of(rows: Any) -> memoryview:
     return memoryview(rows.tobytes()) if type(rows) is memoryview else as_bytes(rows.copy("C"))
 
 
-def as_room(out: Buffer) -> memoryview:
-    """Return the bytes of `out`, for writing, or raise an error that says why not."""
-    view = view_of(out)
-    if view.readonly:
+def check_writable(out: Buffer, data: Buffer) -> memoryview:
+    """Return a view of `out`, or raise unless `data` can be decoded to it."""
+    if (view := view_of(out)).readonly:
         raise TypeError(f"out must be writable, and this {type(out).__name__} is not")
+    if type(data) is not bytes and _kernels.active.overlap(view_of(data), view):
+        raise ValueError("out overlaps data; decode to another buffer")
+    return view
+
+
+def as_room(out: Buffer, data: Buffer) -> memoryview:
+    """Return the bytes of `out`, for decoding `data` to, or raise an error that says why not."""
+    view = check_writable(out, data)
     if not view.c_contiguous:
         raise ValueError("out must be C-contiguous, since arrays are encoded in C order")
     return view.cast("B") if view.nbytes else memoryview(bytearray())

@@ -3,8 +3,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
-from . import _kernels
-from ._buffers import Buffer, as_bytes, as_room, view_of
+from ._buffers import Buffer, as_bytes, as_room
 from ._errors import DecodeError, LimitError
 from ._formats import find_format
 from ._formats.base import NPY_MAGIC, UNLIMITED, Reader
@@ -116,9 +115,7 @@ def decode_into(
     new_reader, quick, max_size = _plan(
         format, options if is_default else {"threads": threads, **options}
     )
-    with as_room(out) as room:
-        if type(data) is not bytes and _kernels.active.overlap(view_of(data), room):
-            raise ValueError("out overlaps data; decode to another buffer")
+    with as_room(out, data) as room:
         if quick and (short := quick(as_bytes(data), min(len(room), _SHORT_OUTPUT))) is not None:
             room[: len(short)] = short
             return len(short)
@@ -132,7 +129,9 @@ def decode_into(
                 raise
             message = f"the output does not fit in out, which has {len(room)} bytes"
             if format == "frame" and _holds_an_array(new_reader, data):
-                message += "; it is an array with its header, so use rlestream.arrays.decode"
+                message += (
+                    "; it is an array with its header, so pass out to rlestream.arrays.decode"
+                )
             raise LimitError(message, error.offset) from None
         room[size : size + len(rest)] = rest
         return size + len(rest)

@@ -1,9 +1,10 @@
 from collections.abc import Callable
 from typing import Any, Unpack
 
-from ._buffers import Buffer, as_bytes
+from ._buffers import Buffer, bytes_if_short
 from ._formats import find_format
 from ._formats.base import FINISH, FLUSH, HOLD
+from ._hints import NO_HINTS, Hints
 from ._machines.encoding import EncodingMachine, Picklable
 from ._options import EncodeCallOptions, EncodeOptions, FormatName, remembered
 
@@ -20,8 +21,7 @@ class Encoder(Picklable):
 
     def feed(self, chunk: Buffer) -> bytes:
         """Take any buffer, and return the output that it completes, which may be none."""
-        data = chunk if type(chunk) is bytes else as_bytes(chunk)
-        return b"" if self._machine.hold(data) else self._machine.code(data, HOLD)
+        return self._machine.code_any(chunk, HOLD)
 
     def flush(self, final: bool = True) -> bytes:
         """Return what is held back, and end the stream; the encoder is then ready for another.
@@ -43,15 +43,25 @@ class Encoder(Picklable):
 
 @remembered
 def whole_encoder(format: FormatName, **options: Any) -> Callable[..., bytes]:
+    """Return a function of any buffer, and for the frame, of an array's header and hints too."""
     row = find_format(format)
     threads = row.take_threads(options)
-    if row.whole_encoder:
-        return row.whole_encoder(threads, **row.check_encoding(options))
-    return lambda data: EncodingMachine(format, options).code(data, FINISH)
+    checked = row.check_encoding(options)
+    quick = row.whole_encoder(**checked) if row.whole_encoder and threads == 1 else None
+
+    def encode(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
+        if quick and (short := bytes_if_short(data)) is not None:
+            return quick(short, header, hints)
+        machine = EncodingMachine(format, checked, threads)
+        if format == "frame":
+            machine.start_array(header, hints)
+        return machine.code_any(data, FINISH)
+
+    return encode
 
 
 def encode(
     data: Buffer, format: FormatName = "frame", **options: Unpack[EncodeCallOptions]
 ) -> bytes:
     """Encode all of `data` as one stream. The options are those of `Encoder`, and `threads`."""
-    return whole_encoder(format, options)(data if type(data) is bytes else as_bytes(data))
+    return whole_encoder(format, options)(data)

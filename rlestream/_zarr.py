@@ -13,7 +13,6 @@ from zarr.core.array_spec import ArraySpec
 from zarr.core.buffer import Buffer
 
 from . import DecodeError, LimitError, decode
-from ._buffers import as_bytes
 from ._encoder import whole_encoder
 from ._formats import find_format
 from ._hints import NO_HINTS, hints_for
@@ -73,7 +72,7 @@ class FrameCodec(BytesBytesCodec):
         is_plain = len(input_data) == math.prod(shape) * item_size
         hints = hints_for(shape, item_size) if is_plain else NO_HINTS
         encode = whole_encoder("frame", self._options())
-        frame = await asyncio.to_thread(encode, as_bytes(input_data.as_numpy_array()), hints)
+        frame = await asyncio.to_thread(encode, input_data.as_numpy_array(), hints=hints)
         return chunk_spec.prototype.buffer.from_bytes(frame)
 
     async def _decode_single(self, input_data: Buffer, chunk_spec: ArraySpec) -> Buffer:

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 from typing import Any, Unpack
 
 try:
+    from numpy import ndarray
     from numpy.typing import ArrayLike, NDArray
 except ImportError as error:
     message = 'rlestream.arrays needs NumPy, which the extra "arrays" installs'
     raise type(error)(message, name="numpy") from error
 
-from ._buffers import Buffer, as_bytes
+from ._buffers import Buffer, as_bytes, check_writable
 from ._encoder import whole_encoder
-from ._errors import CorruptError, TruncatedError
 from ._formats import find_format
 from ._formats.base import FINISH, FLUSH
 from ._machines.arrays import ArrayDecodingMachine, prepare
@@ -19,47 +19,58 @@ from ._machines.decoding import Copyable
 from ._machines.encoding import EncodingMachine, Picklable
 from ._options import EncodeCallOptions, EncodeOptions
 from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
+from ._wrappers.files.array_file import ArrayFile
+from ._wrappers.files.arrays import load, save
+from ._wrappers.files.foreign import File
 
 __all__ = [
     "ArrayDecoder",
     "ArrayEncoder",
+    "ArrayFile",
     "ArrayReceiveStream",
     "ArraySendStream",
     "ArrayStream",
     "decode",
     "encode",
+    "load",
+    "open",
+    "save",
 ]
 
 # Pickles and tracebacks name the public path, which will not move.
 ArrayReceiveStream.__module__ = ArraySendStream.__module__ = ArrayStream.__module__ = __name__
+ArrayFile.__module__ = load.__module__ = save.__module__ = __name__
 
 
 def encode(array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> bytes:
     """Encode one array as a whole stream. The options are those of the frame, and `threads`."""
     if "format" in options:
         raise TypeError("format does not apply to arrays, which are always in a frame")
-    header, data, hints = prepare(array)
-    return whole_encoder("frame", options)(as_bytes(data), hints, header)
+    return whole_encoder("frame", options)(*prepare(array))
 
 
-def decode(data: Buffer, *, max_size: int | None = None, threads: int | None = 1) -> NDArray[Any]:
-    """Decode a whole stream of exactly one array, of at most `max_size` bytes or else 2 GiB."""
-    machine = ArrayDecodingMachine(
-        max_size, find_format("frame").take_threads({"threads": threads})
-    )
-    machine.put(data)
-    while not (arrived := machine.read()) and not machine.needs_input:
-        pass
-    if arrived and machine.has_more_content():
-        machine.fail(
-            CorruptError(
-                "more follows the array; read several with an ArrayDecoder", machine.offset
-            )
-        )
-    machine.finish()
-    if not arrived:
-        raise TruncatedError("the stream holds no array", machine.offset)
-    return arrived[0]
+def decode(
+    data: Buffer,
+    *,
+    out: NDArray[Any] | None = None,
+    max_size: int | None = None,
+    threads: int | None = 1,
+) -> NDArray[Any]:
+    """Decode a whole stream of exactly one array, of at most `max_size` bytes or else 2 GiB.
+
+    With `out`, which must have the array's shape, dtype and memory order, decode to that.
+    """
+    if out is not None:
+        if not isinstance(out, ndarray):
+            raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+        check_writable(out, data)
+    count = find_format("frame").take_threads({"threads": threads})
+    return ArrayDecodingMachine(max_size, count, out).read_only_array([data])
+
+
+def open(file: File) -> ArrayFile:
+    """Open a saved array, by its path or as a binary file, to read slices of it."""
+    return ArrayFile(file)
 
 
 class ArrayEncoder(Picklable):
@@ -70,10 +81,9 @@ class ArrayEncoder(Picklable):
 
     def feed(self, array: ArrayLike) -> bytes:
         """Return output that holds all of `array`, which may then be reused."""
-        header, data, hints = prepare(array)
-        content = as_bytes(data)
-        self._machine.lead_with(header, hints)
-        return self._machine.code(content, FLUSH)
+        data, header, hints = prepare(array)
+        self._machine.start_array(header, hints)
+        return self._machine.code_any(data, FLUSH)
 
     def flush(self) -> bytes:
         """Return the end of the stream. The encoder is then ready for another."""

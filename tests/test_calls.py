@@ -86,7 +86,7 @@ def test_quick_paths_end_as_the_general_one(backend, seed):
         general = outcome(through_a_machine, coded, options)
     assert decode_chunks(messages, "frame", max_length, **options) == streamed
 
-    with patch.object(shares, "_LEAST_SHARE", 100):
+    with patch.object(shares, "LEAST_SHARE", 100):
         for threads in 1, 3:
             assert outcome(decode, coded, threads=threads, **options) == general
             out = bytearray(b"?" * 5000)

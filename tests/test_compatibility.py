@@ -62,7 +62,12 @@ SIGNATURES = {
     "coco.encode": "(mask, *, as_list=False)",
     "coco.decode": "(rle, *, max_size=None)",
     "arrays.encode": "(array, **options)",
-    "arrays.decode": "(data, *, max_size=None, threads=1)",
+    "arrays.decode": "(data, *, out=None, max_size=None, threads=1)",
+    "arrays.save": "(file, array, **options)",
+    "arrays.load": "(file, *, max_size=None)",
+    "arrays.open": "(file)",
+    "arrays.ArrayFile": "(file)",
+    "arrays.ArrayFile.close": "(self)",
     "arrays.ArrayEncoder": "(**options)",
     "arrays.ArrayEncoder.feed": "(self, array)",
     "arrays.ArrayEncoder.flush": "(self)",
@@ -94,6 +99,7 @@ OTHER_MEMBERS = {
     "RLEListener": "aclose extra extra_attributes",
     "arrays.ArrayEncoder": "",
     "arrays.ArrayDecoder": "",
+    "arrays.ArrayFile": "dtype nbytes ndim shape size",
     "arrays.ArraySendStream": "aclose extra extra_attributes",
     "arrays.ArrayReceiveStream": "aclose extra extra_attributes",
     "arrays.ArrayStream": "aclose extra extra_attributes send_eof",
@@ -243,6 +249,9 @@ async def main(format: FormatName, method: Method) -> int:
     await start_unix_server(echo, "socket", format, method=method)
     await echo(*await open_unix_connection("socket", format, max_size=9))
     mask = coco.decode(coco.encode([[1]]))
+    arrays.save("mask", arrays.decode(b"", out=arrays.load("mask", max_size=9)), method=method)
+    with arrays.open("mask") as file:
+        arrays.save("mask", file if file.ndim else file[0, ::2])
     return rlestream.decode_into(rlestream.encode(mask, threads=0), np.empty(1))
 """
 

@@ -12,7 +12,6 @@ from .._kernels.layout import (
     METHOD_NAMES,
     Markers,
     Packets,
-    Span,
 )
 from .._messages import Message, Option, listing
 from .._options import Check, FormatName, at_least, flag, one_of
@@ -38,7 +37,7 @@ class Format(NamedTuple):
     #: Reads the sizes in a binary file without decoding it, and checks that it is finished.
     survey: Callable[[Any], Survey] | None = None
     #: These take the options, and code a whole input sooner than a machine does.
-    whole_encoder: Callable[..., Callable[[Span], bytes]] | None = None
+    whole_encoder: Callable[..., Callable[..., bytes]] | None = None
     whole_decoder: Callable[..., Callable[..., bytes | None]] | None = None
 
     def check_encoding(self, options: Mapping[str, object]) -> dict[str, Any]:

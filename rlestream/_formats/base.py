@@ -11,6 +11,7 @@ from .._messages import Message, Option
 
 UNLIMITED = sys.maxsize
 LARGEST_UNBOUNDED_OUTPUT = 2 << 30
+LARGEST_PIECE = 1 << 20
 
 #: What a writer does with the input that it cannot code for good yet.
 HOLD, FLUSH, FINISH = range(3)

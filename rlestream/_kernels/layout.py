@@ -9,6 +9,7 @@ ITEM_SIZES = (1, 2, 3, 4, 8)
 METHOD_NAMES = ("runs", "huffman", "best", "smallest")
 
 END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS, OUTLINES = range(10)
+BLOCK_SIZE = 512 << 10  # of the blocks that are written
 FIND_ROWS = 1 << 24  # as row_bytes
 HEADER_SIZE = 6  # of a frame and of a section alike
 CHECKSUM_SIZE = 4

@@ -1,9 +1,10 @@
 """Arrays to and from a frame, in which they lie as `.npy` files end to end."""
 
 import sys
+from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from functools import lru_cache, partial
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,7 +13,7 @@ from .._buffers import Buffer
 from .._conversion import LOST_MASK, as_array
 from .._errors import CorruptError, DecodeError, LimitError, TruncatedError
 from .._formats import base, npy
-from .._formats.base import CUT_SHORT_ADVICE, UNLIMITED
+from .._formats.base import UNLIMITED
 from .._formats.frame.reader import FrameReader
 from .._hints import Hints, hints_for
 from .._messages import drop_advice
@@ -24,34 +25,39 @@ from .decoding import DecodingMachine
 Arrived: TypeAlias = tuple[NDArray[Any], ...]
 
 _NO_ROOM = memoryview(bytearray())
+_Result = TypeVar("_Result")
 
 
-class Outgoing(NamedTuple):
-    header: bytes
-    #: The bytes to send, in C order.
-    data: NDArray[Any]
-    hints: Hints
-
-
-def prepare(array: ArrayLike) -> Outgoing:
-    """Raise a TypeError if something would be lost on the way."""
+def prepare(array: ArrayLike) -> tuple[NDArray[Any], bytes, Hints]:
+    """Return the data to send in C order, its header and its hints, or raise a TypeError."""
     if (masked := sys.modules.get("numpy.ma")) and isinstance(array, masked.MaskedArray):
         raise TypeError(LOST_MASK)  # even while nothing is masked, so that this shows early
     array = as_array(array)
-    is_fortran = array.flags.fnc
+    header = npy.Header(array.shape, array.flags.fnc, array.dtype)
     # Dtypes that differ may compare equal, and a record's names can be changed in place.
     is_plain = array.dtype.names is None and not array.dtype.metadata
-    describe = _describe if is_plain else _describe.__wrapped__
-    header, hints = describe(array.shape, is_fortran, array.dtype, array.dtype.str)
-    return Outgoing(header, array.T if is_fortran else array, hints)
+    described = _described(header, array.dtype.str) if is_plain else describe(header)
+    return array.T if header.is_fortran else array, *described
 
 
-@lru_cache(maxsize=16)
-def _describe(
-    shape: tuple[int, ...], is_fortran: bool, dtype: np.dtype[Any], spelling: str
-) -> tuple[bytes, Hints]:
-    hints = hints_for(shape[::-1] if is_fortran else shape, dtype.itemsize)
-    return npy.write_header(npy.Header(shape, is_fortran, dtype)), hints
+def describe(header: npy.Header) -> tuple[bytes, Hints]:
+    shape, is_fortran, dtype = header
+    return npy.write_header(header), hints_for(shape[::-1] if is_fortran else shape, dtype.itemsize)
+
+
+_described = lru_cache(maxsize=16)(lambda header, spelling: describe(header))
+
+
+def place_for(header: npy.Header, out: NDArray[Any] | None) -> NDArray[Any]:
+    if out is None:
+        return header.allocate()
+    in_order = out.flags.f_contiguous if header.is_fortran else out.flags.c_contiguous
+    if (out.shape, out.dtype, in_order) != (header.shape, header.dtype, True):
+        raise ValueError(
+            f"out must have the shape {header.shape} and the dtype {header.dtype}, "
+            f"and be contiguous in {'Fortran' if header.is_fortran else 'C'} order"
+        )
+    return out
 
 
 class ArrayDecodingMachine:
@@ -60,10 +66,14 @@ class ArrayDecodingMachine:
     eof = False
     slice_size = FrameReader.slice_size
 
-    def __init__(self, max_size: int | None, threads: int = 1) -> None:
+    def __init__(
+        self, max_size: int | None, threads: int = 1, out: NDArray[Any] | None = None
+    ) -> None:
+        default = base.LARGEST_UNBOUNDED_OUTPUT if out is None else UNLIMITED
         self._max_size = (
-            base.LARGEST_UNBOUNDED_OUTPUT if max_size is None else at_least(0)("max_size", max_size)
+            default if max_size is None else min(at_least(0)("max_size", max_size), UNLIMITED)
         )
+        self._out = out
         self._bytes = DecodingMachine(partial(FrameReader, threads=threads))
         self.reset()
 
@@ -93,47 +103,39 @@ class ArrayDecodingMachine:
 
     def read(self, want: int = UNLIMITED, most_input: int = UNLIMITED) -> Arrived:
         """Decode about `want` bytes at most, and return the array that this completes, if any."""
-        self._check_usable()
-        self._interrupted = True
-        try:
-            arrived = self._advance(want, most_input)
-        except DecodeError as error:
-            self.fail(error)
-            raise
-        self._interrupted = False
-        return arrived
+        return self._step(self._advance, want, most_input)
 
     def finish(self) -> None:
         """Raise unless the input, all of which has been read, may end here."""
-        self._check_usable()
-        try:
-            self._bytes.finish()
-            if not npy.can_start_header(self._header):
-                raise CorruptError(npy.NO_ARRAY, self.offset)
-            if self._header or self._array:
-                raise TruncatedError(
-                    f"the content ends inside an array; {CUT_SHORT_ADVICE}", self.offset
-                )
-        except DecodeError as error:
-            self.fail(error)
-            raise
+        self._step(self._check_end)
 
-    def has_more_content(self) -> bool:
-        """Return whether anything follows the last array. That then cannot be read."""
-        try:
-            return bool(self._bytes.read(1))
-        except DecodeError as error:
-            self.fail(error)
-            raise
+    def read_only_array(self, chunks: Iterable[Buffer]) -> NDArray[Any]:
+        """Take all of a stream, which must hold exactly one array."""
+        arrived: Arrived = ()
+        for _ in self._while_fed(chunks):
+            if arrived:
+                self._step(self._check_nothing_follows)
+            else:
+                arrived = self.read()
+        return arrived[0]
+
+    def read_first_header(self, chunks: Iterable[Buffer]) -> tuple[npy.Header, int]:
+        """Take no more of a stream than that needs. Return it, and where the data starts."""
+        next(filter(None, (self._step(self._gather_header) for _ in self._while_fed(chunks))))
+        return self._layout, self.delivered
+
+    def _while_fed(self, chunks: Iterable[Buffer]) -> Iterator[None]:
+        for chunk in chunks:
+            self.put(chunk)
+            while not self.needs_input:
+                yield
+        self.finish()
+        if not self.delivered:
+            raise TruncatedError("the stream holds no array", self.offset)
 
     @property
     def offset(self) -> int:
         return self._bytes.place().offset
-
-    def fail(self, error: DecodeError) -> None:
-        self.reset()  # or a traceback would pin the caller's buffer
-        drop_advice(error, offered={"max_size"})
-        self._fault = copy(error)
 
     def clone(self) -> Self:
         twin = copy(self)
@@ -141,25 +143,44 @@ class ArrayDecodingMachine:
         if self._array:  # copied as bytes, since NumPy would skip those between a record's fields
             twin._start_array()
             filled = len(twin._room) - len(self._room)
-            twin._room[:filled] = _bytes_of(self._array[0])[:filled]
+            twin._room[:filled] = npy.bytes_of(self._array[0])[:filled]
             twin._room = twin._room[filled:]
         return twin
 
-    def _check_usable(self) -> None:
+    def _step(self, work: Callable[..., _Result], *arguments: int) -> _Result:
+        """An error in the data sticks. After any other, the state cannot be trusted."""
         if self._interrupted:
             refuse()
         if self._fault:
             raise copy(self._fault)
+        self._interrupted = True
+        try:
+            result = work(*arguments)
+        except DecodeError as error:
+            self.reset()  # or a traceback would pin the caller's buffer
+            drop_advice(error, offered={"max_size"})
+            self._fault = copy(error)
+            raise
+        self._interrupted = False
+        return result
+
+    def _check_end(self) -> None:
+        self._bytes.finish()
+        if not npy.can_start_header(self._header):
+            raise CorruptError(npy.NO_ARRAY, self.offset)
+        if self._header or self._array:
+            raise TruncatedError(npy.CUT_ARRAY, self.offset)
+
+    def _check_nothing_follows(self) -> None:
+        if self._bytes.read(1):
+            message = "more follows the array; read several with an ArrayDecoder"
+            raise CorruptError(message, self.offset)
 
     def _advance(self, want: int, most_input: int) -> Arrived:
-        if not self._array and not self._header and self._repeats_header(most_input):
-            self._start_array()
-        while not self._array:
-            if not (piece := self._bytes.read(self._header_size - len(self._header), most_input)):
+        if not self._array:
+            if not self._repeats_header(most_input) and not self._gather_header(most_input):
                 return ()
-            self._header += piece
-            if len(self._header) == self._header_size:
-                self._take_header()
+            self._start_array()
         while most := min(want, len(self._room)):
             if not (size := self._bytes.fill(self._room[:most], most, most_input)):
                 break
@@ -171,7 +192,7 @@ class ArrayDecodingMachine:
 
     def _repeats_header(self, most_input: int) -> bool:
         """A feed mostly repeats its header, in a block of its own. Take that if it is next."""
-        if not (size := len(self._last_header)):
+        if self._header or not (size := len(self._last_header)):
             return False
         block = bytearray(size)
         size = self._bytes.read_into(memoryview(block), 1, most_input) or 0
@@ -180,11 +201,19 @@ class ArrayDecodingMachine:
             return False
         return size > 0
 
-    def _take_header(self) -> None:
+    def _gather_header(self, most_input: int = UNLIMITED) -> bool:
+        """Return whether all of it has come."""
+        while piece := self._bytes.read(self._header_size - len(self._header), most_input):
+            self._header += piece
+            if len(self._header) == self._header_size and self._parse_header():
+                return True
+        return False
+
+    def _parse_header(self) -> bool:
         try:
             if self._header_size == npy.PREFIX_SIZE:
                 self._header_size = npy.size_of_header(self._header)
-                return
+                return False
             self._layout = npy.read_header(self._header)
         except ValueError as error:
             raise CorruptError(str(error), self.offset) from None
@@ -195,16 +224,8 @@ class ArrayDecodingMachine:
                 self.offset,
             )
         self._last_header, self._header, self._header_size = self._header, b"", npy.PREFIX_SIZE
-        self._start_array()
+        return True
 
     def _start_array(self) -> None:
-        try:
-            array = self._layout.allocate()
-        except (ValueError, TypeError, OverflowError) as error:
-            raise CorruptError(f"an array's shape is bad: {error}", self.offset) from None
-        self._array, self._room = (array,), _bytes_of(array)
-
-
-def _bytes_of(array: NDArray[Any]) -> memoryview:
-    """In the order of its memory. NumPy gives no other buffer for dates and some records."""
-    return np.ndarray(array.nbytes, np.uint8, array.ravel("K")).data if array.nbytes else _NO_ROOM
+        array = place_for(self._layout, self._out)
+        self._array, self._room = (array,), npy.bytes_of(np.asarray(array))

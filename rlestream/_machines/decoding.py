@@ -6,7 +6,7 @@ from typing import Any, NoReturn, Self
 from .._buffers import Buffer, as_bytes
 from .._errors import DecodeError
 from .._formats import base
-from .._formats.base import UNLIMITED, Place, Reader
+from .._formats.base import LARGEST_PIECE, UNLIMITED, Place, Reader
 from . import refuse
 
 _NOTHING = memoryview(b"")
@@ -98,7 +98,7 @@ class DecodingMachine:
     def fill(self, room: memoryview | None, most: int, most_input: int) -> int:
         """Go on by at most `most` bytes, perhaps none, and put them in `room` if there is one."""
         if (size := self.read_into(room, most, most_input)) is None:
-            size = len(piece := self.read(most, most_input))
+            size = len(piece := self.read(min(most, len(self._held) or LARGEST_PIECE), most_input))
             if room:
                 room[:size] = piece
         return size

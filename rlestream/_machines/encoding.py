@@ -1,24 +1,34 @@
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from copy import copy
+from io import BytesIO
 from typing import Any, Self
 
+from .._buffers import Buffer, bytes_if_short, in_parts, view_of
 from .._formats import find_format
-from .._formats.base import FINISH
+from .._formats.base import FINISH, HOLD
 from .._formats.frame.writer import FrameWriter
 from .._hints import Hints
 from .._options import FormatName
 from . import refuse
 
+_PART_SIZE = 8 << 20
+
 
 class EncodingMachine:
     """A format's writer, which refuses to go on once a call has been cut short."""
 
-    def __init__(self, format: FormatName, options: Mapping[str, Any]) -> None:
+    def __init__(self, format: FormatName, options: Mapping[str, Any], threads: int = 1) -> None:
         row = find_format(format)
         self._setup = format, row.check_encoding(options)
-        self._writer = row.writer(**self._setup[1])
+        self._writer = row.writer(**self._setup[1], **{"threads": threads} if threads != 1 else {})
         self.slice_size = self._writer.slice_size
         self.reset()
+
+    @classmethod
+    def for_one_call(cls, format: FormatName, options: Mapping[str, Any]) -> Self:
+        """These options may hold `threads`."""
+        others = dict(options)
+        return cls(format, others, find_format(format).take_threads(others))
 
     def reset(self) -> None:
         self._writer.reset()
@@ -26,10 +36,10 @@ class EncodingMachine:
         self.hold: Callable[[bytes | memoryview], bool] = self._writer.hold
         self._write: Callable[[bytes | memoryview, int], bytes] = self._writer.write
 
-    def lead_with(self, head: bytes, hints: Hints) -> None:
-        """Start a flushed frame's next output with a block of `head`."""
+    def start_array(self, header: bytes, hints: Hints) -> None:
+        """Start a flushed frame's next output with a block of its own for `header`."""
         assert isinstance(self._writer, FrameWriter)
-        self._writer.lead_with(head, hints)
+        self._writer.start_array(header, hints)
 
     def code(self, data: bytes | memoryview, mode: int) -> bytes:
         """Return the output for `data`. The mode is HOLD, FLUSH or FINISH."""
@@ -37,6 +47,25 @@ class EncodingMachine:
             self._writer.check_end(len(data))
         try:
             return self._write(data, mode)
+        except BaseException:
+            self.hold = self._write = refuse
+            raise
+
+    def code_in_parts(self, data: Buffer, mode: int, size: int) -> Iterator[bytes]:
+        """Yield the output for `size` bytes of `data` at a time."""
+        left = view_of(data).nbytes
+        for part in in_parts(data, size) if left else [b""]:
+            left -= len(part)
+            yield self.code(part, HOLD if left else mode)
+
+    def code_any(self, data: Buffer, mode: int) -> bytes:
+        """Return the output for any buffer, in memory that follows the output."""
+        if (short := bytes_if_short(data)) is not None:
+            return b"" if mode == HOLD and self.hold(short) else self.code(short, mode)
+        output = BytesIO()  # which grows in place, where a join would hold all of it twice
+        try:
+            output.writelines(self.code_in_parts(data, mode, max(_PART_SIZE, self.slice_size)))
+            return output.getvalue()
         except BaseException:
             self.hold = self._write = refuse
             raise

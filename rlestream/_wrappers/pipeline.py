@@ -4,17 +4,16 @@ Each step does a bounded amount of work and may give no output, so that an async
 other tasks run between steps.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any, Generic, Protocol, TypeVar
 
-from .._buffers import Buffer, as_bytes, in_parts, view_of
+from .._buffers import Buffer, as_bytes, view_of
 from .._formats import find_format
-from .._formats.base import FINISH, FLUSH, HOLD, Place
+from .._formats.base import FINISH, FLUSH, HOLD, LARGEST_PIECE, Place
 from .._machines.decoding import DecodingMachine
 from .._machines.encoding import EncodingMachine
 from .._options import FormatName
 
-LARGEST_PIECE = 1 << 20
 #: How many bytes of work a reader may do on the trust that its source lets other tasks run, and
 #: how many a step counts for by itself.
 _WORK_PER_TURN, _WORK_PER_STEP = 128 << 10, 4 << 10
@@ -50,18 +49,7 @@ class Pump:
         view = view_of(data)
         if view.c_contiguous and 0 < view.nbytes <= self._machine.slice_size:
             return map(self._machine.code, (view.cast("B"),), (mode,))
-        return self._steps(data, view.nbytes, mode)
-
-    def _steps(self, data: Buffer, left: int, last_mode: int) -> Iterator[bytes]:
-        size = self._machine.slice_size
-        if not left:
-            yield self._machine.code(b"", last_mode)
-            return
-        for part in in_parts(data, size):
-            for start in range(0, len(part), size):
-                piece = part[start : start + size]
-                left -= len(piece)
-                yield self._machine.code(piece, HOLD if left else last_mode)
+        return self._machine.code_in_parts(data, mode, self._machine.slice_size)
 
 
 class _Source(Protocol[_Piece]):

@@ -14,7 +14,17 @@ from .codecs import FOR_LABELS, LABEL_PAIRS, OTHER_FORMATS, OURS, PAIRS, PEERS, 
 from .plot import draw
 from .throughput import RATIOS, against_peers, by_file, mean, measure, ratios, speeds, table
 
-PARTS = "peers", "labels", "arrays", "coco", "formats", "backends", "messages", "behaviour"
+PARTS = (
+    "peers",
+    "labels",
+    "arrays",
+    "slices",
+    "coco",
+    "formats",
+    "backends",
+    "messages",
+    "behaviour",
+)
 PYTHON_SAMPLE = 128 << 10
 
 
@@ -114,6 +124,8 @@ def main():
         draw(groups, arguments.plot)
     if "arrays" in arguments.only:
         show("Arrays", volumes.compare(load_labels(arguments.labels)))
+    if "slices" in arguments.only:
+        show("Slices of a saved volume", volumes.slices(load_labels(arguments.labels)))
     if "coco" in arguments.only:
         show("COCO masks", masks.compare(masks.load(arguments.coco)))
     if "formats" in arguments.only:

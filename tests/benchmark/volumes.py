@@ -2,7 +2,10 @@
 
 import time
 from functools import partial
+from itertools import product
+from pathlib import Path
 from statistics import geometric_mean
+from tempfile import TemporaryDirectory
 
 import anyio
 import numpy as np
@@ -13,7 +16,7 @@ from anyio.streams.buffered import BufferedByteReceiveStream
 import rlestream
 from rlestream import arrays
 
-from .throughput import best_times, table
+from .throughput import best_time, best_times, table
 
 
 def _speed_up(ours, peer):
@@ -91,6 +94,32 @@ def _feeds(volume):
     for ours, peer in ("runs", "zstd 1"), ("runs", "plain bytes"), ("best", "zstd 1"):
         what = f"a slice to a message over loopback, {ours}, against length-prefixed {peer}"
         yield what, best[peer] / best[ours]
+
+
+def slices(images):
+    """Each volume is repeated to fill 512 MiB. Times are shares of that of loading all of it."""
+    rows = []
+    volumes = {name: image for name, image in images.items() if image.ndim == 3}
+    for (name, volume), method in product(volumes.items(), ("runs", "best")):
+        count = (512 << 20) // volume[0].nbytes
+        with TemporaryDirectory() as folder:
+            path = Path(folder, "volume")
+            arrays.save(path, volume[np.arange(count) % len(volume)], method=method)
+            turns = [_slice_times(path, volume, count // 2, count // 4) for _ in range(5)]
+            whole = best_time(arrays.load, path, calls=3)
+        shares = (f"1/{whole / min(column):.0f}" for column in zip(*turns, strict=True))
+        rows.append([name, method, f"{whole * 1e3:.0f} ms", *shares])
+    return table(["volume", "method", "load", "open and middle slice", "earlier slice"], rows)
+
+
+def _slice_times(path, volume, *indexes):
+    times = [time.perf_counter()]
+    with arrays.open(path) as file:
+        for index in indexes:
+            if not np.array_equal(file[index], volume[index % len(volume)]):
+                raise SystemExit("a slice differs")
+            times.append(time.perf_counter())
+    return np.diff(times)
 
 
 def compare(images):

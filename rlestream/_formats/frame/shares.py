@@ -3,61 +3,64 @@
 from functools import partial
 
 from ... import _kernels
-from ..._buffers import reserve, seal
 from ..._kernels.layout import (
+    BETWEEN_FRAMES,
+    BLOCK_SIZE,
     CHECKSUM_SIZE,
     DECODE,
     FRAME_HEADER,
     HEADER_SIZE,
     MEASURE,
+    Span,
     Walk,
-    block_workspace,
 )
 from ..base import UNLIMITED
 from .headers import parse_header
 from .threads import count_threads, run_in_threads
-from .writer import BLOCK_SIZE, encode_spans
 
 #: The least that a thread takes at a time. Less than two of these start none.
-_LEAST_SHARE = 4 * BLOCK_SIZE
+LEAST_SHARE = 4 * BLOCK_SIZE
 
 
 def _share_of(size: int, threads: int) -> int:
     """Several for each thread even out the work. Small ones would fault in each other's pages."""
-    return max(_LEAST_SHARE, size // (8 * threads) // BLOCK_SIZE * BLOCK_SIZE)
+    return max(LEAST_SHARE, size // (8 * threads) // BLOCK_SIZE * BLOCK_SIZE)
 
 
 def threads_for(size: int, threads: int) -> int:
-    return count_threads(threads) if size >= 2 * _LEAST_SHARE else 1
+    return count_threads(threads) if size >= 2 * LEAST_SHARE else 1
 
 
 def encode_in_threads(
-    data: memoryview, options: tuple[int, ...], threads: int, first: bytes
-) -> bytes:
-    """Return a frame of the blocks in `first`, and then those of `data`."""
-    share = min(_share_of(len(data), threads), 2 * _LEAST_SHARE)
-    output = reserve(len(first) + block_workspace(len(data), BLOCK_SIZE))
-    output.write(FRAME_HEADER)
-    checksum = _kernels.active.checksum(FRAME_HEADER, 0)
+    coded: bytes,
+    first: Span,
+    data: Span,
+    state: int,
+    finish: bool,
+    options: tuple[int, ...],
+    threads: int,
+) -> tuple[bytes, int]:
+    """Return `coded`, the blocks of `first` and those of `data`, and the state after them."""
+    kernels, view = _kernels.active, memoryview(data)
+    pieces: list[Span] = [coded]
+    if state == BETWEEN_FRAMES:
+        pieces, state = [FRAME_HEADER], kernels.checksum(FRAME_HEADER, 0)
 
-    def encode(start: int) -> bytes:
-        return encode_spans(
-            b"", data[start : start + share], 0, start + share >= len(data), options
-        )[0]
-
-    def append(blocks: bytes) -> None:
+    def append(encoded: tuple[bytes, int]) -> None:
         """A checksum goes on from the one before, which no thread could know."""
-        nonlocal checksum
-        rest = memoryview(blocks)
+        nonlocal state
+        rest = memoryview(encoded[0])
         while rest:
             end = HEADER_SIZE + parse_header(rest[:HEADER_SIZE], 0)[2]
-            checksum = _kernels.active.checksum(rest[:end], checksum)
-            output.writelines((rest[:end], checksum.to_bytes(CHECKSUM_SIZE, "little")))
+            state = kernels.checksum(rest[:end], state)
+            pieces.extend((rest[:end], state.to_bytes(CHECKSUM_SIZE, "little")))
             rest = rest[end + CHECKSUM_SIZE :]
 
-    append(first)
-    run_in_threads([partial(encode, at) for at in range(0, len(data), share)], threads, append)
-    return seal(output, output.tell())
+    spans = first, *(view[at : at + LEAST_SHARE] for at in range(0, len(view), LEAST_SHARE))
+    jobs = [partial(kernels.encode_blocks, span, None, 0, False, *options) for span in spans]
+    run_in_threads(jobs, threads, append)
+    end_mark, state = kernels.encode_blocks(b"", None, state, finish, *options)
+    return b"".join([*pieces, end_mark]), state
 
 
 def walk_in_threads(

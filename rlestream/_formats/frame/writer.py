@@ -3,10 +3,18 @@ from typing import Any
 from ... import _kernels
 from ..._buffers import Gathered, reserve, seal
 from ..._hints import NO_HINTS, Hints
-from ..._kernels.layout import BETWEEN_FRAMES, FIND_ROWS, METHOD_NAMES, Span, block_workspace
+from ..._kernels.layout import (
+    BETWEEN_FRAMES,
+    BLOCK_SIZE,
+    FIND_ROWS,
+    METHOD_NAMES,
+    Span,
+    block_workspace,
+)
 from ..base import FINISH, HOLD, Writer
+from .shares import LEAST_SHARE, encode_in_threads, threads_for
+from .threads import count_threads
 
-BLOCK_SIZE = 512 << 10
 _KEPT_WHEN_IDLE = 1 << 10
 
 
@@ -18,41 +26,44 @@ def block_options(
     return METHOD_NAMES.index(method), item_size, row, BLOCK_SIZE
 
 
-_FOR_LEADS = block_options("runs", item_size=1)
+_FOR_HEADERS = block_options("runs", item_size=1)
+
+
+def encode_header(header: bytes, state: int) -> tuple[bytes, int]:
+    """Return the block for an array's header, on which the other methods would only spend time."""
+    return _kernels.active.encode_blocks(header, None, state, False, *_FOR_HEADERS)
 
 
 def encode_spans(
-    head: Span, data: Span, state: int, finish: bool, options: tuple[int, ...], coded: bytes = b""
+    coded: bytes, spans: list[Span], state: int, finish: bool, options: tuple[int, ...]
 ) -> tuple[bytes, int]:
-    """Return `coded`, the blocks of `head`, those of `data`, and the state after them."""
-    kernel = _kernels.active.write_blocks
-    rooms = (block_workspace(len(span), BLOCK_SIZE) for span in (head, data))
-    output = reserve(len(coded) + sum(rooms))
-    start = output.write(coded)
-    first, state = kernel(head, output.getbuffer()[start:], state, False, *options)
-    second, state = kernel(data, output.getbuffer()[start + first :], state, finish, *options)
-    return seal(output, start + first + second), state
-
-
-def encode_lead(lead: bytes, state: int) -> tuple[bytes, int]:
-    """Return the block for a short header, on which the other methods would only spend time."""
-    return _kernels.active.encode_blocks(lead, None, state, False, *_FOR_LEADS)
+    """Return `coded` and the blocks of each span, which are written in place, and the state."""
+    output = reserve(len(coded) + sum(block_workspace(len(span), BLOCK_SIZE) for span in spans))
+    end = output.write(coded)
+    for span in spans:
+        ends_frame = finish and span is spans[-1]
+        size, state = _kernels.active.write_blocks(
+            span, output.getbuffer()[end:], state, ends_frame, *options
+        )
+        end += size
+    return seal(output, end), state
 
 
 class FrameWriter(Writer):
     """It keeps its buffers from one flush to the next, since new ones may mean fresh pages."""
 
-    slice_size = BLOCK_SIZE
     saved = ("_held", "_state")
 
-    def __init__(self, **options: Any) -> None:
+    def __init__(self, threads: int = 1, **options: Any) -> None:
+        self._threads = threads
+        self.slice_size = BLOCK_SIZE if threads == 1 else 4 * LEAST_SHARE * count_threads(threads)
         self._options = block_options(**options) + NO_HINTS
         self.reset()
 
     def reset(self) -> None:
         self._pending = Gathered()
         self._scratch: bytearray | None = None
-        self._lead = b""
+        self._header = b""
         self._state = BETWEEN_FRAMES
 
     @property
@@ -63,8 +74,8 @@ class FrameWriter(Writer):
     def _held(self, data: bytes) -> None:
         self._pending.write(data)
 
-    def lead_with(self, lead: bytes, hints: Hints) -> None:
-        self._lead, self._options = lead, self._options[: -len(hints)] + hints
+    def start_array(self, header: bytes, hints: Hints) -> None:
+        self._header, self._options = header, self._options[: -len(hints)] + hints
 
     def hold(self, data: bytes | memoryview) -> bool:
         if self._pending.tell() + len(data) >= BLOCK_SIZE:
@@ -95,16 +106,19 @@ class FrameWriter(Writer):
         return output
 
     def _encode(self, data: Span, finish: bool) -> bytes:
-        """Code the lead, what is pending, and `data`, each in blocks of its own."""
-        lead, self._lead = self._lead, b""
-        if lead:
-            lead, self._state = encode_lead(lead, self._state)
-        size = self._pending.tell()
-        head = self._pending.getbuffer()[:size] if size else b""
-        if size + len(data) > BLOCK_SIZE:
-            output, self._state = encode_spans(head, data, self._state, finish, self._options)
-        else:
-            output, self._state = _kernels.active.encode_blocks(
-                head or data, self._scratch, self._state, finish, *self._options
+        """Code an array's header, what is pending, and `data`, each in blocks of its own."""
+        coded, state, options = b"", self._state, self._options
+        if self._header:
+            coded, state = encode_header(self._header, state)
+        pending = self._pending.view() if self._pending.tell() else b""
+        if len(pending) + len(data) <= BLOCK_SIZE:
+            rest, state = _kernels.active.encode_blocks(
+                pending or data, self._scratch, state, finish, *options
             )
-        return lead + output
+            coded += rest
+        elif (threads := threads_for(len(data), self._threads)) > 1:
+            coded, state = encode_in_threads(coded, pending, data, state, finish, options, threads)
+        else:
+            coded, state = encode_spans(coded, [pending, data], state, finish, options)
+        self._header, self._state = b"", state
+        return coded

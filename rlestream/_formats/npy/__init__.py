@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._buffers import POINTERS
-from ..base import NPY_MAGIC
+from ..base import CUT_SHORT_ADVICE, NPY_MAGIC
 from . import dtypes, literals
 
 NO_ARRAY = "the content is no array; decode it as bytes"
+CUT_ARRAY = f"the content ends inside an array; {CUT_SHORT_ADVICE}"
 _LENGTH_AT = len(NPY_MAGIC) + 2
 #: This much of any header tells its length.
 PREFIX_SIZE = _LENGTH_AT + 4
@@ -33,11 +34,22 @@ class Header(NamedTuple):
     def size(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
 
+    def own_dtype(self) -> np.dtype[Any]:
+        """A record's names can be changed in place, so each user gets a copy, as this makes."""
+        return self.dtype if self.dtype.names is None else self.dtype.newbyteorder("|")
+
     def allocate(self) -> NDArray[Any]:
-        # A record's names can be changed in place, so each array gets a copy, as this call makes.
-        dtype = self.dtype if self.dtype.names is None else self.dtype.newbyteorder("|")
         # Unlike np.empty, this keeps strings of no width as they are.
-        return np.ndarray(self.shape, dtype, order="F" if self.is_fortran else "C")
+        return np.ndarray(self.shape, self.own_dtype(), order="F" if self.is_fortran else "C")
+
+    def outline(self) -> NDArray[Any]:
+        """Return an array of this shape that takes no memory."""
+        return np.broadcast_to(False, self.shape)
+
+
+def bytes_of(array: NDArray[Any]) -> memoryview:
+    """In the order of its memory, in which it must be contiguous."""
+    return np.ndarray(array.nbytes, np.uint8, array.ravel("K") if array.nbytes else None).data
 
 
 def write_header(header: Header) -> bytes:
@@ -106,8 +118,10 @@ def _parse(data: bytes) -> Header:
     if fields.keys() != {"descr", "fortran_order", "shape"}:
         raise ValueError("its keys are not descr, fortran_order and shape")
     header = Header(fields["shape"], fields["fortran_order"], dtypes.build(fields["descr"]))
-    # Items of no bytes pass any limit on size, however many they are.
-    is_countless = dtypes.count_items(header.shape) > sys.maxsize and not header.size
-    if is_countless or type(header.is_fortran) is not bool or type(fields["descr"]) is tuple:
-        raise ValueError("no array has its shape, order and dtype")
+    span = dtypes.count_items(header.shape) * max(1, header.dtype.itemsize)
+    if span > sys.maxsize and not header.size:  # with bytes, it is over any limit
+        raise ValueError("its shape is too large")
+    np.empty([0] * len(header.shape))  # which raises if this NumPy has not so many axes
+    if type(header.is_fortran) is not bool or type(fields["descr"]) is tuple:
+        raise ValueError("no array has its order and dtype")
     return header

@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 import warnings
 from typing import Any
 
@@ -55,13 +54,11 @@ def build(descr: Any) -> np.dtype[Any]:
     return descr_to_dtype(descr)
 
 
-def count_items(shape: Any, largest: int = sys.maxsize) -> int:
-    """Raise unless `shape` is one. If it has items, the caller must judge their count."""
+def count_items(shape: Any) -> int:
+    """Leave out the axes of length 0, as NumPy does when it judges whether a shape overflows."""
     if type(shape) is not tuple or not all(type(length) is int for length in shape):
         raise ValueError("a shape is no tuple of whole numbers")
-    if 0 in shape and math.prod(filter(None, shape)) > largest:
-        raise ValueError("a shape is too large")
-    return int(math.prod(shape))
+    return int(math.prod(filter(None, shape)))
 
 
 def _size_of(descr: Any) -> int:
@@ -70,8 +67,8 @@ def _size_of(descr: Any) -> int:
         count = int(match["length"] or match["units"] or 0)
         size = count * (4 if match["text"] == "U" else 1) if match["text"] else _fixed_size(descr)
     elif type(descr) is tuple and len(descr) == 2:
-        count = count_items(descr[1], _LARGEST)
-        size = count * _size_of(descr[0])
+        count = count_items(descr[1])
+        size = math.prod(descr[1]) * _size_of(descr[0])
     elif type(descr) is list:
         for field in descr:
             if type(field) is not tuple or len(field) < 2:

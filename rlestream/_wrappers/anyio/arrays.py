@@ -13,9 +13,10 @@ from anyio.abc import (
 )
 from numpy.typing import ArrayLike, NDArray
 
+from ..._formats.base import LARGEST_PIECE
 from ..._machines.arrays import ArrayDecodingMachine, Arrived, prepare
 from ..._options import EncodeOptions
-from ..pipeline import LARGEST_PIECE, BaseDrain, Pump
+from ..pipeline import BaseDrain, Pump
 from .duplex import Duplex
 from .receive import Receiver
 from .send import Sender
@@ -23,8 +24,8 @@ from .send import Sender
 
 class _ArrayPump(Pump):
     def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
-        header, array, hints = prepare(data)
-        self._machine.lead_with(header, hints)
+        array, header, hints = prepare(data)
+        self._machine.start_array(header, hints)
         return super().steps(array, flush)
 
 

@@ -1,7 +1,8 @@
 import asyncio
 from contextlib import suppress
 
-from ..pipeline import LARGEST_PIECE, Drain
+from ..._formats.base import LARGEST_PIECE
+from ..pipeline import Drain
 
 
 class Intake:

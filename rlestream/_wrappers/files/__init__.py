@@ -4,7 +4,7 @@ import codecs
 import io
 import os
 from contextlib import ExitStack
-from typing import Any, Literal, Protocol, TypeAlias, Unpack, overload
+from typing import Any, Literal, TypeAlias, Unpack, overload
 
 from ..._formats import find_format
 from ..._options import DecodeOptions, EncodeOptions, FormatName, Options
@@ -12,21 +12,12 @@ from ..pipeline import Drain, Pump
 from . import at_exit
 from .appending import prepare_append
 from .cursor import Cursor
-from .foreign import ForeignFile, OwnedFile
+from .foreign import File, ForeignFile, OwnedFile, is_path
+from .places import Places
 from .reading import FileReader
 from .text import TextFile, TextReader, TextWriter, TextWriterBuffer
 from .writing import FileWriter
 
-
-class _Readable(Protocol):
-    def read(self, size: int, /) -> bytes | None: ...
-
-
-class _Writable(Protocol):
-    def write(self, data: bytes, /) -> object: ...
-
-
-File: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes] | _Readable | _Writable
 ReadMode: TypeAlias = Literal["r", "rb"]
 WriteMode: TypeAlias = Literal["w", "wb", "x", "xb", "a", "ab"]
 TextMode: TypeAlias = Literal["rt", "wt", "xt", "at"]
@@ -84,12 +75,7 @@ def open(
         raise ValueError("encoding, errors and newline need a text mode, such as 'rt'")
     machine = Drain(format, options, cooperative=False) if access == "r" else Pump(format, options)
 
-    # Some open files have a path too, and some paths have read() and write().
-    owned = isinstance(file, str | bytes | os.PathLike) and not hasattr(file, "tell")
-    if isinstance(file, io.TextIOBase) or not (
-        owned or hasattr(file, "read" if access == "r" else "write")
-    ):
-        raise TypeError(f"file must be a path or a binary file object, not {type(file).__name__}")
+    owned = is_path(file, access)
     has_data = access == "a" and prepare_append(
         file, owned, find_format(format), options.get("item_size")
     )
@@ -100,7 +86,7 @@ def open(
         foreign = ForeignFile(file, owned)
         opened: FileReader | FileWriter | TextFile
         if isinstance(machine, Drain):
-            opened = FileReader(Cursor(foreign, machine))
+            opened = FileReader(Cursor(foreign, machine, Places()))
             if is_text:
                 opened = TextReader(opened, encoding, errors, newline)
         elif is_text:

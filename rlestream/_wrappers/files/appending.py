@@ -9,8 +9,8 @@ from typing import IO, Any
 from ..._decoder import Decoder
 from ..._encoder import encode
 from ..._formats import Format
+from ..._formats.base import LARGEST_PIECE
 from ..._messages import drop_advice
-from ..pipeline import LARGEST_PIECE
 from .foreign import ForeignFile, if_supported
 
 _Check = Callable[[IO[bytes]], int]

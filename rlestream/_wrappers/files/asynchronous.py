@@ -9,7 +9,8 @@ from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from ..._options import FormatName, Options
 from ..closing import AbortsOnError
-from . import File, ReadMode, TextMode, WriteMode, open
+from . import ReadMode, TextMode, WriteMode, open
+from .foreign import File
 from .lines import ReadingAhead
 
 _Result = TypeVar("_Result")

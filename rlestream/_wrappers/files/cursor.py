@@ -1,18 +1,19 @@
-from ..pipeline import LARGEST_PIECE, Drain
+from ..pipeline import Drain
 from .foreign import ForeignFile
 from .places import Places
 
+#: A step takes no more input than this, so the places to come back to are no further apart.
 _READ_SIZE = 256 << 10
 
 
 class Cursor:
     """Moves through the decoded data of a file."""
 
-    def __init__(self, file: ForeignFile, drain: Drain) -> None:
+    def __init__(self, file: ForeignFile, drain: Drain, places: Places) -> None:
         self.file = file
         self._drain = drain
         self._start = file.find_place()
-        self._places = Places()
+        self._places = places
         self.position = 0
         #: Whether a step was cut short, which leaves the file's own place in doubt.
         self._astray = False
@@ -20,6 +21,10 @@ class Cursor:
     @property
     def can_go_back(self) -> bool:
         return self._start is not None
+
+    @property
+    def offset(self) -> int:
+        return self._drain.place().offset
 
     def go_to(self, target: int) -> int:
         """Go to the place, or to the end if that comes first."""
@@ -46,7 +51,6 @@ class Cursor:
 
     def _move(self, most: int, room: memoryview | None) -> int:
         """Go on by 1 to `most` bytes, or by none at the end, and put them in `room` if given."""
-        most = min(most, max(LARGEST_PIECE, self._places.spacing))  # so that places are seen
         size, self._astray = 0, True
         while not size and self._has_more():
             size = self._drain.step_into(room, most)

@@ -4,8 +4,29 @@ import errno
 import io
 import os
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
-from contextlib import contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager, nullcontext, suppress
+from typing import Any, Protocol, TypeAlias
+
+
+class _Readable(Protocol):
+    def read(self, size: int, /) -> bytes | None: ...
+
+
+class _Writable(Protocol):
+    def write(self, data: bytes, /) -> object: ...
+
+
+File: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes] | _Readable | _Writable
+
+
+def is_path(file: object, access: str) -> bool:
+    """Raise unless `file` is a path or a binary file object."""
+    # Some open files have a path too, and some paths have read() and write().
+    if isinstance(file, str | bytes | os.PathLike) and not hasattr(file, "tell"):
+        return True
+    if isinstance(file, io.TextIOBase) or not hasattr(file, "read" if access == "r" else "write"):
+        raise TypeError(f"file must be a path or a binary file object, not {type(file).__name__}")
+    return False
 
 
 class OwnedFile(io.FileIO):
@@ -125,3 +146,10 @@ class ForeignFile(io.RawIOBase):
     def release(self) -> None:
         if self._owned:
             self._file.close()
+
+
+@contextmanager
+def open_foreign(file: Any, access: str) -> Iterator[ForeignFile]:
+    owned = is_path(file, access)
+    with OwnedFile(os.fspath(file), access) if owned else nullcontext(file) as opened:
+        yield ForeignFile(opened, owned)

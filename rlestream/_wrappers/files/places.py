@@ -12,17 +12,18 @@ class Places:
     def __init__(self) -> None:
         self._columns = [array("Q", [0]) for _ in Place._fields]
         #: The least distance between two, in decoded bytes.
-        self.spacing = 256 << 10
+        self._spacing = 256 << 10
 
     def add(self, place: Place) -> None:
-        if place.position < self._columns[0][-1] + self.spacing:
-            return
-        # New arrays, so that an interruption cannot leave the columns out of step.
-        step = 2 if len(self._columns[0]) == _MOST_PLACES else 1
-        pairs = zip(self._columns, place, strict=True)
-        self._columns = [column[::step] + array("Q", [field]) for column, field in pairs]
-        self.spacing *= step
+        # New arrays, so that neither an interruption nor a thread leaves the columns out of step.
+        columns, spacing = self._columns, self._spacing
+        if place.position >= columns[0][-1] + spacing:
+            step = 2 if len(columns[0]) == _MOST_PLACES else 1
+            pairs = zip(columns, place, strict=True)
+            self._columns = [column[::step] + array("Q", [field]) for column, field in pairs]
+            self._spacing = spacing * step
 
     def last_before(self, position: int) -> Place:
-        index = bisect_right(self._columns[0], position) - 1
-        return Place(*(column[index] for column in self._columns))
+        columns = self._columns
+        index = bisect_right(columns[0], position) - 1
+        return Place(*(column[index] for column in columns))

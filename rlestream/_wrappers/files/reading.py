@@ -10,6 +10,8 @@ from .base import Abortable, lost_place
 from .cursor import Cursor
 
 _BUFFER_SIZE = 64 << 10
+#: np.load steps back over what it has just read, and the buffer may have read on meanwhile.
+_KEPT_OF_A_PIPE = _BUFFER_SIZE + 64
 
 
 class _RawReader(io.RawIOBase):
@@ -19,6 +21,8 @@ class _RawReader(io.RawIOBase):
         self._cursor = cursor
         self._position = 0
         self.failure: Exception | None = None
+        #: If the cursor cannot go back, the last bytes before it, which can be read again.
+        self._recent = b""
 
     @property
     def name(self) -> Any:
@@ -32,32 +36,51 @@ class _RawReader(io.RawIOBase):
         return True
 
     def seekable(self) -> bool:
-        return self._cursor.can_go_back
+        return True  # or the buffer would refuse even a step within itself
 
     def tell(self) -> int:
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        with self._reading(), memoryview(buffer) as view, view.cast("B") as room:
-            return self._cursor.read_into(room)
+        with self._reading() as again, memoryview(buffer) as view, view.cast("B") as room:
+            if size := min(len(again), len(room)):
+                room[:size] = again[:size]
+            else:
+                size = self._cursor.read_into(room)
+                self._keep(room[:size])
+            self._position += size
+            return size
 
     def readall(self) -> bytes:
-        with self._reading():
-            return b"".join(iter(self._cursor.read, b""))
+        with self._reading() as again:
+            rest = b"".join([again, *iter(self._cursor.read, b"")])
+            self._keep(memoryview(rest)[len(again) :])
+            self._position += len(rest)
+            return rest
+
+    def _keep(self, read: memoryview) -> None:
+        if not self._cursor.can_go_back:
+            self._recent = (self._recent + read[-_KEPT_OF_A_PIPE:])[-_KEPT_OF_A_PIPE:]
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _reading(self) -> Iterator[bytes]:
+        """Give what lies between the position and a cursor that cannot go back to it."""
         if self.failure:
             raise copy(self.failure)
         try:
-            self._cursor.go_to(self._position)
-            yield
-            self._position = self._cursor.position
+            behind = self._cursor.go_to(self._position) - self._position
+            yield self._recent[-behind:] if behind > 0 else b""
         except BaseException as error:
             self.failure = copy(error) if isinstance(error, DecodeError) else lost_place()
             raise
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if not self._cursor.can_go_back:
+            behind = self._cursor.position - offset - (self._position if whence else 0)
+            if self.failure or whence > io.SEEK_CUR or not 0 <= behind <= len(self._recent):
+                raise io.UnsupportedOperation("the file is not seekable")
+            self._position = self._cursor.position - behind
+            return self._position
         if whence == io.SEEK_END:
             offset += self._cursor.go_to(UNLIMITED)
         elif whence == io.SEEK_CUR:
@@ -81,7 +104,11 @@ class FileReader(Abortable, io.BufferedReader):
 
     def __init__(self, cursor: Cursor) -> None:
         self._reader = _RawReader(cursor)
+        self._is_seekable = cursor.can_go_back
         super().__init__(self._reader, _BUFFER_SIZE)
+
+    def seekable(self) -> bool:
+        return self._is_seekable
 
     def read1(self, size: int = -1, /) -> bytes:
         try:

@@ -1,0 +1,329 @@
+"""save, load, open and out: the bytes of encode, and any basic index as NumPy gives it."""
+
+import io
+import multiprocessing
+import os
+import pickle
+import random
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rlestream
+from rlestream import CorruptError, DecodeError, LimitError, TruncatedError, _kernels, arrays
+from rlestream._wrappers.files import slicing
+
+from .. import samples
+from ..support import cut, linux_only, needs_native, run_python, windows_lacks
+from .support import facts, saved
+from .test_round_trips import any_array
+
+pytestmark = needs_native
+VOLUME = samples.labels((40, 150, 200), 9).astype(">u4")
+orders = pytest.mark.parametrize("order", "CF")
+
+
+class Pipe:
+    """It cannot seek, and gives little at a time."""
+
+    def __init__(self, data, size=1000):
+        chunks = cut(data, [size])
+        self.read = lambda _: next(chunks, b"")
+
+
+@pytest.fixture
+def path(tmp_path):
+    arrays.save(tmp_path / "volume", VOLUME, method="best")
+    return tmp_path / "volume"
+
+
+@given(any_array(), st.sampled_from(["runs", "best"]))
+def test_each_reads_what_the_others_wrote(array, method):
+    arrays.save(file := io.BytesIO(), array, method=method)
+    assert file.getvalue() == arrays.encode(array, method=method)
+    assert facts(arrays.load(Pipe(file.getvalue(), 7))) == facts(array)
+    opened = arrays.open(io.BytesIO(file.getvalue()))
+    assert facts(np.asarray(opened)) == facts(array)
+    for name in "shape", "dtype", "ndim", "size", "nbytes":
+        assert getattr(opened, name) == getattr(array, name)
+    arrays.save(again := io.BytesIO(), opened, method=method)
+    assert again.getvalue() == file.getvalue()
+
+
+def any_index(rng, shape):
+    parts = []
+    for length in shape:
+        ends = rng.choices([None, rng.randint(-length - 1, length + 1)], k=2)
+        part = slice(*ends, rng.choice([None, 1, -1, 2, -3, 17, 1 << 70]))
+        parts.append(rng.randrange(-length, length) if length and rng.random() < 0.3 else part)
+    start, end = sorted(rng.choices(range(len(parts) + 1), k=2))
+    parts = rng.choice([parts, parts, parts[:end], [*parts[:start], ..., *parts[end:]]])
+    while rng.random() < 0.3:
+        parts.insert(rng.randint(0, len(parts)), None)
+    return tuple(parts)
+
+
+@settings(max_examples=300)
+@given(any_array(), st.integers(0, 1 << 30), st.sampled_from([1, 16, 1 << 19]))
+def test_any_basic_index(array, seed, near):
+    index = any_index(random.Random(seed), array.shape)
+    index += (None,) * (array.dtype.kind == "U")  # random bytes make no str
+    coded = b"".join(
+        rlestream.iterencode(cut(rlestream.decode(arrays.encode(array)), [50]), autoflush=True)
+    )
+    with patch.object(slicing, "BLOCK_SIZE", near):
+        got, expected = arrays.open(io.BytesIO(coded))[index], array[index]
+    assert type(got) is type(expected)
+    if isinstance(got, np.ndarray):
+        assert (*facts(got)[:2], facts(got)[3]) == (*facts(expected)[:2], facts(expected)[3])
+        assert got.flags.owndata and got.flags.writeable
+    elif array.dtype.names is None:
+        assert got.tobytes() == expected.tobytes()
+
+
+@orders
+def test_random_indexes_of_many_blocks(order):
+    volume, rng = np.asarray(VOLUME, order=order), random.Random(0)
+    file = io.BytesIO(b"before" + rlestream.encode(saved(volume)))
+    file.seek(6)
+    with arrays.open(file) as opened:
+        for _ in range(60):
+            index = any_index(rng, volume.shape)
+            assert np.array_equal(opened[index], volume[index])
+        assert np.array_equal(list(opened)[-1], volume[-1]) and len(opened) == len(volume)
+    assert not file.closed
+    with pytest.raises(ValueError, match="closed"):
+        opened[0]
+
+
+@pytest.mark.parametrize(
+    "index",
+    [[0], np.arange(1), True, np.True_, "name", 1.0, (0, [1]), 40, (0,) * 4, (..., ...)],
+    ids=range(10),
+)
+def test_other_indexes_are_refused(path, index):
+    with arrays.open(path) as opened, pytest.raises(IndexError):
+        opened[index]
+
+
+def test_a_slice_decodes_only_its_blocks_in_little_memory():
+    volume = np.broadcast_to(np.arange(64, dtype="u1")[:, None, None], (64, 1024, 1024))
+    opened, decoded = arrays.open(io.BytesIO(arrays.encode(volume))), []
+    walk = _kernels.active.walk_blocks
+
+    def counting(*arguments):
+        result = walk(*arguments)
+        decoded.append(result[1] * (arguments[3] == _kernels.layout.DECODE))
+        return result
+
+    with patch.object(_kernels.active, "walk_blocks", counting):
+        assert opened[40::10, 5, 5].tolist() == [40, 50, 60]
+    assert sum(decoded) == 3 << 19
+    tracemalloc.start()
+    assert opened[:, ::512, -1].sum() == 64 * 63
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 6 << 20
+
+
+@pytest.mark.parametrize("harm", ["cut", "damage", "short"])
+def test_what_comes_before_harm_can_be_read(harm):
+    coded = arrays.encode(VOLUME)
+    middle = len(coded) // 2
+    coded = {
+        "cut": coded[:middle],
+        "damage": coded[:middle] + b"!!" + coded[middle + 2 :],
+        "short": rlestream.encode(saved(VOLUME)[: VOLUME.nbytes // 2]),
+    }[harm]
+    opened, error = (
+        arrays.open(io.BytesIO(coded)),
+        CorruptError if harm == "damage" else TruncatedError,
+    )
+    for call in lambda: opened[-1], lambda: np.asarray(opened), lambda: arrays.load(Pipe(coded)):
+        with pytest.raises(error):
+            call()
+        assert np.array_equal(opened[3], VOLUME[3])
+
+
+@pytest.mark.parametrize(
+    "coded",
+    [
+        b"",
+        b"junk",
+        rlestream.encode(b""),
+        rlestream.encode(b"text"),
+        rlestream.encode(saved(VOLUME)[:50]),
+    ],
+    ids=range(5),
+)
+def test_a_bad_start_gives_the_errors_of_decode(tmp_path, coded):
+    (tmp_path / "bad").write_bytes(coded)
+    with pytest.raises(DecodeError) as expected:
+        arrays.decode(coded)
+    for function in arrays.load, arrays.open:
+        with pytest.raises(type(expected.value)) as caught:
+            function(tmp_path / "bad")
+        assert str(caught.value) == str(expected.value)
+
+
+def test_load_takes_exactly_one_whole_array(path):
+    coded = path.read_bytes()
+    for data, error in (coded[:-1], TruncatedError), (coded * 2, CorruptError):
+        with pytest.raises(error):
+            arrays.load(Pipe(data))
+    with pytest.raises(LimitError):
+        arrays.load(path, max_size=VOLUME.nbytes - 1)
+    with pytest.raises(OSError, match="cannot seek"):
+        arrays.open(Pipe(coded))
+
+
+def test_a_refusal_leaves_the_file_and_a_failure_never_looks_whole(path):
+    before = path.read_bytes()
+    for array, options in ([None], {}), (VOLUME, {"method": "fast"}), (VOLUME, {"max_size": 1}):
+        with pytest.raises((TypeError, ValueError)):
+            arrays.save(path, array, **options)
+    assert path.read_bytes() == before
+    with pytest.raises(TruncatedError):
+        arrays.save(path, arrays.open(io.BytesIO(before[:-200])))
+    with pytest.raises(TruncatedError):
+        arrays.load(path)
+
+
+def test_saving_over_the_source(path):
+    with arrays.open(path) as opened:
+        arrays.save(path, opened, method="smallest", threads=2)
+        assert np.array_equal(opened[-1], VOLUME[-1])
+    assert path.read_bytes() == arrays.encode(VOLUME, method="smallest")
+    path.write_bytes(cut_short := path.read_bytes()[:-200])
+    with arrays.open(path) as opened, pytest.raises(TruncatedError):
+        arrays.save(path, opened)
+    assert path.read_bytes() == cut_short and os.listdir(path.parent) == [path.name]
+
+
+@windows_lacks("a way to replace a mapped file")
+def test_saving_a_map_over_itself(path):
+    path.write_bytes(saved(VOLUME))
+    arrays.save(path, np.load(path, mmap_mode="r")[1:])
+    assert np.array_equal(arrays.load(path), VOLUME[1:])
+
+
+def read_all_over(opened, seed):
+    for index in random.Random(seed).choices(range(len(VOLUME)), k=40):
+        assert np.array_equal(opened[index], VOLUME[index])
+
+
+@pytest.mark.parametrize("as_object", [False, True])
+def test_threads_share_it(path, as_object):
+    with (
+        path.open("rb") as file,
+        arrays.open(file if as_object else path) as opened,
+        ThreadPoolExecutor(4) as pool,
+    ):
+        assert len([*pool.map(read_all_over, [opened] * 4, range(4))]) == 4
+
+
+@windows_lacks("fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_forked_workers_and_threads_read_at_once(path):
+    with arrays.open(path) as opened, ThreadPoolExecutor(2) as pool:
+        reads = [pool.submit(read_all_over, opened, seed) for seed in range(4)]
+        new_worker = multiprocessing.get_context("fork").Process
+        workers = [new_worker(target=read_all_over, args=(opened, seed)) for seed in range(3)]
+        for step in "start", "join":
+            for worker in workers:
+                getattr(worker, step)()
+        assert [each.exitcode for each in workers] + [each.result() for each in reads] == [
+            0
+        ] * 3 + [None] * 4
+
+
+def test_it_pickles_as_its_path(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    with arrays.open(path.name) as opened:
+        monkeypatch.chdir("..")
+        pickled = pickle.dumps(opened)
+    assert len(pickled) < 99 + len(str(path)) and b"rlestream._" not in pickled
+    assert np.array_equal(pickle.loads(pickled)[7], VOLUME[7])
+    with pytest.raises(TypeError, match="open a path"):
+        pickle.dumps(arrays.open(io.BytesIO(path.read_bytes())))
+
+
+@orders
+@pytest.mark.parametrize("threads", [1, 2])
+def test_out_is_judged_before_it_is_written(order, threads):
+    volume = np.asarray(VOLUME, order=order)
+    coded, out = arrays.encode(volume), np.empty_like(volume)
+    assert arrays.decode(coded, out=out, threads=threads) is out and np.array_equal(out, volume)
+    other_order = np.ones(volume.shape, ">u4", "CF".replace(order, ""))
+    for unfit in (
+        other_order,
+        np.ones_like(volume, "<u4"),
+        np.ones_like(volume[1:]),
+        np.ones(volume.size, ">u4"),
+    ):
+        with pytest.raises(ValueError, match="out must have"):
+            arrays.decode(coded, out=unfit, threads=threads)
+        assert unfit.all()
+    for unfit in np.broadcast_to(volume, volume.shape), bytearray(volume.nbytes):
+        with pytest.raises(TypeError, match="out must be"):
+            arrays.decode(coded, out=unfit)
+    with pytest.raises(ValueError, match="overlaps"):
+        arrays.decode(out.ravel("K").view("u1")[:99], out=out)
+
+
+@pytest.mark.parametrize("size", [1, 5, 1000, 1 << 20])
+def test_np_load_reads_one_array_after_another_from_a_pipe(size):
+    sent = [np.arange(count, dtype="u1") for count in (0, 3, 65_277, 65_406, 300_000, 1)]
+    coded = b"".join(rlestream.iterencode(cut(saved(*sent), [size, 4, 9000]), autoflush=True))
+    with rlestream.open(Pipe(coded)) as file:
+        assert all(np.array_equal(np.load(file), array) for array in sent) and not file.seekable()
+        assert file.read() == b"" and file.seek(-2, 1) and file.read() == b"\n\0"
+        for target in (0, 0), (1, 1), (0, 2):
+            with pytest.raises(io.UnsupportedOperation):
+                file.seek(*target)
+
+
+@linux_only
+@pytest.mark.parametrize(
+    "call",
+    [
+        "arrays.encode(volume, method='best')",
+        "arrays.encode(volume[:, 1:-1, ::-1], threads=2)",
+        "arrays.ArrayEncoder().feed(volume.T[1:])",
+        "rlestream.encode(volume, 'packbits')",
+        "rlestream.Encoder().feed(volume)",
+        "arrays.save(path + '.rle', volume[:, 1:]) or arrays.open(path + '.rle')[::9, 0].tobytes()",
+    ],
+    ids=range(6),
+)
+def test_memory_follows_the_output(tmp_path, call):
+    program = f"""
+import re, resource, sys, numpy as np, rlestream
+from rlestream import arrays
+with open(path := sys.argv[1], "wb") as file:
+    file.truncate(160 << 20)
+volume = np.memmap(path, "u8", "r", shape=(80, 512, 512))
+used = int(re.search(r"VmData:\\s+(\\d+)", open("/proc/self/status").read())[1]) << 10
+resource.setrlimit(resource.RLIMIT_DATA, (used + (80 << 20),) * 2)
+print(len({call}))
+"""
+    assert 0 < int(run_python("-c", program, tmp_path / "raw").stdout) < 4 << 20
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_parts_change_no_byte(threads):
+    volume = np.tile(VOLUME, (8, 1, 1))
+    for array in volume, volume[:, 1:, ::-1]:
+        whole = np.ascontiguousarray(array)
+        with patch.object(rlestream._buffers, "LONGEST_AT_ONCE", 1 << 30):
+            expected = arrays.encode(whole, method="best"), rlestream.encode(whole, "pcx")
+        encoder = rlestream.Encoder("pcx")
+        assert arrays.encode(array, method="best", threads=threads) == expected[0]
+        assert (
+            rlestream.encode(array, "pcx") == encoder.feed(array) + encoder.flush() == expected[1]
+        )
