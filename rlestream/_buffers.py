@@ -47,8 +47,6 @@ _largest_freed = 0
 
 def view_of(data: Buffer) -> memoryview:
     """Return a view of `data` as it is shaped, or raise a TypeError that says why not."""
-    if type(data) is bytes or (type(data) is memoryview and data.format == "B"):
-        return memoryview(data)
     source: Any = _opaque(data) if hasattr(data, "dtype") else data
     try:
         view = memoryview(source)
@@ -79,28 +77,28 @@ def _opaque(data: Any) -> Any:
 
 def as_bytes(data: Buffer) -> memoryview:
     """Return the bytes of `data` in C order, copied only if they are not laid out that way."""
-    return _flatten(data, view_of(data))
+    if type(data) is bytes:
+        return memoryview(data)
+    if type(data) is memoryview and data.format == "B" and data.ndim == 1 and data.c_contiguous:
+        return data[:]
+    if not (view := view_of(data)).nbytes:
+        return memoryview(b"")
+    return view.cast("B") if view.c_contiguous else _copy_of(_sliceable(data, view))
 
 
 def bytes_if_short(data: Buffer) -> bytes | memoryview | None:
     """The same, but None if room for its worst case, or a copy, would be too much at once."""
     if type(data) is bytes:
         return data if len(data) <= LONGEST_AT_ONCE else None
-    view = view_of(data)
-    return _flatten(data, view) if view.nbytes <= LONGEST_AT_ONCE else None
-
-
-def _flatten(data: Buffer, view: memoryview) -> memoryview:
-    if not view.nbytes:
-        return memoryview(b"")
-    return view.cast("B") if view.c_contiguous else _copy_of(_sliceable(data, view))
+    view = data if type(data) is memoryview else view_of(data)
+    return as_bytes(view if view.c_contiguous else data) if view.nbytes <= LONGEST_AT_ONCE else None
 
 
 def in_parts(data: Buffer, size: int) -> Iterator[memoryview]:
     """Yield the bytes of `data` in C order, about `size` at a time."""
     view = view_of(data)
     if view.c_contiguous or not view.nbytes:
-        view = _flatten(data, view)
+        view = as_bytes(view)
         yield from (view[start : start + size] for start in range(0, len(view), size))
         return
     rows, row_size = _sliceable(data, view), view.nbytes // len(view)

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple, Unpack
 
 from ._buffers import Buffer, as_bytes, as_room
 from ._errors import DecodeError, LimitError
-from ._formats import find_format
+from ._formats import base, find_format
 from ._formats.base import NPY_MAGIC, UNLIMITED, Reader
+from ._formats.frame.whole import decode_frames, decode_frames_into
 from ._machines.decoding import Copyable, DecodingMachine
 from ._options import DecodeCallOptions, DecodeOptions, FormatName, remembered
 
-#: Up to here, copying an output costs less than setting up a machine to decode it in place.
-_SHORT_OUTPUT = 256 << 10
+_new_reader = remembered(lambda format, **options: find_format(format).prepare_reader(options))
 
 
 class Decoder(Copyable):
@@ -22,9 +22,7 @@ class Decoder(Copyable):
     """
 
     def __init__(self, format: FormatName = "frame", **options: Unpack[DecodeOptions]) -> None:
-        self._machine: DecodingMachine = DecodingMachine(
-            find_format(format).prepare_reader(options)
-        )
+        self._machine: DecodingMachine = DecodingMachine(_new_reader(format, options))
 
     def reset(self) -> None:
         """Drop all input, output and errors, and start a new stream."""
@@ -68,9 +66,10 @@ class Decoder(Copyable):
 
 class _Plan(NamedTuple):
     new_reader: Callable[..., Reader]
-    #: The quick path for a whole input, if there is one.
-    decode_whole: Callable[..., bytes | None] | None
-    max_size: int
+    max_size: int | None
+    #: Whether to try the quick path, and with it, whether to stop after one frame.
+    is_quick: bool
+    one_frame: bool
 
 
 @remembered
@@ -78,10 +77,10 @@ def _plan(format: FormatName, **options: Any) -> _Plan:
     row = find_format(format)
     threads = row.take_threads(options)
     checked = row.check_decoding(options)
-    if threads != 1:
-        checked["threads"] = threads
-    quick = row.whole_decoder(**checked) if row.whole_decoder and threads == 1 else None
-    return _Plan(partial(row.reader, **checked), quick, checked.get("max_size", UNLIMITED))
+    new_reader = partial(row.reader, **checked, **{"threads": threads} if threads != 1 else {})
+    max_size = checked.get("max_size")
+    is_quick, one_frame = format == "frame" and threads == 1, checked.get("multi_frame") is False
+    return _Plan(new_reader, max_size and min(max_size, UNLIMITED), is_quick, one_frame)
 
 
 def decode(
@@ -91,8 +90,9 @@ def decode(
 
     Without `max_size` or `decoded_size`, more than 2 GiB of output is a `LimitError`.
     """
-    new_reader, quick, _ = _plan(format, options)
-    if quick and (output := quick(data if type(data) is bytes else as_bytes(data))) is not None:
+    new_reader, max_size, is_quick, one_frame = _plan(format, options)
+    limit = base.LARGEST_UNBOUNDED_OUTPUT if max_size is None else max_size
+    if is_quick and (output := decode_frames(as_bytes(data), limit, one_frame)) is not None:
         return output
     machine = DecodingMachine(new_reader)
     machine.put(data)
@@ -111,21 +111,21 @@ def decode_into(
 
     `out` is any writable, C-contiguous buffer. Output that does not fit is a `LimitError`.
     """
-    is_default = type(threads) is int and threads == 1
-    new_reader, quick, max_size = _plan(
-        format, options if is_default else {"threads": threads, **options}
-    )
+    new_reader, max_size, is_quick, one_frame = _plan(format, {"threads": threads, **options})
     with as_room(out, data) as room:
-        if quick and (short := quick(as_bytes(data), min(len(room), _SHORT_OUTPUT))) is not None:
-            room[: len(short)] = short
-            return len(short)
-        machine = DecodingMachine(partial(new_reader, max_size=min(len(room), max_size)))
+        limit = len(room[:max_size])
+        if (
+            is_quick
+            and (size := decode_frames_into(as_bytes(data), room[:limit], one_frame)) is not None
+        ):
+            return size
+        machine = DecodingMachine(partial(new_reader, max_size=limit))
         machine.put(data)
         size = machine.read_into(room, UNLIMITED) or 0
         try:
             rest = machine.finish()
         except LimitError as error:
-            if max_size <= len(room):
+            if limit == max_size:
                 raise
             message = f"the output does not fit in out, which has {len(room)} bytes"
             if format == "frame" and _holds_an_array(new_reader, data):

@@ -1,9 +1,10 @@
 from collections.abc import Callable
 from typing import Any, Unpack
 
-from ._buffers import Buffer, bytes_if_short
+from ._buffers import Buffer
 from ._formats import find_format
 from ._formats.base import FINISH, FLUSH, HOLD
+from ._formats.frame.whole import frame_encoder
 from ._hints import NO_HINTS, Hints
 from ._machines.encoding import EncodingMachine, Picklable
 from ._options import EncodeCallOptions, EncodeOptions, FormatName, remembered
@@ -21,7 +22,8 @@ class Encoder(Picklable):
 
     def feed(self, chunk: Buffer) -> bytes:
         """Take any buffer, and return the output that it completes, which may be none."""
-        return self._machine.code_any(chunk, HOLD)
+        is_held = type(chunk) is bytes and self._machine.hold(chunk)
+        return b"" if is_held else self._machine.code_any(chunk, HOLD)
 
     def flush(self, final: bool = True) -> bytes:
         """Return what is held back, and end the stream; the encoder is then ready for another.
@@ -47,17 +49,14 @@ def whole_encoder(format: FormatName, **options: Any) -> Callable[..., bytes]:
     row = find_format(format)
     threads = row.take_threads(options)
     checked = row.check_encoding(options)
-    quick = row.whole_encoder(**checked) if row.whole_encoder and threads == 1 else None
 
-    def encode(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
-        if quick and (short := bytes_if_short(data)) is not None:
-            return quick(short, header, hints)
+    def in_parts(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
         machine = EncodingMachine(format, checked, threads)
         if format == "frame":
             machine.start_array(header, hints)
         return machine.code_any(data, FINISH)
 
-    return encode
+    return frame_encoder(in_parts, **checked) if format == "frame" and threads == 1 else in_parts
 
 
 def encode(

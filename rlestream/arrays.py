@@ -12,12 +12,11 @@ except ImportError as error:
 
 from ._buffers import Buffer, as_bytes, check_writable
 from ._encoder import whole_encoder
-from ._formats import find_format
 from ._formats.base import FINISH, FLUSH
-from ._machines.arrays import ArrayDecodingMachine, prepare
+from ._machines.arrays import ArrayDecodingMachine, decode_quickly, prepare
 from ._machines.decoding import Copyable
 from ._machines.encoding import EncodingMachine, Picklable
-from ._options import EncodeCallOptions, EncodeOptions
+from ._options import EncodeCallOptions, EncodeOptions, at_least
 from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 from ._wrappers.files.array_file import ArrayFile
 from ._wrappers.files.arrays import load, save
@@ -64,7 +63,9 @@ def decode(
         if not isinstance(out, ndarray):
             raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
         check_writable(out, data)
-    count = find_format("frame").take_threads({"threads": threads})
+    count = 1 if threads is None else at_least(0)("threads", threads)
+    if count == 1 and (array := decode_quickly(as_bytes(data), max_size, out)) is not None:
+        return array
     return ArrayDecodingMachine(max_size, count, out).read_only_array([data])
 
 

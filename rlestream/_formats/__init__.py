@@ -18,7 +18,6 @@ from .._options import Check, FormatName, at_least, flag, one_of
 from .base import Reader, Writer
 from .frame.reader import FrameReader
 from .frame.survey import Survey, survey_frames
-from .frame.whole import frame_decoder, frame_encoder
 from .frame.writer import FrameWriter
 from .text.reader import TextReader
 from .text.writer import TextWriter
@@ -36,9 +35,6 @@ class Format(NamedTuple):
     joins: bool = True
     #: Reads the sizes in a binary file without decoding it, and checks that it is finished.
     survey: Callable[[Any], Survey] | None = None
-    #: These take the options, and code a whole input sooner than a machine does.
-    whole_encoder: Callable[..., Callable[..., bytes]] | None = None
-    whole_decoder: Callable[..., Callable[..., bytes | None]] | None = None
 
     def check_encoding(self, options: Mapping[str, object]) -> dict[str, Any]:
         return self._check(options, self.encode_options, "encoding")
@@ -53,7 +49,7 @@ class Format(NamedTuple):
         """Remove `threads` from the options of a single call, and return it."""
         threads = options.pop("threads", None)
         threads = 1 if threads is None else at_least(0)("threads", threads)
-        if threads != 1 and not self.whole_encoder:
+        if threads != 1 and self.name != "frame":
             raise TypeError(Message(Option("threads"), f" does not apply to {self.name!r}"))
         return int(threads)
 
@@ -117,8 +113,6 @@ FORMATS: dict[str, Format] = {
             },
             {"multi_frame": flag, **_LIMIT},
             survey=survey_frames,
-            whole_encoder=frame_encoder,
-            whole_decoder=frame_decoder,
         ),
         _tokens("packbits", _PACKBITS, padding=b"\x00"),
         _tokens("pdf", _PACKBITS._replace(at_80=AT_80_END), end_mark=b"\x80"),

@@ -6,16 +6,18 @@ from copy import copy
 from functools import lru_cache, partial
 from typing import Any, Self, TypeAlias, TypeVar
 
-import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .. import _kernels
 from .._buffers import Buffer
 from .._conversion import LOST_MASK, as_array
 from .._errors import CorruptError, DecodeError, LimitError, TruncatedError
 from .._formats import base, npy
 from .._formats.base import UNLIMITED
 from .._formats.frame.reader import FrameReader
+from .._formats.frame.whole import decode_frames_into
 from .._hints import Hints, hints_for
+from .._kernels.layout import BETWEEN_FRAMES, DECODE, Span
 from .._messages import drop_advice
 from .._options import at_least
 from . import refuse
@@ -25,6 +27,7 @@ from .decoding import DecodingMachine
 Arrived: TypeAlias = tuple[NDArray[Any], ...]
 
 _NO_ROOM = memoryview(bytearray())
+_SHORT_HEADER = 256
 _Result = TypeVar("_Result")
 
 
@@ -60,6 +63,32 @@ def place_for(header: npy.Header, out: NDArray[Any] | None) -> NDArray[Any]:
     return out
 
 
+def _limit_of(max_size: int | None, out: NDArray[Any] | None) -> int:
+    if max_size is None:
+        return base.LARGEST_UNBOUNDED_OUTPUT if out is None else UNLIMITED
+    return int(min(at_least(0)("max_size", max_size), UNLIMITED))
+
+
+def decode_quickly(
+    data: Span, max_size: int | None, out: NDArray[Any] | None
+) -> NDArray[Any] | None:
+    """Take a sound stream whose header has a short block of its own, or leave it to a machine."""
+    room, walk = bytearray(_SHORT_HEADER), _kernels.active.walk_blocks
+    read, size, state, _ = walk(data, room, BETWEEN_FRAMES, DECODE, 1, len(room), False)
+    try:
+        header = npy.read_header(bytes(room[:size]))
+    except ValueError:
+        return None
+    if (size := header.size) > _limit_of(max_size, out):
+        return None
+    array = place_for(header, out)
+    return (
+        array
+        if decode_frames_into(data[read:], npy.bytes_of(array), False, state) == size
+        else None
+    )
+
+
 class ArrayDecodingMachine:
     """Works as a `DecodingMachine` does, and has one decode straight into each array."""
 
@@ -69,10 +98,7 @@ class ArrayDecodingMachine:
     def __init__(
         self, max_size: int | None, threads: int = 1, out: NDArray[Any] | None = None
     ) -> None:
-        default = base.LARGEST_UNBOUNDED_OUTPUT if out is None else UNLIMITED
-        self._max_size = (
-            default if max_size is None else min(at_least(0)("max_size", max_size), UNLIMITED)
-        )
+        self._max_size = _limit_of(max_size, out)
         self._out = out
         self._bytes = DecodingMachine(partial(FrameReader, threads=threads))
         self.reset()
@@ -228,4 +254,4 @@ class ArrayDecodingMachine:
 
     def _start_array(self) -> None:
         array = place_for(self._layout, self._out)
-        self._array, self._room = (array,), npy.bytes_of(np.asarray(array))
+        self._array, self._room = (array,), npy.bytes_of(array)

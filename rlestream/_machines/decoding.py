@@ -87,11 +87,13 @@ class DecodingMachine:
 
         It stops at `goal` bytes. None means that what comes next needs a `read`.
         """
-        if self._held or not self._can_read():
+        if self._held or self._reader.fault or self._reader.ended or self.needs_input:
             return None
         self._begin(bounded=True, final=False)
-        size, used = self._reader.read_into(self._front()[:most_input], room, goal)
-        self._drop(used)
+        data = self._input.popleft() if self._input else _NOTHING
+        size, used = self._reader.read_into(data[:most_input], room, goal)
+        if used < len(data):
+            self._input.appendleft(data[used:])
         self._end(size)
         return size if size or used else None
 
@@ -140,32 +142,27 @@ class DecodingMachine:
         self.delivered += delivered
         self._interrupted = False
 
-    def _can_read(self) -> bool:
-        reader = self._reader
-        return not reader.fault and bool(reader.owed or (self._input and not reader.ended))
-
-    def _front(self) -> memoryview:
-        return self._input[0] if self._input else _NOTHING
-
-    def _drop(self, used: int) -> None:
-        if used and (rest := self._input.popleft()[used:]):
-            self._input.appendleft(rest)
-
     def _produce(self, want: int, most_input: int) -> bytes:
+        reader, queue = self._reader, self._input
         pieces: list[bytes | memoryview] = []
-        while want and (self._held or (most_input and self._can_read())):
+        while want:
             piece: bytes | memoryview = self._held
-            if not piece:
-                piece, used = self._reader.read(self._front()[:most_input], want)
-                self._drop(used)
+            if piece:
+                self._held = _NOTHING
+            elif most_input and not reader.fault and (reader.owed or (queue and not reader.ended)):
+                data = queue.popleft() if queue else _NOTHING
+                piece, used = reader.read(data[:most_input], want)
+                if used < len(data):
+                    queue.appendleft(data[used:])
                 most_input -= used
-            self._held = _NOTHING
+            else:
+                break
             if len(piece) > want:
                 piece, self._held = memoryview(piece)[:want], memoryview(piece)[want:]
             if piece:
                 pieces.append(piece)
                 want -= len(piece)
-        if self._reader.abandoned:
+        if reader.abandoned:
             self._held = _NOTHING
             return b""
         return b"".join(pieces)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import rlestream
-from rlestream import CorruptError, LimitError, TruncatedError, arrays, encode
+from rlestream import CorruptError, DecodeError, LimitError, TruncatedError, arrays, encode
 from rlestream._formats import npy
 
 from .. import samples
@@ -177,6 +177,27 @@ def test_decode_takes_exactly_one_whole_array(coded, error, message):
         arrays.decode(data)
     data.extend(bytes(100_000))  # the error does not pin it
     assert caught.value.offset <= len(coded)
+
+
+def test_the_quick_path_ends_as_a_machine_does():
+    def outcome(coded, **options):
+        try:
+            return facts(arrays.decode(coded, **options))
+        except DecodeError as error:
+            return type(error), str(error)
+
+    coded = arrays.encode(samples.labels((9, 9)))
+    harmed = [
+        coded[:at] + tail for at in range(len(coded) + 1) for tail in (b"", b"!" + coded[at + 1 :])
+    ]
+    start = saved(GOOD)[: -GOOD.nbytes]
+    shorter, longer = (
+        b"".join(rlestream.iterencode([start, bytes(GOOD.nbytes + more)], autoflush=True))
+        for more in (-1, 1)
+    )
+    for each in *harmed, coded * 2, coded + encode(b""), longer, shorter:
+        for max_size in None, 80:
+            assert outcome(each, max_size=max_size) == outcome(each, max_size=max_size, threads=2)
 
 
 def test_no_part_of_a_damaged_array_arrives():

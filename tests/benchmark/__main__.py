@@ -8,8 +8,8 @@ import numpy as np
 import rlestream
 from rlestream import _kernels
 
-from ..samples import labels, noise, typical_files
-from . import behaviour, masks, messages, volumes
+from ..samples import labels, noise, scan, typical_files
+from . import behaviour, masks, messages, streams, volumes
 from .codecs import FOR_LABELS, LABEL_PAIRS, OTHER_FORMATS, OURS, PAIRS, PEERS, ROW, ours
 from .plot import draw
 from .throughput import RATIOS, against_peers, by_file, mean, measure, ratios, speeds, table
@@ -18,6 +18,7 @@ PARTS = (
     "peers",
     "labels",
     "arrays",
+    "streams",
     "slices",
     "coco",
     "formats",
@@ -46,6 +47,10 @@ def load_labels(paths):
         with (lzma.open if path.suffix == ".xz" else open)(path, "rb") as file:
             arrays[path.name.split(".")[0]] = np.ascontiguousarray(np.load(file))
     return arrays or {"volume": labels((64, 128, 128)).astype("u4"), "map": labels((1500, 2000))}
+
+
+def load_scan(path):
+    return load_labels([path]).popitem()[1].tobytes() if ".npy" in path.name else path.read_bytes()
 
 
 def oddments(arrays):
@@ -94,6 +99,9 @@ def main():
         metavar="NPY",
         help="label images, as .npy or .npy.xz",
     )
+    parser.add_argument(
+        "--scans", type=Path, nargs="+", default=[], metavar="FILE", help="raw, or as the labels"
+    )
     parser.add_argument("--coco", type=Path, metavar="JSON", help='a list of {"rle": mask}')
     parser.add_argument("--plot", type=Path, metavar="PNG", help="draw speed against size")
     parser.add_argument("--only", choices=PARTS, nargs="+", default=PARTS)
@@ -124,6 +132,14 @@ def main():
         draw(groups, arguments.plot)
     if "arrays" in arguments.only:
         show("Arrays", volumes.compare(load_labels(arguments.labels)))
+    if "streams" in arguments.only:
+        images = {
+            "labels": [image.tobytes() for image in load_labels(arguments.labels).values()],
+            "scans": [load_scan(path) for path in arguments.scans] or [scan()],
+        }
+        images = {name: [*map(streams.middle, files)] for name, files in images.items()}
+        show('"best" as a stream, against zstd 1', streams.by_length(images))
+        show("A whole transfer over loopback, against zstd 1 by hand", streams.transfers(images))
     if "slices" in arguments.only:
         show("Slices of a saved volume", volumes.slices(load_labels(arguments.labels)))
     if "coco" in arguments.only:

@@ -43,6 +43,16 @@ def _orders(volume):
         )
 
 
+def _one_slice(volume):
+    image = volume[len(volume) // 2]
+    for method in "runs", "best":
+        jobs = [
+            partial(each.decode, each.encode(image, method=method)) for each in (arrays, rlestream)
+        ]
+        own, other = best_times(jobs, 300)
+        yield f"`arrays.decode` of one slice, against its bytes, {method}", other / own
+
+
 class _Prefixed:
     """Sends each array's bytes after their length, to a peer that knows the shape."""
 
@@ -124,7 +134,10 @@ def _slice_times(path, volume, *indexes):
 
 def compare(images):
     volumes = {name: image for name, image in images.items() if image.ndim == 3}
-    results = [dict([*_orders(volume), *_feeds(volume)]) for volume in volumes.values()]
+    results = [
+        dict([*_orders(volume), *_one_slice(volume), *_feeds(volume)])
+        for volume in volumes.values()
+    ]
     rows = []
     for what in results[0] if results else ():
         ratios = [result[what] for result in results]

@@ -18,7 +18,7 @@ BELOW = {
     "writers": {"guesses", "frame", "vectors"},
 }
 #: These change no byte, so the twins have no use for them.
-ONLY_IN_C = {"BATCH", "PLACE_BITS"}
+ONLY_IN_C = {"BATCH", "CACHED_AHEAD", "PLACE_BITS"}
 
 
 @pytest.mark.parametrize("folder", BELOW)

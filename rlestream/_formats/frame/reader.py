@@ -21,7 +21,7 @@ _NO_ROOM = memoryview(bytearray())
 class FrameReader(Reader):
     """The kernel walks over whole blocks. This gathers the one that it stops at, and words errors.
 
-    All goes through `read_into`, but for what the quick path, `read_whole`, takes.
+    All goes through `_walk` and `_go_past`, but for what the quick path, `read_whole`, takes.
     """
 
     def __init__(
@@ -54,47 +54,52 @@ class FrameReader(Reader):
         return done[0]
 
     def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
-        used = self._gather(data)
+        used = self._missing and self._gather(data)
         if self._missing or self.fault:
             return b"", used
-        rest, limit = data[used:], min(self.room(), UNLIMITED)
-        size = self._walk(rest, MEASURE, want, UNLIMITED)[1]
+        rest, limit = data[used:], self.room()
+        if not (size := self._walk(rest, MEASURE, want, UNLIMITED)[1]):
+            return b"", used + self._go_past(self._walk(rest, CHECK, want, 0), rest, want)
         # Nothing is allocated for an output that will be refused.
         is_in_vain = size > limit and self.abandons_at_limit
         if is_in_vain and (self.is_final or not self._walk(rest, CHECK, want, limit)[3]):
             return b"", used + self.read_into(rest, None, UNLIMITED)[1]
-        output = reserve(min(size, limit))
-        size, taken = self.read_into(rest, output.getbuffer(), want)
-        return seal(output, size), used + taken
+        output = reserve(size := min(size, limit))
+        walk = self._walk(rest, DECODE, want, size, output.getbuffer())
+        return seal(output, walk[1]), used + self._go_past(walk, rest, want)
 
     def read_into(self, data: memoryview, room: memoryview | None, goal: int) -> tuple[int, int]:
         used = self._missing and self._gather(data)
         if self._missing or self.fault:
             return 0, used
         action, limit = (CHECK, goal) if room is None else (DECODE, len(room))
-        read, size, state, problem = self._walk(
-            data[used:], action, goal, min(limit, self.room()), room or _NO_ROOM
-        )
-        self._advance(read, size, state)
+        walk = self._walk(data[used:], action, goal, min(limit, self.room()), room or _NO_ROOM)
+        return walk[1], used + self._go_past(walk, data[used:], goal)
+
+    def _go_past(self, walk: Walk, data: memoryview, goal: int) -> int:
+        """Take what a walk has passed, and see what stopped it. Return how much `data` is used."""
+        read, size, state, problem = walk
+        used = 0
         if read:
-            used += read - self._gathered.tell()
+            self._advance(read, size, state)
+            used, self.owed = read - self._gathered.tell(), 0
             self._gathered.seek(0)
-            self.owed = 0
         if problem:
             self.fail(damaged(problem, self.offset))
-        elif self.owed > self.room():
-            self.fail(self.over_limit())
-        elif used < len(data) and size < goal and not (self.ended or self.owed):
+        elif self.owed:
+            if self.owed > self.room():
+                self.fail(self.over_limit())
+        elif used == len(data):  # it may be idle now
+            self._gathered.truncate()
+            self._scratch = bytearray()
+        elif size < goal and not self.ended:
             self._missing, self._promised = HEADER_SIZE, 0
             used += self._gather(data[used:])
-        if used == len(data) and not self._gathered.tell():
-            self._gathered.truncate()  # it may be idle now
-            self._scratch = bytearray()
-        return size, used
+        return used
 
     def check_end(self) -> None:
         size = self._gathered.tell()
-        if self._state == BETWEEN_FRAMES:
+        if size and self._state == BETWEEN_FRAMES:
             check_frame_header(bytes(self._gathered.view()), self.offset)
         if self._state != BETWEEN_FRAMES or size or not self.offset:
             raise unfinished(self.offset + size)
@@ -110,49 +115,50 @@ class FrameReader(Reader):
         self.offset += read
         self.declared += size
         self._state = state
-        self.ended = self._one_frame and read > 0 and state == BETWEEN_FRAMES
+        self.ended = self._one_frame and state == BETWEEN_FRAMES
 
     def _walk(
         self, data: memoryview, action: int, goal: int, limit: int, room: memoryview = _NO_ROOM
     ) -> Walk:
         """Walk over what was gathered and then over `data`, and change nothing."""
-        kernel, options = _kernels.active.walk_blocks, (self._one_frame, self._scratch)
-        read, size, state = 0, 0, self._state
-        if self._gathered.tell():
-            head = self._gathered.view()
-            read, size, state, _ = first = kernel(head, room, state, action, goal, limit, *options)
-            if not read or (self._one_frame and state == BETWEEN_FRAMES):
+        kernel, one_frame, scratch = _kernels.active.walk_blocks, self._one_frame, self._scratch
+        read, size, state = self._gathered.tell(), self.owed, self._state
+        if read and not (size and action == MEASURE):  # a gathered block's header has been read
+            head = self._gathered.getbuffer()[:read]
+            read, size, state, _ = first = kernel(
+                head, room, state, action, goal, limit, one_frame, scratch
+            )
+            if not read or (one_frame and state == BETWEEN_FRAMES):
                 return first
-            room, goal, limit = room[size:], max(0, goal - size), limit - size
+            room = room[size:]
         walk = None
         if self._threads != 1 and action == DECODE:  # only single calls have them, and no goal
-            walk = walk_in_threads(data, room[:limit], state, self._one_frame, self._threads)
-        walk = walk or kernel(data, room, state, action, goal, limit, *options)
+            walk = walk_in_threads(data, room[:limit], state, one_frame, self._threads)
+        walk = walk or kernel(
+            data, room, state, action, max(0, goal - size), limit - size, one_frame, scratch
+        )
         return read + walk[0], size + walk[1], walk[2], walk[3]
 
     def _gather(self, data: memoryview) -> int:
         """Add what is missing of the header or block at hand. Return the count of bytes used."""
-        used = 0
-        while self._missing and used < len(data):
-            added = self._gathered.write(data[used : used + self._missing])
-            used += added
-            self._missing -= added
-            if self._gathered.tell() == HEADER_SIZE:
-                self._examine(bytes(self._gathered.view()))
-            if not self._missing:
-                self.owed = self._promised
-        return used
-
-    def _examine(self, header: bytes) -> None:
+        used = self._gathered.write(data[: self._missing])
+        self._missing -= used
+        if self._missing:
+            return used
+        if self._gathered.tell() > HEADER_SIZE:
+            self.owed = self._promised
+            return used
         try:
+            header = bytes(self._gathered.getbuffer()[:HEADER_SIZE])
             if self._state == BETWEEN_FRAMES:
                 check_frame_header(header, self.offset)
-            else:
-                _, self._promised, coded_size = parse_header(header, self.offset)
-                self._missing = coded_size + CHECKSUM_SIZE
-                # Room for all of it at once, since growing would copy.
-                if len(self._gathered.getbuffer()) < HEADER_SIZE + self._missing:
-                    self._gathered = Gathered(_kernels.active.allocate(HEADER_SIZE + self._missing))
-                    self._gathered.write(header)
+                return used
+            _, self._promised, coded_size = parse_header(header, self.offset)
         except DecodeError as error:
             self.fail(error)
+            return used
+        self._missing = coded_size + CHECKSUM_SIZE
+        if len(self._gathered.getbuffer()) < HEADER_SIZE + self._missing:  # growing would copy
+            self._gathered = Gathered(_kernels.active.allocate(HEADER_SIZE + self._missing))
+            self._gathered.write(header)
+        return used + self._gather(data[used:])

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from typing import Any
 
 from ... import _kernels
-from ..._hints import Hints
-from ..._kernels.layout import BETWEEN_FRAMES, METHOD_NAMES, Span
-from .. import base
+from ..._buffers import Buffer, bytes_if_short
+from ..._hints import NO_HINTS, Hints
+from ..._kernels.layout import BETWEEN_FRAMES, DECODE, METHOD_NAMES, Span
+from ..base import UNLIMITED
 from .writer import block_options, encode_header, encode_spans
 
 #: For less input than this, copying the output costs less than reserving room for it, which is one
@@ -14,30 +15,32 @@ from .writer import block_options, encode_header, encode_spans
 _SHORT_FOR_RUNS, _SHORT_FOR_OTHERS = 64 << 10, 4 << 20
 
 
-def frame_encoder(**coding: Any) -> Callable[[Span, bytes, Hints], bytes]:
+def frame_encoder(in_parts: Callable[..., bytes], **coding: Any) -> Callable[..., bytes]:
+    """Return a function like `in_parts`, which it calls only for what is too long for one step."""
     given = block_options(**coding)
     short = _SHORT_FOR_RUNS if METHOD_NAMES[given[0]] == "runs" else _SHORT_FOR_OTHERS
 
-    def encode(data: Span, header: bytes, hints: Hints) -> bytes:
+    def encode(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
+        if (span := bytes_if_short(data)) is None:
+            return in_parts(data, header, hints)
         coded, state = encode_header(header, BETWEEN_FRAMES) if header else (b"", BETWEEN_FRAMES)
-        if len(data) < short:
-            return coded + _kernels.active.encode_blocks(data, None, state, True, *given, *hints)[0]
-        return encode_spans(coded, [data], state, True, given + hints)[0]
+        if len(span) < short:
+            return coded + _kernels.active.encode_blocks(span, None, state, True, *given + hints)[0]
+        return encode_spans(coded, [span], state, True, given + hints)[0]
 
     return encode
 
 
-def frame_decoder(
-    multi_frame: bool = True, max_size: int | None = None
-) -> Callable[..., bytes | None]:
-    """The function returns None unless all is well. A machine then finds out what is wrong."""
-    if max_size is not None:
-        max_size = min(max_size, base.UNLIMITED)
+def decode_frames(data: Span, limit: int, one_frame: bool) -> bytes | None:
+    """Return None unless all is well. A machine then finds out what is wrong."""
+    done = _kernels.active.decode_blocks(data, BETWEEN_FRAMES, limit, one_frame)
+    return done[0] if done and done[1] == BETWEEN_FRAMES and data else None
 
-    def decode(data: Span, most: int = base.UNLIMITED) -> bytes | None:
-        limit = base.LARGEST_UNBOUNDED_OUTPUT if max_size is None else max_size
-        limit = limit if limit < most else most
-        done = _kernels.active.decode_blocks(data, BETWEEN_FRAMES, limit, not multi_frame)
-        return done[0] if done and done[1] == BETWEEN_FRAMES and data else None
 
-    return decode
+def decode_frames_into(
+    data: Span, room: memoryview, one_frame: bool, state: int = BETWEEN_FRAMES
+) -> int | None:
+    """The same, to `room`, and perhaps from within a frame. Return the size of the output."""
+    walk = _kernels.active.walk_blocks
+    read, size, state, _ = walk(data, room, state, DECODE, UNLIMITED, len(room), one_frame)
+    return size if 0 < read == len(data) and state == BETWEEN_FRAMES else None

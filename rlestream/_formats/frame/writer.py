@@ -15,8 +15,6 @@ from ..base import FINISH, HOLD, Writer
 from .shares import LEAST_SHARE, encode_in_threads, threads_for
 from .threads import count_threads
 
-_KEPT_WHEN_IDLE = 1 << 10
-
 
 def block_options(
     method: str = "runs", item_size: int = 0, row_bytes: int | None = None
@@ -40,8 +38,8 @@ def encode_spans(
     """Return `coded` and the blocks of each span, which are written in place, and the state."""
     output = reserve(len(coded) + sum(block_workspace(len(span), BLOCK_SIZE) for span in spans))
     end = output.write(coded)
-    for span in spans:
-        ends_frame = finish and span is spans[-1]
+    for number, span in enumerate(spans, 1):
+        ends_frame = finish and number == len(spans)
         size, state = _kernels.active.write_blocks(
             span, output.getbuffer()[end:], state, ends_frame, *options
         )
@@ -50,7 +48,8 @@ def encode_spans(
 
 
 class FrameWriter(Writer):
-    """It keeps its buffers from one flush to the next, since new ones may mean fresh pages."""
+    """From its first full block to its next flush it is busy, and keeps its buffers, since new ones
+    may mean fresh pages. An idle writer keeps none."""
 
     saved = ("_held", "_state")
 
@@ -62,7 +61,8 @@ class FrameWriter(Writer):
 
     def reset(self) -> None:
         self._pending = Gathered()
-        self._scratch: bytearray | None = None
+        #: The kernel fills this with its working memory, so it is empty unless the writer is busy.
+        self._scratch = bytearray()
         self._header = b""
         self._state = BETWEEN_FRAMES
 
@@ -91,26 +91,22 @@ class FrameWriter(Writer):
         if data and pending.tell():
             view = memoryview(data)
             data = view[pending.write(view[: BLOCK_SIZE - pending.tell()]) :]
-        if mode != HOLD:
-            output = self._encode(data, mode == FINISH)
-            if pending.tell() > _KEPT_WHEN_IDLE or self._scratch is not None:
-                self._scratch = None
-                pending.truncate(0)
+        if mode == HOLD:
+            view, end = memoryview(data), len(data) - len(data) % BLOCK_SIZE
+            output = self._encode(pending.view(), view[:end], False)
             pending.seek(0)
+            pending.write(view[end:])
             return output
-        self._scratch = self._scratch or bytearray()
-        view, end = memoryview(data), len(data) - len(data) % BLOCK_SIZE
-        output = self._encode(view[:end], False)
-        pending.seek(0)
-        pending.write(view[end:])
+        output = self._encode(pending.view() if pending.tell() else b"", data, mode == FINISH)
+        pending.truncate(pending.seek(0))
+        self._scratch.clear()
         return output
 
-    def _encode(self, data: Span, finish: bool) -> bytes:
+    def _encode(self, pending: Span, data: Span, finish: bool) -> bytes:
         """Code an array's header, what is pending, and `data`, each in blocks of its own."""
         coded, state, options = b"", self._state, self._options
         if self._header:
             coded, state = encode_header(self._header, state)
-        pending = self._pending.view() if self._pending.tell() else b""
         if len(pending) + len(data) <= BLOCK_SIZE:
             rest, state = _kernels.active.encode_blocks(
                 pending or data, self._scratch, state, finish, *options

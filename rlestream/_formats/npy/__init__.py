@@ -49,7 +49,7 @@ class Header(NamedTuple):
 
 def bytes_of(array: NDArray[Any]) -> memoryview:
     """In the order of its memory, in which it must be contiguous."""
-    return np.ndarray(array.nbytes, np.uint8, array.ravel("K") if array.nbytes else None).data
+    return np.ndarray(array.nbytes, np.uint8, array).data
 
 
 def write_header(header: Header) -> bytes:

@@ -31,11 +31,11 @@ static size_t count_changes(const spots *sample, grid *shape, size_t lag) {
     return fewest;
 }
 
-/* Returns how many of those changes have one like them a row up, or near there. */
-static size_t count_partners(const spots *sample, grid shape) {
+/* Returns whether `wanted` of the changes have one like them a row up, or near there. */
+static bool have_partners(const spots *sample, grid shape, size_t wanted) {
     const size_t size = shape.item_size, row_bytes = shape.row * size;
     size_t count = 0;
-    for (size_t i = 0; i < sample->count; i++) {
+    for (size_t i = 0; i < sample->count && count < wanted; i++) {
         const uint8_t *at = items_at(sample, i, shape);
         uint64_t partners = 0;
         for (const uint8_t *above = at - row_bytes - PARTNER_REACH * size;
@@ -44,7 +44,7 @@ static size_t count_partners(const spots *sample, grid shape) {
                         ~changed_items(size, at + size, above + size);
         count += count_bits(partners & changed_items(size, at, at + size));
     }
-    return count;
+    return count >= wanted;
 }
 
 /* Returns whether the block seems to suit edges, and fits `shape` to them. */
@@ -52,7 +52,7 @@ static bool seem_labels(const spots *sample, grid *shape) {
     size_t fewest = count_changes(sample, shape, shape->item_size);
     bool is_dense = ITEMS_PER_DENSE_EDGE * fewest > items_in(sample, shape->item_size);
     size_t thirds = is_dense ? DENSE_PARTNER_THIRDS : PARTNER_THIRDS;
-    if (3 * count_partners(sample, *shape) < thirds * fewest) return false;
+    if (!have_partners(sample, *shape, (thirds * fewest + 2) / 3)) return false;
     if (shape->row <= LONGEST_STEP) shape->row *= 2;
     return true;
 }

@@ -13,7 +13,8 @@ static size_t find_pixel(const spots *sample, size_t item_size, size_t row_bytes
     const size_t widest = row_bytes ? smaller(row_bytes, WIDEST_PIXEL) : SHORTEST_ROW - 1;
     for (size_t size = NARROWEST_PIXEL; size <= smaller(widest, sample->block.size / FEWEST_PIXELS);
          size++) {
-        size_t difference = row_bytes % size ? bound : difference_at(sample, size);
+        size_t difference =
+            (uint32_t)row_bytes % (uint32_t)size ? bound : difference_at(sample, size);
         if (difference >= bound) continue;
         if (size >= SHORTEST_ROW && difference_at(sample, FEWEST_COLUMNS * size) >= bound) continue;
         pixel = size;

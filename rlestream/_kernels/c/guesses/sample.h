@@ -51,21 +51,24 @@ static size_t find_item_size(source src, size_t hint) {
     return best;
 }
 
-/* 256 * log2(number), within 2. Integers make every backend decide alike. */
-INLINE size_t scaled_log(size_t number) {
-    size_t whole = highest_bit(number), fraction = (number << 8 >> whole) - 256;
-    return 256 * whole + fraction + (fraction * (256 - fraction) * 89 >> 16);
+/* 256 * log2(number), within 2, for 1 to 2 ** 24. A float holds such a number exactly, so every
+ * backend decides alike; and unlike a count of leading zeros, every CPU has it in vectors. */
+INLINE uint32_t scaled_log(uint32_t number) {
+    union {
+        float exact;
+        uint32_t bits;
+    } both = {(float)(int32_t)number};
+    uint32_t rough = (both.bits >> 15) - 127 * 256, fraction = rough % 256;
+    return rough + (fraction * (256 - fraction) * 89 >> 16);
 }
 
 /* The bits per 256 bytes of a sample that is not empty. */
 OUTLINE size_t entropy_of(source sample) {
     uint32_t counts[256];
     histogram(sample, counts);
-    size_t sum = 0;
-    size_t used = 0; /* listed first, so that no branch depends on the counts */
-    for (size_t i = 0; i < 256; i++) used += (counts[used] = counts[i]) > 1;
-    for (size_t i = 0; i < used; i++) sum += counts[i] * scaled_log(counts[i]);
-    return scaled_log(sample.size) - sum / sample.size;
+    uint32_t sum = 0;
+    for (size_t i = 0; i < 256; i++) sum += counts[i] * scaled_log(counts[i]);
+    return scaled_log((uint32_t)sample.size) - sum / sample.size;
 }
 
 /* The bits per 256 bytes of `src`, or of its differences at a `lag` other than 0. */

@@ -38,8 +38,9 @@ INLINE uint8_t *write_streams(size_t streams, source src, uint8_t *out, const en
     memset(run, commonest, sizeof run);
     for (size_t i = 0; i < streams; i++) positions[i] = 8 * i * room;
     const uint8_t *in = src.data, *end = in + src.size;
-    for (; distance(in, end) >= round + WINDOW; in += round) {
-        if (streams > 1 && equal_mask(in, run) == UINT64_MAX) {
+    for (; distance(in, end) >= round; in += round) {
+        if (streams > 1 && distance(in, end) >= round + WINDOW &&
+            equal_mask(in, run) == UINT64_MAX) {
             const uint8_t *start = in;
             do in += WINDOW;
             while (distance(in, end) >= round + WINDOW && equal_mask(in, run) == UINT64_MAX);
@@ -66,18 +67,18 @@ INLINE uint8_t *write_streams(size_t streams, source src, uint8_t *out, const en
 OUTLINE size_t encode_segment(source src, uint8_t *out) {
     uint32_t counts[256];
     histogram(src, counts);
-    for (size_t value = 0; value < 256; value++) {
-        if (counts[value] < src.size) continue;
+    tally tallies[256];
+    size_t used = sort_by_count(counts, tallies);
+    if (used == 1) {
         out[0] = SEGMENT_CONSTANT;
-        out[1] = (uint8_t)value;
+        out[1] = (uint8_t)tallies[0];
         return 2;
     }
 
     uint8_t lengths[256], sorted[256];
-    choose_lengths(counts, lengths);
     bool interleave = src.size >= SMALLEST_INTERLEAVED;
-    size_t table_size = write_lengths(lengths, out + 1), bits = 0;
-    for (size_t value = 0; value < 256; value++) bits += counts[value] * lengths[value];
+    size_t bits = choose_lengths(tallies, used, lengths),
+           table_size = write_lengths(lengths, out + 1);
     if (table_size + STREAM_COST * (interleave ? STREAMS : 1) + bits / 8 >= src.size) {
         out[0] = SEGMENT_STORED;
         memcpy(out + 1, src.data, src.size);
@@ -86,7 +87,8 @@ OUTLINE size_t encode_segment(source src, uint8_t *out) {
 
     encoding_table table = {{0}};
     uint64_t code = 0;
-    for (size_t i = 0, used = sort_by_length(lengths, sorted); i < used; i++) {
+    sort_by_length(lengths, sorted);
+    for (size_t i = 0; i < used; i++) {
         table.entries[sorted[i]] = code | lengths[sorted[i]];
         code += UINT64_C(1) << (64 - lengths[sorted[i]]);
     }

@@ -6,6 +6,8 @@
 #include "residuals.h"
 
 enum { SMALL_SHARE = 64, SURE_ITEM_PERCENT = 75 };
+/* A short block is fetched in order first, since sampling it would wait for memory at each spot. */
+enum { CACHED_AHEAD = 128 << 10 };
 
 static uint8_t *code_labels(const spots *sample, grid shape, bool is_wide, size_t method,
                             uint8_t *out, uint8_t *scratch) {
@@ -47,6 +49,8 @@ static uint8_t *code_wide(const spots *sample, size_t item_size, size_t pixel,
 }
 
 static uint8_t *code_image(source block, block_options options, uint8_t *out, uint8_t *scratch) {
+    for (size_t at = 0; block.size <= CACHED_AHEAD && at < block.size; at += WINDOW)
+        prefetch(block.data, at);
     const spots sample = find_spots(block, 0);
     if (!sample.count) return code_rowless(block, options.item_size, out, scratch);
     const size_t item_size =

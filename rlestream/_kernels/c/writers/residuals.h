@@ -65,31 +65,26 @@ OUTLINE prediction find_numbers(const spots *sample, grid shape) {
 
 enum { AS_BYTES, AS_RUNS, AS_DIFFERENCES, FORMS };
 
-/* Returns the entropy that a plane of the windows has in one of the forms. */
-OUTLINE size_t plane_entropy(const uint8_t *first, size_t windows, size_t item_size, size_t form) {
-    uint8_t plane[MOST_SPOTS * SAMPLE_BYTES], *next = plane;
-    for (size_t window = 0; window < windows * WINDOW; window += WINDOW)
-        for (size_t i = 0; i < SAMPLE_BYTES; i += item_size) {
-            uint8_t before = first[window + i], byte = first[window + i + item_size];
-            *next++ = form == AS_DIFFERENCES              ? (uint8_t)(byte - before)
-                      : form == AS_RUNS && byte == before ? RUN_MARK
-                                                          : byte;
-        }
-    return entropy_of((source){plane, distance(plane, next)});
-}
-
 /* Adds up the entropy of each plane, in the best of the forms that code_rowless may give it. */
 OUTLINE size_t sample_cost(const spots *sample, grid shape, const prediction *how) {
-    uint8_t windows[MOST_SPOTS][WINDOW];
+    uint8_t windows[MOST_SPOTS][WINDOW], formed[MOST_SPOTS][SAMPLE_BYTES], planes[sizeof formed];
     gather(sample, shape, how, windows);
-    size_t sum = 0, forms = how && how->shape.item_size > 1 ? AS_BYTES + 1 : FORMS;
-    for (size_t plane = 0; plane < shape.item_size; plane++) {
-        size_t least = SIZE_MAX;
-        for (size_t form = 0; form < forms; form++)
-            least = smaller(least, plane_entropy((uint8_t *)windows + plane, sample->count,
-                                                 shape.item_size, form));
-        sum += least;
+    const size_t size = shape.item_size, items = sample->count * SAMPLE_BYTES / size;
+    size_t least[8], sum = 0, forms = how && how->shape.item_size > 1 ? AS_BYTES + 1 : FORMS;
+    for (size_t form = 0; form < forms; form++) {
+        const uint8_t subtracted = form == AS_DIFFERENCES ? 0xFF : 0, marks = form == AS_RUNS;
+        for (size_t window = 0; window < sample->count; window++)
+            for (size_t i = 0; i < SAMPLE_BYTES; i++) {
+                uint8_t before = windows[window][i], byte = windows[window][i + size];
+                formed[window][i] =
+                    marks & (byte == before) ? RUN_MARK : (uint8_t)(byte - (before & subtracted));
+            }
+        split_planes((source){(uint8_t *)formed, items * size}, planes, size);
+        for (size_t i = 0; i < size; i++)
+            least[i] = smaller(form ? least[i] : SIZE_MAX,
+                               entropy_of((source){planes + i * items, items}));
     }
+    for (size_t i = 0; i < size; i++) sum += least[i];
     return sum;
 }
 

@@ -7,7 +7,7 @@ from ..frame.images import Grid
 from .sample import WINDOW, is_clearly_less, sample_start
 
 FEWEST_SPOTS, MOST_SPOTS, BYTES_PER_SPOT = 8, 32, 256
-MOST_TRIES, BYTES_PER_TRY = 1024, 32
+MOST_TRIES, BYTES_PER_TRY = 1024, 64
 #: A multiple of every item size.
 COMMON_LAG = 24
 MARGIN = WINDOW

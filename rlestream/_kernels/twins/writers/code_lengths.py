@@ -7,7 +7,8 @@ from itertools import count
 
 from ..frame.huffman import CODE_SPACE, FEWEST_REPEATS, LONGEST_CODE, REPEAT_NIBBLE
 
-MOST_REPEATS = FEWEST_REPEATS + 63
+#: The format allows 66, but the C compares a window of 64 at once.
+MOST_REPEATS = 64
 
 
 def _leaf_depths(sorted_weights: list[int]) -> list[int]:

@@ -21,6 +21,8 @@ NEARBY = 3
 MOST_MISSES_EIGHTHS, FREE_MISSES = 7, 32
 #: Shorter parts share a section, to save its header.
 FEWEST_FOR_A_SECTION = 64
+#: In a shorter part, runs would hardly pay for their own sections.
+FEWEST_FOR_RUNS = 256
 _LENGTHS, _SLOTS, _VALUES = 1, 2, 3  # among the parts
 
 
@@ -88,7 +90,7 @@ def code_edges(block: bytes, grid: Grid, parts: list[bytes], is_wide: bool) -> b
         if data := b"".join(parts[index:]) if is_last else part:
             if is_wide and index <= _SLOTS:
                 payload += code_pattern(data)
-            elif index <= _LENGTHS:
+            elif index <= _LENGTHS and len(data) >= FEWEST_FOR_RUNS:
                 payload += code_residue(data, estimate_entropy(data, 0))
             elif index == _VALUES and grid.item_size > 1 and not is_wide:
                 payload += code_planes(data, grid.item_size)
