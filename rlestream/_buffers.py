@@ -34,11 +34,6 @@ POINTERS = (
     "convert it to a dtype of fixed size first"
 )
 
-#: How much may be reserved on a guess. Pages that are never written cost nothing.
-CHEAP_RESERVE = 8 << 20
-
-LONGEST_AT_ONCE = 32 << 20
-
 #: glibc never reuses the memory of a larger block.
 _LARGEST_REUSED = 32 << 20
 _LONGEST_CHEAP_COPY = 500 << 10  # a longer one may get fresh pages itself
@@ -86,12 +81,12 @@ def as_bytes(data: Buffer) -> memoryview:
     return view.cast("B") if view.c_contiguous else _copy_of(_sliceable(data, view))
 
 
-def bytes_if_short(data: Buffer) -> bytes | memoryview | None:
-    """The same, but None if room for its worst case, or a copy, would be too much at once."""
+def bytes_if_short(data: Buffer, longest: int) -> bytes | memoryview | None:
+    """The same, but None, and no copy, if there are over `longest` of them."""
     if type(data) is bytes:
-        return data if len(data) <= LONGEST_AT_ONCE else None
+        return data if len(data) <= longest else None
     view = data if type(data) is memoryview else view_of(data)
-    return as_bytes(view if view.c_contiguous else data) if view.nbytes <= LONGEST_AT_ONCE else None
+    return as_bytes(view if view.c_contiguous else data) if view.nbytes <= longest else None
 
 
 def in_parts(data: Buffer, size: int) -> Iterator[memoryview]:
@@ -144,7 +139,9 @@ def as_room(out: Buffer, data: Buffer) -> memoryview:
 class Gathered(BytesIO):
     """Input that waits, as far as the position. Going back to 0 keeps the memory."""
 
-    # Stay open, for a finalizer that the collector calls later. A function could swallow Ctrl-C.
+    # BytesIO's finalizer closes it, and the collector may run that before the finalizer of a file
+    # that must still flush this input. `object` is a callable that does nothing. A function of ours
+    # would do too, but a Ctrl-C that landed in it would be swallowed.
     __del__: Any = object
 
     def view(self) -> memoryview:
@@ -152,7 +149,7 @@ class Gathered(BytesIO):
 
 
 def reserve(size: int) -> BytesIO:
-    """Return room for an output: write to its `getbuffer()`, then `seal` it.
+    """Return room for an output: write to its `getbuffer()`, then `shrink_to_bytes` it.
 
     A BytesIO adopts bytes that nothing else refers to, and can shrink them in place and hand them
     back. The limited API has no such operation.
@@ -160,12 +157,12 @@ def reserve(size: int) -> BytesIO:
     return BytesIO(_kernels.active.allocate(size))
 
 
-def seal(output: BytesIO, size: int) -> bytes:
+def shrink_to_bytes(output: BytesIO, size: int) -> bytes:
     """Return the first `size` bytes of `output`, every one of which must have been written.
 
     Shrinking saves a copy, unless little is left: then it costs more than one. And glibc gives a
-    block fresh pages, which cost more than coding them, until one as large has been freed whole. So
-    the largest room so far is copied from too.
+    block fresh pages, which cost more than coding them, until one as large has been freed unshrunk.
+    So the largest room so far is copied from too.
     """
     global _largest_freed
     reserved = output.seek(0, SEEK_END)

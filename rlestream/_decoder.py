@@ -7,7 +7,7 @@ from ._buffers import Buffer, as_bytes, as_room
 from ._errors import DecodeError, LimitError
 from ._formats import base, find_format
 from ._formats.base import NPY_MAGIC, UNLIMITED, Reader
-from ._formats.frame.whole import decode_frames, decode_frames_into
+from ._formats.frame.quick import decode_frames, decode_frames_into
 from ._machines.decoding import Copyable, DecodingMachine
 from ._options import DecodeCallOptions, DecodeOptions, FormatName, remembered
 
@@ -49,15 +49,15 @@ class Decoder(Copyable):
         While `needs_input` and `eof` are both false, call again with `b""`. The good output before
         a fault comes first; then every call raises a `DecodeError`, until `reset()`.
         """
-        want = None
+        limit = None
         if max_length is not None and max_length >= 0:
-            want = min(operator.index(max_length), UNLIMITED)
+            limit = min(operator.index(max_length), UNLIMITED)
         data = chunk if type(chunk) is bytes else as_bytes(chunk)
-        if (output := self._machine.take_whole(data, want)) is not None:
+        if (output := self._machine.take_quickly(data, limit)) is not None:
             return output
         self._machine.put(data)
         del data  # a traceback would pin the caller's buffer
-        return self._machine.read(want, copy_rest=True)
+        return self._machine.read(limit, copy_rest=True)
 
     def flush(self) -> bytes:
         """Return the remaining output, or raise: `TruncatedError` if the input may not end here."""
@@ -74,10 +74,10 @@ class _Plan(NamedTuple):
 
 @remembered
 def _plan(format: FormatName, **options: Any) -> _Plan:
-    row = find_format(format)
-    threads = row.take_threads(options)
-    checked = row.check_decoding(options)
-    new_reader = partial(row.reader, **checked, **{"threads": threads} if threads != 1 else {})
+    entry = find_format(format)
+    threads = entry.take_threads(options)
+    checked = entry.check_decoding(options)
+    new_reader = partial(entry.reader, **checked, **{"threads": threads} if threads != 1 else {})
     max_size = checked.get("max_size")
     is_quick, one_frame = format == "frame" and threads == 1, checked.get("multi_frame") is False
     return _Plan(new_reader, max_size and min(max_size, UNLIMITED), is_quick, one_frame)

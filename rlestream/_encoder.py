@@ -4,7 +4,7 @@ from typing import Any, Unpack
 from ._buffers import Buffer
 from ._formats import find_format
 from ._formats.base import FINISH, FLUSH, HOLD
-from ._formats.frame.whole import frame_encoder
+from ._formats.frame.quick import frame_encoder
 from ._hints import NO_HINTS, Hints
 from ._machines.encoding import EncodingMachine, Picklable
 from ._options import EncodeCallOptions, EncodeOptions, FormatName, remembered
@@ -44,11 +44,11 @@ class Encoder(Picklable):
 
 
 @remembered
-def whole_encoder(format: FormatName, **options: Any) -> Callable[..., bytes]:
+def one_call_encoder(format: FormatName, **options: Any) -> Callable[..., bytes]:
     """Return a function of any buffer, and for the frame, of an array's header and hints too."""
-    row = find_format(format)
-    threads = row.take_threads(options)
-    checked = row.check_encoding(options)
+    entry = find_format(format)
+    threads = entry.take_threads(options)
+    checked = entry.check_encoding(options)
 
     def in_parts(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
         machine = EncodingMachine(format, checked, threads)
@@ -63,4 +63,4 @@ def encode(
     data: Buffer, format: FormatName = "frame", **options: Unpack[EncodeCallOptions]
 ) -> bytes:
     """Encode all of `data` as one stream. The options are those of `Encoder`, and `threads`."""
-    return whole_encoder(format, options)(data)
+    return one_call_encoder(format, options)(data)

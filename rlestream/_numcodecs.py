@@ -7,7 +7,7 @@ from numcodecs.abc import Codec
 from numcodecs.compat import ensure_contiguous_ndarray, ensure_ndarray_like
 
 from . import DecodeError, decode, decode_into
-from ._encoder import whole_encoder
+from ._encoder import one_call_encoder
 from ._formats import find_format
 from ._hints import hints_for
 from ._messages import drop_advice
@@ -28,7 +28,7 @@ class FrameCodec(Codec):  # type: ignore[misc]
     def encode(self, buf: Any) -> bytes:
         array = ensure_ndarray_like(buf)  # whatever a filter has made of it, this is its own shape
         hints = hints_for(array.shape[::-1] if array.flags.fnc else array.shape, array.itemsize)
-        return whole_encoder("frame", vars(self))(ensure_contiguous_ndarray(buf), hints=hints)
+        return one_call_encoder("frame", vars(self))(ensure_contiguous_ndarray(buf), hints=hints)
 
     def decode(self, buf: Any, out: Any = None) -> Any:
         try:

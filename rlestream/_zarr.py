@@ -13,7 +13,7 @@ from zarr.core.array_spec import ArraySpec
 from zarr.core.buffer import Buffer
 
 from . import DecodeError, LimitError, decode
-from ._encoder import whole_encoder
+from ._encoder import one_call_encoder
 from ._formats import find_format
 from ._hints import NO_HINTS, hints_for
 from ._messages import drop_advice
@@ -71,7 +71,7 @@ class FrameCodec(BytesBytesCodec):
         # A codec that came first and changed the size has left nothing of the shape.
         is_plain = len(input_data) == math.prod(shape) * item_size
         hints = hints_for(shape, item_size) if is_plain else NO_HINTS
-        encode = whole_encoder("frame", self._options())
+        encode = one_call_encoder("frame", self._options())
         frame = await asyncio.to_thread(encode, input_data.as_numpy_array(), hints=hints)
         return chunk_spec.prototype.buffer.from_bytes(frame)
 

@@ -11,9 +11,10 @@ except ImportError as error:
     raise type(error)(message, name="numpy") from error
 
 from ._buffers import Buffer, as_bytes, check_writable
-from ._encoder import whole_encoder
-from ._formats.base import FINISH, FLUSH
-from ._machines.arrays import ArrayDecodingMachine, decode_quickly, prepare
+from ._encoder import one_call_encoder
+from ._formats.base import FLUSH
+from ._formats.npy.sending import prepare
+from ._machines.arrays import ArrayDecodingMachine, decode_quickly
 from ._machines.decoding import Copyable
 from ._machines.encoding import EncodingMachine, Picklable
 from ._options import EncodeCallOptions, EncodeOptions, at_least
@@ -45,7 +46,7 @@ def encode(array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> bytes:
     """Encode one array as a whole stream. The options are those of the frame, and `threads`."""
     if "format" in options:
         raise TypeError("format does not apply to arrays, which are always in a frame")
-    return whole_encoder("frame", options)(*prepare(array))
+    return one_call_encoder("frame", options)(*prepare(array))
 
 
 def decode(
@@ -88,7 +89,7 @@ class ArrayEncoder(Picklable):
 
     def flush(self) -> bytes:
         """Return the end of the stream. The encoder is then ready for another."""
-        return self._machine.code(b"", FINISH)
+        return self._machine.finish()
 
     def reset(self) -> None:
         """Start a new stream."""

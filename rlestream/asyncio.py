@@ -9,11 +9,12 @@ from ssl import SSLContext
 from typing import Any, Unpack
 
 from ._formats import OPTION_NAMES, find_format
+from ._machines.encoding import EncodingMachine
 from ._options import FormatName, Options
 from ._wrappers.asyncio.intake import Intake
 from ._wrappers.asyncio.reader import StreamReader
 from ._wrappers.asyncio.writer import StreamWriter
-from ._wrappers.pipeline import Drain, Pump
+from ._wrappers.stepper import ByteStepper
 
 __all__ = [
     "StreamReader",
@@ -76,8 +77,8 @@ def wrap(
 ) -> tuple[StreamReader, StreamWriter]:
     """Return a pair that decodes from `reader` and encodes to `writer`, which it takes over."""
     encoding, decoding = find_format(format).split_options(options)
-    intake = Intake(reader, Drain(format, decoding, cooperative=True))
-    return StreamReader(intake), StreamWriter(writer, Pump(format, encoding), intake)
+    intake = Intake(reader, ByteStepper(format, decoding, cooperative=True))
+    return StreamReader(intake), StreamWriter(writer, EncodingMachine(format, encoding), intake)
 
 
 async def open_connection(

@@ -13,7 +13,7 @@ from collections.abc import Iterator, Mapping
 from typing import Self, TypeAlias
 
 from . import _kernels
-from ._buffers import Buffer, as_bytes, reserve, seal
+from ._buffers import Buffer, as_bytes, reserve, shrink_to_bytes
 from ._errors import CorruptError, TruncatedError
 from ._kernels.layout import LEAF, LONGEST_CODEWORD_BYTES, NO_CODE
 
@@ -74,7 +74,7 @@ class Codebook:
         output = reserve(min(size, 8 * len(packed)))  # no code is shorter than a bit
         used, written = _kernels.active.read_codes(packed, output.getbuffer(), self._reading_table)
         if written == size:
-            return seal(output, written)
+            return shrink_to_bytes(output, written)
         # With two values or more, every path through the tree ends in a leaf.
         if len(self._codes) < 2 and used < 8 * len(packed):
             raise CorruptError(
@@ -150,13 +150,13 @@ def _pack_tree(tree: _Tree) -> bytes:
     table = array("H", [NO_CODE] * 2 * LEAF)
     numbers = itertools.count()
 
-    def place(subtree: _Tree) -> int:
+    def lay_out(subtree: _Tree) -> int:
         if isinstance(subtree, int):
             return LEAF + subtree
         number = next(numbers)
         for bit, child in enumerate(subtree):
-            table[2 * number + bit] = place(child)
+            table[2 * number + bit] = lay_out(child)
         return number
 
-    place(tree)
+    lay_out(tree)
     return table.tobytes()

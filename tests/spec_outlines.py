@@ -171,7 +171,7 @@ def read_edges(model, count, item_size, row, total):
             g, same = min(log(max(before, 1)), 15), number == last.number
             symbol = model.two_table_symbol(
                 ("same", event) if same else ("shape", shape(history)),
-                ("room", int(same), class_of(before), log(after), event, way, min(leap, 2)),
+                ("gaps", int(same), class_of(before), log(after), event, way, min(leap, 2)),
             )
         else:
             g, symbol = 15, model.two_table_symbol(("none", event), ("nowhere",))

@@ -23,7 +23,7 @@ from rlestream import (
     encode,
 )
 from rlestream._formats import FORMATS
-from rlestream._formats.frame import shares
+from rlestream._formats.frame import parallel
 from rlestream._formats.frame.reader import FrameReader
 from rlestream._machines.decoding import DecodingMachine
 
@@ -81,12 +81,12 @@ def test_quick_paths_end_as_the_general_one(backend, seed):
         "multi_frame": rng.random() < 0.7,
         "max_size": rng.choice([None, 128, rng.randint(0, 1500)]),
     }
-    with patch.object(FrameReader, "read_whole", return_value=None):
+    with patch.object(FrameReader, "read_quickly", return_value=None):
         streamed = decode_chunks(messages, "frame", max_length, **options)
         general = outcome(through_a_machine, coded, options)
     assert decode_chunks(messages, "frame", max_length, **options) == streamed
 
-    with patch.object(shares, "LEAST_SHARE", 100):
+    with patch.object(parallel, "LEAST_JOB", 100):
         for threads in 1, 3:
             assert outcome(decode, coded, threads=threads, **options) == general
             out = bytearray(b"?" * 5000)

@@ -184,7 +184,7 @@ def test_one_unbounded_call_is_capped(format, monkeypatch):
 
 
 @pytest.mark.parametrize("format", ["packbits", "pcx", "tga"])
-def test_output_beyond_the_first_guess_is_whole(format, backend, monkeypatch):
+def test_output_beyond_the_first_guess_end_is_checked(format, backend, monkeypatch):
     monkeypatch.setattr(tokens, "CHEAP_RESERVE", 2000)
     options = {"item_size": 4} if format == "tga" else {}
     data = runny(20_000)
@@ -241,7 +241,7 @@ def test_an_output_is_sealed_even_while_a_view_lives():
     output = _buffers.reserve(10)
     view = output.getbuffer()
     view[:2] = b"ok"
-    assert _buffers.seal(output, 2) == b"ok"
+    assert _buffers.shrink_to_bytes(output, 2) == b"ok"
 
 
 def test_a_cut_inside_a_block_sticks():

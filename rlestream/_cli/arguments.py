@@ -86,7 +86,7 @@ def _make_parser() -> _Parser:
         add(*flags, dest="manner", action="store_const", const=flags[1][2:], help=text)
     for method, levels, text in (
         ("runs", ("-1", "--fast"), "the method runs, as are -2 and -3"),
-        ("best", ("-9", "--best"), "the method best, as are -4 to -8"),
+        ("best", ("-9", "--best"), "the method best, as are -4 to -8; smallest needs --method"),
         ("runs", ("-2", "-3"), argparse.SUPPRESS),
         ("best", ("-4", "-5", "-6", "-7", "-8"), argparse.SUPPRESS),
     ):

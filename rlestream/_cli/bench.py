@@ -36,7 +36,7 @@ def _codecs(size: int, hints: Mapping[str, Any]) -> Iterator[_Codec]:
         yield _Codec(f"frame {method}", encode, rlestream.decode, in_python)
     pixel = hints.get("item_size", 1)
     pixels = {"item_size": pixel if pixel < 8 and size % pixel == 0 else 1}
-    for name in [row.name for row in FORMATS.values() if row.name != "frame"]:
+    for name in [entry.name for entry in FORMATS.values() if entry.name != "frame"]:
         options: Any = pixels if name == "tga" else {}
         encode = partial(rlestream.encode, format=name, **options)
         decode = partial(rlestream.decode, format=name, **options)

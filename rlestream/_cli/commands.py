@@ -139,9 +139,9 @@ def _test(name: str, arguments: Arguments) -> str:
 
 
 def _list(name: str, arguments: Arguments) -> None:
-    if survey := find_format(arguments.format).survey:
+    if summarize := find_format(arguments.format).summarize:
         with open_path(name, buffering=-1) as file:
-            coded_size, size, methods = survey(file)
+            coded_size, size, methods = summarize(file)
     else:
         (coded_size, size), methods = _measure(name, arguments), {arguments.format}
     cells = coded_size, size, _ratio(coded_size, size), ",".join(sorted(methods)) or "-", name

@@ -17,7 +17,7 @@ from .._messages import Message, Option, listing
 from .._options import Check, FormatName, at_least, flag, one_of
 from .base import Reader, Writer
 from .frame.reader import FrameReader
-from .frame.survey import Survey, survey_frames
+from .frame.summary import Summary, summarize_frames
 from .frame.writer import FrameWriter
 from .text.reader import TextReader
 from .text.writer import TextWriter
@@ -34,7 +34,7 @@ class Format(NamedTuple):
     #: Whether streams laid end to end decode as one.
     joins: bool = True
     #: Reads the sizes in a binary file without decoding it, and checks that it is finished.
-    survey: Callable[[Any], Survey] | None = None
+    summarize: Callable[[Any], Summary] | None = None
 
     def check_encoding(self, options: Mapping[str, object]) -> dict[str, Any]:
         return self._check(options, self.encode_options, "encoding")
@@ -100,8 +100,8 @@ def _tokens(
 
 
 FORMATS: dict[str, Format] = {
-    row.name: row
-    for row in (
+    entry.name: entry
+    for entry in (
         Format(
             "frame",
             FrameWriter,
@@ -112,7 +112,7 @@ FORMATS: dict[str, Format] = {
                 "row_bytes": at_least(0),
             },
             {"multi_frame": flag, **_LIMIT},
-            survey=survey_frames,
+            summarize=summarize_frames,
         ),
         _tokens("packbits", _PACKBITS, padding=b"\x00"),
         _tokens("pdf", _PACKBITS._replace(at_80=AT_80_END), end_mark=b"\x80"),
@@ -133,7 +133,7 @@ FORMATS: dict[str, Format] = {
 }
 
 OPTION_NAMES = {
-    name for row in FORMATS.values() for name in (*row.encode_options, *row.decode_options)
+    name for entry in FORMATS.values() for name in (*entry.encode_options, *entry.decode_options)
 }
 
 

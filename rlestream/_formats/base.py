@@ -12,6 +12,8 @@ from .._messages import Message, Option
 UNLIMITED = sys.maxsize
 LARGEST_UNBOUNDED_OUTPUT = 2 << 30
 LARGEST_PIECE = 1 << 20
+#: A writer reserves room for its worst case, so it is given longer input in parts.
+LONGEST_AT_ONCE = 32 << 20
 
 #: What a writer does with the input that it cannot code for good yet.
 HOLD, FLUSH, FINISH = range(3)
@@ -42,16 +44,21 @@ class Writer(ABC):
         """Start a new stream."""
 
 
-class Place(NamedTuple):
+class SeekPoint(NamedTuple):
     """All that a reader needs to start again from the middle."""
 
     position: int
     offset: int
-    state: int
+    chain: int
 
 
 class Reader(ABC):
-    """A format's parser, with the bookkeeping of sizes and limits that all of them share."""
+    """A format's parser, with the bookkeeping of sizes and limits that all of them share.
+
+    Mostly a call gives the good output before a fault, and the next call raises. But a call that
+    will itself raise makes no output, which could be gigabytes. Those are a final call, and one
+    that passes the cap which stands in for a missing `max_size`.
+    """
 
     #: How much input to parse at a time, where other tasks wait meanwhile.
     slice_size = 64 << 10
@@ -62,30 +69,27 @@ class Reader(ABC):
         #: Where the token or block at hand starts in the input.
         self.offset = 0
         #: The output that the tokens so far stand for.
-        self.declared = 0
+        self.counted = 0
         #: The part of that which `read` can return with no more input.
-        self.owed = 0
+        self.ready = 0
         self.ended = decoded_size == 0
         self.fault: DecodeError | None = None
-        #: The call will raise the fault, so its output need not be made.
-        self.abandoned = False
-        self._ceiling = UNLIMITED
-        #: The call is a flush, which gives all of the output or none.
-        self.is_final = False
+        #: For the call at hand: how far `counted` may go, and whether no more input will come.
+        self._limit, self.is_final = UNLIMITED, False
 
     @abstractmethod
-    def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
+    def read(self, data: memoryview, goal: int) -> tuple[bytes, int]:
         """Return output and the count of bytes used, keeping no view of `data`.
 
-        Stop at the end of `data`, at a fault, or within a token or block of `want` bytes.
+        Stop at the end of `data`, at a fault, or within a token or block of `goal` bytes.
         """
 
     @abstractmethod
     def check_end(self) -> None:
         """Raise if the input may not end here."""
 
-    def read_whole(self, data: Span, want: int) -> bytes | None:
-        """Take all of `data` if that is simple and gives at most `want` bytes, or else none."""
+    def read_quickly(self, data: Span, limit: int) -> bytes | None:
+        """Take all of `data` if that is simple and gives at most `limit` bytes, or else none."""
         return None
 
     def read_into(self, data: memoryview, room: memoryview | None, goal: int) -> tuple[int, int]:
@@ -95,47 +99,48 @@ class Reader(ABC):
         """
         return 0, 0
 
-    def place(self) -> Place:
-        """Return the last place that `resume` can take."""
-        return Place(0, 0, 0)
+    def seek_point(self) -> SeekPoint:
+        """Return the last point that `resume` can take."""
+        return SeekPoint(0, 0, 0)
 
-    def resume(self, place: Place) -> None:  # noqa: B027
-        """Go on from a place, as a new reader."""
+    def resume(self, point: SeekPoint) -> None:  # noqa: B027
+        """Go on from a point, as a new reader."""
+
+    def raises_at_once(self, kind: type[DecodeError]) -> bool:
+        """Return whether the call at hand would give no output before such a fault."""
+        return self.is_final or (kind is LimitError and self.max_size is None)
 
     @property
-    def abandons_at_limit(self) -> bool:
-        return self.is_final or self.max_size is None
+    def will_raise(self) -> bool:
+        return self.fault is not None and self.raises_at_once(type(self.fault))
 
     def start_call(self, delivered: int, bounded: bool, final: bool) -> None:
         self.is_final = final
         if self.max_size is not None:
-            self._ceiling = self.max_size
+            self._limit = self.max_size
         elif bounded or self.decoded_size is not None:
-            self._ceiling = UNLIMITED
+            self._limit = UNLIMITED
         else:
-            self._ceiling = delivered + LARGEST_UNBOUNDED_OUTPUT
-        if self.fault:
-            self.abandoned = final
-        elif self.declared > self._ceiling:
+            self._limit = delivered + LARGEST_UNBOUNDED_OUTPUT
+        if not self.fault and self.counted > self._limit:
             self.fail(self.over_limit())
 
     def fail(self, error: DecodeError) -> None:
         self.fault = copy(error)  # without the traceback, whose frames hold views
-        self.abandoned = self.abandons_at_limit if isinstance(error, LimitError) else self.is_final
 
-    def room(self) -> int:
-        """Return how much output may be declared that neither ends the stream nor is too much."""
+    def allowance(self) -> int:
+        """Return how much output may be counted that neither ends the stream nor is too much."""
         if self.decoded_size is None:
-            return self._ceiling - self.declared
-        return min(self.decoded_size - 1, self._ceiling) - self.declared
+            return self._limit - self.counted
+        return min(self.decoded_size - 1, self._limit) - self.counted
 
     def admit(self, size: int) -> int:
-        """Declare a token's output, and return how much of it `decoded_size` leaves."""
+        """Count a token's output, and return how much of it `decoded_size` leaves."""
         if self.decoded_size is not None:
-            size = min(size, self.decoded_size - self.declared)
-        if self.declared + size > self._ceiling and self._ceiling != UNLIMITED:
+            size = min(size, self.decoded_size - self.counted)
+        if self.counted + size > self._limit and self._limit != UNLIMITED:
             raise self.over_limit()
-        self.declared += size
+        self.counted += size
         return size
 
     def over_limit(self) -> LimitError:

@@ -1,7 +1,7 @@
 """Markers and packets: the kernels take whole tokens, and this the seams between chunks."""
 
 from .. import _kernels
-from .._buffers import CHEAP_RESERVE, reserve, seal
+from .._buffers import reserve, shrink_to_bytes
 from .._errors import DecodeError, TruncatedError
 from .._kernels.layout import Markers, Packets, Span, token_workspace
 from .._messages import Message, Option
@@ -12,6 +12,8 @@ from .base import CUT_SHORT_ADVICE, FINISH, HOLD, UNLIMITED, Reader, Writer
 _LONGEST_TOKEN = 512
 #: Nor for more than this many times its own size.
 _GREATEST_EXPANSION = 128
+#: How much may be reserved on a guess. Pages that are never written cost nothing.
+CHEAP_RESERVE = 8 << 20
 #: Enough new input to settle any token that an encoder holds back.
 _SEAM = 4 * _LONGEST_TOKEN
 
@@ -59,7 +61,7 @@ class TokenWriter(Writer):
                 room[written : written + len(self._end_mark)] = self._end_mark
                 written += len(self._end_mark)
                 self.reset()
-        return seal(output, written)
+        return shrink_to_bytes(output, written)
 
     def _encode(self, data: Span, room: memoryview, mode: int) -> int:
         left = self._row - self._column
@@ -73,42 +75,40 @@ class TokenReader(Reader):
     def __init__(self, dialect: Markers | Packets, padding: bytes = b"", **sizes: int) -> None:
         super().__init__(**sizes)
         kernels = _kernels.active
-        if isinstance(dialect, Markers):
-            self._decode, self._measure = kernels.decode_markers, kernels.measure_markers
-        else:
-            self._decode, self._measure = kernels.decode_packets, kernels.measure_packets
+        is_markers = isinstance(dialect, Markers)
+        self._decode = kernels.decode_markers if is_markers else kernels.decode_packets
         self._dialect = dialect
         self._padding = padding
         #: The start of a token that has not all arrived, and the output that it was admitted for.
         self._partial = b""
         self._partial_size = 0
 
-    def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
+    def read(self, data: memoryview, goal: int) -> tuple[bytes, int]:
         head, used = b"", 0
         if self._partial:
             head, used = self._read_one(data)
             if used == len(data) or self.ended or self.fault:
                 return head, used
-            data, want = data[used:], max(0, want - len(head))
+            data, goal = data[used:], max(0, goal - len(head))
 
-        room = min(self.room(), want, len(data) * _GREATEST_EXPANSION)
-        guess = room if room < CHEAP_RESERVE else CHEAP_RESERVE
+        limit = min(self.allowance(), goal, len(data) * _GREATEST_EXPANSION)
+        guess = min(limit, CHEAP_RESERVE)
         output = reserve(len(head) + guess + _LONGEST_TOKEN)
         start = output.write(head)
         read, size = self._decode(data, output.getbuffer()[start : start + guess], *self._dialect)
         self.offset += read
-        self.declared += size
+        self.counted += size
         if read == len(data):
-            return seal(output, start + size), used + read
+            return shrink_to_bytes(output, start + size), used + read
 
         # The kernel stopped at a token that needs care, or because the guess was too small.
         more_read = more_size = 0
-        if guess < room and size + _LONGEST_TOKEN > guess:
-            more_read, more_size = self._measure(data[read:], room - size, *self._dialect)
+        if guess < limit and size + _LONGEST_TOKEN > guess:
+            more_read, more_size = self._decode(data[read:], limit - size, *self._dialect)
         self.offset += more_read
-        self.declared += more_size
+        self.counted += more_size
         tail, tail_used = self._read_one(data[read + more_read :])
-        if self.abandoned:
+        if self.will_raise:
             return b"", used
 
         size += start
@@ -118,7 +118,9 @@ class TokenReader(Reader):
             rest = data[read : read + more_read]
             size += self._decode(rest, output.getbuffer()[size:], *self._dialect)[1]
         output.seek(size)
-        return seal(output, size + output.write(tail)), used + read + more_read + tail_used
+        return shrink_to_bytes(
+            output, size + output.write(tail)
+        ), used + read + more_read + tail_used
 
     def _read_one(self, data: memoryview) -> tuple[bytes, int]:
         """Take what has come of a token that the kernel leaves: one that is cut, or the last."""
@@ -149,7 +151,7 @@ class TokenReader(Reader):
         if len(token) == length:
             self._partial = b""
             self.offset += length
-            self.ended = ends_stream or self.declared == self.decoded_size
+            self.ended = ends_stream or self.counted == self.decoded_size
         else:
             self._partial = token
         return output, len(token) - len(before)

@@ -1,16 +1,12 @@
 """Chooses the kernels: the best that were built and that this CPU can run."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from contextlib import suppress
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from .. import __version__
-
-if TYPE_CHECKING:
-    from ._native import Kernels
 
 
 def _is_current(stamp: str) -> bool:
@@ -24,7 +20,7 @@ def _is_current(stamp: str) -> bool:
     return release == __version__
 
 
-def _import_backends() -> dict[str, Kernels]:
+def _import_backends() -> dict[str, ModuleType]:
     from . import _native
 
     if not _is_current(getattr(_native, "stamp", "")):
@@ -45,7 +41,7 @@ except ImportError as error:
 available = (*_compiled, "python")
 
 
-def load(name: str) -> Kernels:
+def load(name: str) -> ModuleType:
     if name == "python":
         from . import twins
 
@@ -60,4 +56,9 @@ def load(name: str) -> Kernels:
 
 
 name: str = os.environ.get("RLESTREAM_BACKEND") or available[0]
-active: Kernels = load(name)
+if TYPE_CHECKING:  # every backend has the twins' functions
+    from . import twins
+
+    active = twins
+else:
+    active = load(name)

@@ -15,10 +15,10 @@ HEADER_SIZE = 6  # of a frame and of a section alike
 CHECKSUM_SIZE = 4
 FRAME_HEADER = b"\x89RLE\x01\x00"  # the magic number, the version, and reserved flags
 END_MARK = bytes(HEADER_SIZE)
-#: A place in a stream of frames is its checksum so far, or this.
+#: The chain is the checksum of a frame so far, from which the next one goes on; or else this.
 BETWEEN_FRAMES = 1 << 32
 MEASURE, CHECK, DECODE = range(3)
-#: The bytes read, the size of their output, the state after them, and what is wrong with the next.
+#: The bytes read, the size of their output, the chain after them, and what is wrong with the next.
 Walk: TypeAlias = tuple[int, int, int, str | None]
 
 #: What decode_mask makes of the counts.

@@ -1,22 +1,19 @@
-"""Arrays to and from a frame, in which they lie as `.npy` files end to end."""
+"""Arrays from a frame, in which they lie as `.npy` files end to end."""
 
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, Self, TypeAlias, TypeVar
 
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from .. import _kernels
 from .._buffers import Buffer
-from .._conversion import LOST_MASK, as_array
 from .._errors import CorruptError, DecodeError, LimitError, TruncatedError
 from .._formats import base, npy
 from .._formats.base import UNLIMITED
+from .._formats.frame.quick import decode_frames_into
 from .._formats.frame.reader import FrameReader
-from .._formats.frame.whole import decode_frames_into
-from .._hints import Hints, hints_for
 from .._kernels.layout import BETWEEN_FRAMES, DECODE, Span
 from .._messages import drop_advice
 from .._options import at_least
@@ -31,27 +28,7 @@ _SHORT_HEADER = 256
 _Result = TypeVar("_Result")
 
 
-def prepare(array: ArrayLike) -> tuple[NDArray[Any], bytes, Hints]:
-    """Return the data to send in C order, its header and its hints, or raise a TypeError."""
-    if (masked := sys.modules.get("numpy.ma")) and isinstance(array, masked.MaskedArray):
-        raise TypeError(LOST_MASK)  # even while nothing is masked, so that this shows early
-    array = as_array(array)
-    header = npy.Header(array.shape, array.flags.fnc, array.dtype)
-    # Dtypes that differ may compare equal, and a record's names can be changed in place.
-    is_plain = array.dtype.names is None and not array.dtype.metadata
-    described = _described(header, array.dtype.str) if is_plain else describe(header)
-    return array.T if header.is_fortran else array, *described
-
-
-def describe(header: npy.Header) -> tuple[bytes, Hints]:
-    shape, is_fortran, dtype = header
-    return npy.write_header(header), hints_for(shape[::-1] if is_fortran else shape, dtype.itemsize)
-
-
-_described = lru_cache(maxsize=16)(lambda header, spelling: describe(header))
-
-
-def place_for(header: npy.Header, out: NDArray[Any] | None) -> NDArray[Any]:
+def array_for(header: npy.Header, out: NDArray[Any] | None) -> NDArray[Any]:
     if out is None:
         return header.allocate()
     in_order = out.flags.f_contiguous if header.is_fortran else out.flags.c_contiguous
@@ -74,19 +51,16 @@ def decode_quickly(
 ) -> NDArray[Any] | None:
     """Take a sound stream whose header has a short block of its own, or leave it to a machine."""
     room, walk = bytearray(_SHORT_HEADER), _kernels.active.walk_blocks
-    read, size, state, _ = walk(data, room, BETWEEN_FRAMES, DECODE, 1, len(room), False)
+    read, size, chain, _ = walk(data, room, BETWEEN_FRAMES, DECODE, 1, len(room), False)
     try:
         header = npy.read_header(bytes(room[:size]))
     except ValueError:
         return None
     if (size := header.size) > _limit_of(max_size, out):
         return None
-    array = place_for(header, out)
-    return (
-        array
-        if decode_frames_into(data[read:], npy.bytes_of(array), False, state) == size
-        else None
-    )
+    array = array_for(header, out)
+    written = decode_frames_into(data[read:], npy.bytes_of(array), False, chain)
+    return array if written == size else None
 
 
 class ArrayDecodingMachine:
@@ -105,7 +79,7 @@ class ArrayDecodingMachine:
 
     def reset(self) -> None:
         self._bytes.reset()
-        self._header, self._header_size, self._last_header = b"", npy.PREFIX_SIZE, b""
+        self._header_bytes, self._header_size, self._last_header_bytes = b"", npy.PREFIX_SIZE, b""
         #: The array that is being filled, if any, and the rest of its bytes.
         self._array: Arrived = ()
         self._room = _NO_ROOM
@@ -120,16 +94,16 @@ class ArrayDecodingMachine:
     def delivered(self) -> int:
         return self._bytes.delivered
 
-    def take_whole(self, chunk: bytes, want: int) -> None:
+    def take_quickly(self, chunk: bytes, limit: int) -> None:
         """There is no quick path, since its output would have to be copied."""
 
     def put(self, chunk: Buffer) -> None:
         if not self._fault:
             self._bytes.put(chunk)
 
-    def read(self, want: int = UNLIMITED, most_input: int = UNLIMITED) -> Arrived:
-        """Decode about `want` bytes at most, and return the array that this completes, if any."""
-        return self._step(self._advance, want, most_input)
+    def read(self, limit: int = UNLIMITED, input_limit: int = UNLIMITED) -> Arrived:
+        """Decode up to `limit` bytes of data. Return the array that this completes, if any."""
+        return self._step(self._advance, limit, input_limit)
 
     def finish(self) -> None:
         """Raise unless the input, all of which has been read, may end here."""
@@ -148,7 +122,7 @@ class ArrayDecodingMachine:
     def read_first_header(self, chunks: Iterable[Buffer]) -> tuple[npy.Header, int]:
         """Take no more of a stream than that needs. Return it, and where the data starts."""
         next(filter(None, (self._step(self._gather_header) for _ in self._while_fed(chunks))))
-        return self._layout, self.delivered
+        return self._header, self.delivered
 
     def _while_fed(self, chunks: Iterable[Buffer]) -> Iterator[None]:
         for chunk in chunks:
@@ -157,21 +131,21 @@ class ArrayDecodingMachine:
                 yield
         self.finish()
         if not self.delivered:
-            raise TruncatedError("the stream holds no array", self.offset)
+            raise TruncatedError("the stream holds no array", self._offset)
 
     @property
-    def offset(self) -> int:
-        return self._bytes.place().offset
+    def _offset(self) -> int:
+        return self._bytes.seek_point().offset
 
     def clone(self) -> Self:
-        twin = copy(self)
-        twin._bytes = self._bytes.clone()
+        clone = copy(self)
+        clone._bytes = self._bytes.clone()
         if self._array:  # copied as bytes, since NumPy would skip those between a record's fields
-            twin._start_array()
-            filled = len(twin._room) - len(self._room)
-            twin._room[:filled] = npy.bytes_of(self._array[0])[:filled]
-            twin._room = twin._room[filled:]
-        return twin
+            clone._start_array()
+            filled = len(clone._room) - len(self._room)
+            clone._room[:filled] = npy.bytes_of(self._array[0])[:filled]
+            clone._room = clone._room[filled:]
+        return clone
 
     def _step(self, work: Callable[..., _Result], *arguments: int) -> _Result:
         """An error in the data sticks. After any other, the state cannot be trusted."""
@@ -192,66 +166,73 @@ class ArrayDecodingMachine:
 
     def _check_end(self) -> None:
         self._bytes.finish()
-        if not npy.can_start_header(self._header):
-            raise CorruptError(npy.NO_ARRAY, self.offset)
-        if self._header or self._array:
-            raise TruncatedError(npy.CUT_ARRAY, self.offset)
+        if not npy.can_start_header(self._header_bytes):
+            raise CorruptError(npy.NO_ARRAY, self._offset)
+        if self._header_bytes or self._array:
+            raise TruncatedError(npy.CUT_ARRAY, self._offset)
 
     def _check_nothing_follows(self) -> None:
         if self._bytes.read(1):
             message = "more follows the array; read several with an ArrayDecoder"
-            raise CorruptError(message, self.offset)
+            raise CorruptError(message, self._offset)
 
-    def _advance(self, want: int, most_input: int) -> Arrived:
+    def _advance(self, limit: int, input_limit: int) -> Arrived:
         if not self._array:
-            if not self._repeats_header(most_input) and not self._gather_header(most_input):
+            if not self._repeats_header(input_limit) and not self._gather_header(input_limit):
                 return ()
             self._start_array()
-        while most := min(want, len(self._room)):
-            if not (size := self._bytes.fill(self._room[:most], most, most_input)):
+        while left := min(limit, len(self._room)):
+            if not (size := self._bytes.fill(self._room[:left], left, input_limit)):
                 break
-            self._room, want = self._room[size:], want - size
+            self._room, limit = self._room[size:], limit - size
         if self._room:
             return ()
         arrived, self._array, self._room = self._array, (), _NO_ROOM
         return arrived
 
-    def _repeats_header(self, most_input: int) -> bool:
-        """A feed mostly repeats its header, in a block of its own. Take that if it is next."""
-        if self._header or not (size := len(self._last_header)):
+    def _repeats_header(self, input_limit: int) -> bool:
+        """Take the next block if it is the last header again, as it mostly is in a feed.
+
+        One read then does for the two that gathering takes, which saves about 5 µs for each array.
+        """
+        if self._header_bytes or not (size := len(self._last_header_bytes)):
             return False
         block = bytearray(size)
-        size = self._bytes.read_into(memoryview(block), 1, most_input) or 0
-        if size and block[:size] != self._last_header:
+        size = self._bytes.read_into(memoryview(block), 1, input_limit) or 0
+        if size and block[:size] != self._last_header_bytes:
             self._bytes.put_back(bytes(block[:size]))
             return False
         return size > 0
 
-    def _gather_header(self, most_input: int = UNLIMITED) -> bool:
+    def _gather_header(self, input_limit: int = UNLIMITED) -> bool:
         """Return whether all of it has come."""
-        while piece := self._bytes.read(self._header_size - len(self._header), most_input):
-            self._header += piece
-            if len(self._header) == self._header_size and self._parse_header():
+        while piece := self._bytes.read(self._header_size - len(self._header_bytes), input_limit):
+            self._header_bytes += piece
+            if len(self._header_bytes) == self._header_size and self._parse_header():
                 return True
         return False
 
     def _parse_header(self) -> bool:
         try:
             if self._header_size == npy.PREFIX_SIZE:
-                self._header_size = npy.size_of_header(self._header)
+                self._header_size = npy.size_of_header(self._header_bytes)
                 return False
-            self._layout = npy.read_header(self._header)
+            self._header = npy.read_header(self._header_bytes)
         except ValueError as error:
-            raise CorruptError(str(error), self.offset) from None
-        if self._layout.size > self._max_size:
+            raise CorruptError(str(error), self._offset) from None
+        if self._header.size > self._max_size:
             raise LimitError(
                 f"an array is larger than max_size={self._max_size}; "
                 "raise the limit if you trust the input",
-                self.offset,
+                self._offset,
             )
-        self._last_header, self._header, self._header_size = self._header, b"", npy.PREFIX_SIZE
+        self._last_header_bytes, self._header_bytes, self._header_size = (
+            self._header_bytes,
+            b"",
+            npy.PREFIX_SIZE,
+        )
         return True
 
     def _start_array(self) -> None:
-        array = place_for(self._layout, self._out)
+        array = array_for(self._header, self._out)
         self._array, self._room = (array,), npy.bytes_of(array)

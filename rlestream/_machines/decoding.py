@@ -6,7 +6,7 @@ from typing import Any, NoReturn, Self
 from .._buffers import Buffer, as_bytes
 from .._errors import DecodeError
 from .._formats import base
-from .._formats.base import LARGEST_PIECE, UNLIMITED, Place, Reader
+from .._formats.base import LARGEST_PIECE, UNLIMITED, Reader, SeekPoint
 from . import refuse
 
 _NOTHING = memoryview(b"")
@@ -24,41 +24,41 @@ class DecodingMachine:
         self.reset()
         self.slice_size = self._reader.slice_size
 
-    def reset(self, place: Place | None = None) -> None:
-        """Start again, perhaps from a `place`. The next input is that from its offset on."""
+    def reset(self, point: SeekPoint | None = None) -> None:
+        """Start again, perhaps from a `point`. The next input is that from its offset on."""
         self._reader = self._new_reader()
         self._input: deque[memoryview] = deque()
         self._held = _NOTHING
         self._interrupted = False
         self.delivered = 0
-        if place and place.offset:
-            self._reader.resume(place)
-            self.delivered = place.position
+        if point and point.offset:
+            self._reader.resume(point)
+            self.delivered = point.position
 
-    def place(self) -> Place:
-        return self._reader.place()
+    def seek_point(self) -> SeekPoint:
+        return self._reader.seek_point()
 
     @property
     def needs_input(self) -> bool:
         reader = self._reader
-        return not (self._held or self._input or reader.owed or reader.fault or reader.ended)
+        return not (self._held or self._input or reader.ready or reader.fault or reader.ended)
 
     @property
     def eof(self) -> bool:
         reader = self._reader
-        return reader.ended and not (self._held or reader.owed or reader.fault)
+        return reader.ended and not (self._held or reader.ready or reader.fault)
 
     @property
     def unused_data(self) -> bytes:
         return b"".join(self._input) if self.eof else b""
 
-    def take_whole(self, chunk: bytes | memoryview, want: int | None) -> bytes | None:
+    def take_quickly(self, chunk: bytes | memoryview, limit: int | None) -> bytes | None:
         """The quick path: decode a chunk at once if nothing waits before it or is left over."""
         if not chunk or self._input or self._held or self._interrupted:
             return None
         self._interrupted = True
-        most = base.LARGEST_UNBOUNDED_OUTPUT if want is None else want
-        if output := self._reader.read_whole(chunk, most):
+        limit = base.LARGEST_UNBOUNDED_OUTPUT if limit is None else limit
+        if output := self._reader.read_quickly(chunk, limit):
             self.delivered += len(output)
         self._interrupted = False
         return output
@@ -68,10 +68,12 @@ class DecodingMachine:
         if (data := as_bytes(chunk)) and not self._reader.fault:
             self._input.append(data)
 
-    def read(self, want: int | None, most_input: int = UNLIMITED, copy_rest: bool = False) -> bytes:
-        """Return at most `want` bytes, perhaps none, or raise once the good output is gone."""
-        self._begin(want is not None, final=False)
-        output = self._produce(UNLIMITED if want is None else want, most_input)
+    def read(
+        self, limit: int | None, input_limit: int = UNLIMITED, copy_rest: bool = False
+    ) -> bytes:
+        """Return at most `limit` bytes, perhaps none, or raise once the good output is gone."""
+        self._begin(limit is not None, final=False)
+        output = self._produce(UNLIMITED if limit is None else limit, input_limit)
         has_rest = self._input and not self._reader.fault
         if copy_rest and has_rest and type(self._input[-1].obj) is not bytes:
             self._input[-1] = memoryview(bytes(self._input[-1]))
@@ -81,7 +83,7 @@ class DecodingMachine:
         return output
 
     def read_into(
-        self, room: memoryview | None, goal: int, most_input: int = UNLIMITED
+        self, room: memoryview | None, goal: int, input_limit: int = UNLIMITED
     ) -> int | None:
         """Decode whole blocks straight to `room`, or with none only check them. Return their size.
 
@@ -91,16 +93,18 @@ class DecodingMachine:
             return None
         self._begin(bounded=True, final=False)
         data = self._input.popleft() if self._input else _NOTHING
-        size, used = self._reader.read_into(data[:most_input], room, goal)
+        size, used = self._reader.read_into(data[:input_limit], room, goal)
         if used < len(data):
             self._input.appendleft(data[used:])
         self._end(size)
         return size if size or used else None
 
-    def fill(self, room: memoryview | None, most: int, most_input: int) -> int:
-        """Go on by at most `most` bytes, perhaps none, and put them in `room` if there is one."""
-        if (size := self.read_into(room, most, most_input)) is None:
-            size = len(piece := self.read(min(most, len(self._held) or LARGEST_PIECE), most_input))
+    def fill(self, room: memoryview | None, limit: int, input_limit: int) -> int:
+        """Go on by at most `limit` bytes, perhaps none, and put them in `room` if there is one."""
+        if (size := self.read_into(room, limit, input_limit)) is None:
+            size = len(
+                piece := self.read(min(limit, len(self._held) or LARGEST_PIECE), input_limit)
+            )
             if room:
                 room[:size] = piece
         return size
@@ -142,27 +146,29 @@ class DecodingMachine:
         self.delivered += delivered
         self._interrupted = False
 
-    def _produce(self, want: int, most_input: int) -> bytes:
+    def _produce(self, limit: int, input_limit: int) -> bytes:
         reader, queue = self._reader, self._input
         pieces: list[bytes | memoryview] = []
-        while want:
+        while limit:
             piece: bytes | memoryview = self._held
             if piece:
                 self._held = _NOTHING
-            elif most_input and not reader.fault and (reader.owed or (queue and not reader.ended)):
+            elif (
+                input_limit and not reader.fault and (reader.ready or (queue and not reader.ended))
+            ):
                 data = queue.popleft() if queue else _NOTHING
-                piece, used = reader.read(data[:most_input], want)
+                piece, used = reader.read(data[:input_limit], limit)
                 if used < len(data):
                     queue.appendleft(data[used:])
-                most_input -= used
+                input_limit -= used
             else:
                 break
-            if len(piece) > want:
-                piece, self._held = memoryview(piece)[:want], memoryview(piece)[want:]
+            if len(piece) > limit:
+                piece, self._held = memoryview(piece)[:limit], memoryview(piece)[limit:]
             if piece:
                 pieces.append(piece)
-                want -= len(piece)
-        if reader.abandoned:
+                limit -= len(piece)
+        if reader.will_raise:
             self._held = _NOTHING
             return b""
         return b"".join(pieces)
@@ -178,8 +184,8 @@ class Copyable:
         raise TypeError(f"cannot pickle this {name}; pickle its options, or copy it")
 
     def __deepcopy__(self, memo: object = None) -> Self:
-        twin = object.__new__(type(self))
-        vars(twin).update(deepcopy(vars(self), {id(self._machine): self._machine.clone()}))
-        return twin
+        clone = object.__new__(type(self))
+        vars(clone).update(deepcopy(vars(self), {id(self._machine): self._machine.clone()}))
+        return clone
 
     __copy__ = __deepcopy__

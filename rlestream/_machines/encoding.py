@@ -1,11 +1,11 @@
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
 from io import BytesIO
 from typing import Any, Self
 
 from .._buffers import Buffer, bytes_if_short, in_parts, view_of
 from .._formats import find_format
-from .._formats.base import FINISH, HOLD
+from .._formats.base import FINISH, FLUSH, HOLD, LONGEST_AT_ONCE
 from .._formats.frame.writer import FrameWriter
 from .._hints import Hints
 from .._options import FormatName
@@ -18,17 +18,13 @@ class EncodingMachine:
     """A format's writer, which refuses to go on once a call has been cut short."""
 
     def __init__(self, format: FormatName, options: Mapping[str, Any], threads: int = 1) -> None:
-        row = find_format(format)
-        self._setup = format, row.check_encoding(options)
-        self._writer = row.writer(**self._setup[1], **{"threads": threads} if threads != 1 else {})
+        entry = find_format(format)
+        self._setup = format, entry.check_encoding(options)
+        self._writer = entry.writer(
+            **self._setup[1], **{"threads": threads} if threads != 1 else {}
+        )
         self.slice_size = self._writer.slice_size
         self.reset()
-
-    @classmethod
-    def for_one_call(cls, format: FormatName, options: Mapping[str, Any]) -> Self:
-        """These options may hold `threads`."""
-        others = dict(options)
-        return cls(format, others, find_format(format).take_threads(others))
 
     def reset(self) -> None:
         self._writer.reset()
@@ -51,6 +47,21 @@ class EncodingMachine:
             self.hold = self._write = refuse
             raise
 
+    def finish(self) -> bytes:
+        """Return what is held back, and the end mark."""
+        return self.code(b"", FINISH)
+
+    def steps(self, data: Buffer, flush: bool) -> Iterable[bytes]:
+        """Return the output for `data`, in steps between which other tasks may run.
+
+        Unfit `data` raises at once. But nothing is coded until it is asked for, so the caller can
+        first note that a write has begun.
+        """
+        mode = FLUSH if flush else HOLD
+        if (short := bytes_if_short(data, self.slice_size)) is not None:
+            return map(self.code, (short,), (mode,))
+        return self.code_in_parts(data, mode, self.slice_size)
+
     def code_in_parts(self, data: Buffer, mode: int, size: int) -> Iterator[bytes]:
         """Yield the output for `size` bytes of `data` at a time."""
         left = view_of(data).nbytes
@@ -60,7 +71,7 @@ class EncodingMachine:
 
     def code_any(self, data: Buffer, mode: int) -> bytes:
         """Return the output for any buffer, in memory that follows the output."""
-        if (short := bytes_if_short(data)) is not None:
+        if (short := bytes_if_short(data, LONGEST_AT_ONCE)) is not None:
             return b"" if mode == HOLD and self.hold(short) else self.code(short, mode)
         output = BytesIO()  # which grows in place, where a join would hold all of it twice
         try:

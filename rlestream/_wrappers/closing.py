@@ -4,7 +4,6 @@ import errno
 import sys
 from abc import ABC, abstractmethod
 from enum import Enum, auto
-from types import TracebackType
 
 # Closing a socket with unread input resets it, which destroys output that is still on its way. So
 # a close first takes in what the peer sends, until the peer ends or this many seconds pass.
@@ -45,12 +44,7 @@ class AbortsOnError(ABC):
     @abstractmethod
     async def abort(self) -> None: ...
 
-    async def __aexit__(
-        self,
-        exc_type: type[BaseException] | None,
-        exc_val: BaseException | None,
-        exc_tb: TracebackType | None,
-    ) -> None:
+    async def __aexit__(self, exc_type: type[BaseException] | None, *rest: object) -> None:
         await (self.aclose() if exc_type is None else self.abort())
 
 

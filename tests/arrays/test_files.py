@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 
 import rlestream
 from rlestream import CorruptError, DecodeError, LimitError, TruncatedError, _kernels, arrays
+from rlestream._machines import encoding
 from rlestream._wrappers.files import slicing
 
 from .. import samples
@@ -320,7 +321,7 @@ def test_parts_change_no_byte(threads):
     volume = np.tile(VOLUME, (8, 1, 1))
     for array in volume, volume[:, 1:, ::-1]:
         whole = np.ascontiguousarray(array)
-        with patch.object(rlestream._buffers, "LONGEST_AT_ONCE", 1 << 30):
+        with patch.object(encoding, "LONGEST_AT_ONCE", 1 << 30):
             expected = arrays.encode(whole, method="best"), rlestream.encode(whole, "pcx")
         encoder = rlestream.Encoder("pcx")
         assert arrays.encode(array, method="best", threads=threads) == expected[0]

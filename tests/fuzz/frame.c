@@ -54,8 +54,8 @@ static result encode_blocks(size_t method, source src, const uint8_t *knobs) {
     EACH_BACKEND(each) {
         target out = allocate(block_workspace(src.size, options.block_size));
         target scratch = allocate(encoding_scratch(src.size, options));
-        uint64_t state = BETWEEN_FRAMES;
-        size_t size = (*each)->write_blocks(src, out, scratch.data, &state, true, options);
+        uint64_t chain = BETWEEN_FRAMES;
+        size_t size = (*each)->write_blocks(src, out, scratch.data, &chain, true, options);
         CHECK(size <=
               16 + src.size + 10 * ((src.size + options.block_size - 1) / options.block_size));
         agree(&first, out, (progress){src.size, size}, NULL);

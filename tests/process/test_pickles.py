@@ -78,8 +78,10 @@ def test_new_pickles_name_only_public_paths():
 def test_an_encoder_pickles(backend, format):
     encoder = rlestream.Encoder(format)
     head, pickled = encoder.feed(b"xyaaaa\xc3"), pickle.dumps(encoder)
-    twin = pickle.loads(pickled)
-    assert head + twin.feed(b"\xa9") + twin.flush() == rlestream.encode("xyaaaaé".encode(), format)
+    clone = pickle.loads(pickled)
+    assert head + clone.feed(b"\xa9") + clone.flush() == rlestream.encode(
+        "xyaaaaé".encode(), format
+    )
     assert b"rlestream._" not in pickled
 
 

@@ -1,7 +1,7 @@
 from typing import Any
 
 from ... import _kernels
-from ..._buffers import Gathered, reserve, seal
+from ..._buffers import Gathered, reserve, shrink_to_bytes
 from ..._hints import NO_HINTS, Hints
 from ..._kernels.layout import (
     BETWEEN_FRAMES,
@@ -12,7 +12,7 @@ from ..._kernels.layout import (
     block_workspace,
 )
 from ..base import FINISH, HOLD, Writer
-from .shares import LEAST_SHARE, encode_in_threads, threads_for
+from .parallel import LEAST_JOB, encode_in_threads, threads_for
 from .threads import count_threads
 
 
@@ -27,35 +27,35 @@ def block_options(
 _FOR_HEADERS = block_options("runs", item_size=1)
 
 
-def encode_header(header: bytes, state: int) -> tuple[bytes, int]:
+def encode_header(header: bytes, chain: int) -> tuple[bytes, int]:
     """Return the block for an array's header, on which the other methods would only spend time."""
-    return _kernels.active.encode_blocks(header, None, state, False, *_FOR_HEADERS)
+    return _kernels.active.encode_blocks(header, None, chain, False, *_FOR_HEADERS)
 
 
 def encode_spans(
-    coded: bytes, spans: list[Span], state: int, finish: bool, options: tuple[int, ...]
+    coded: bytes, spans: list[Span], chain: int, finish: bool, options: tuple[int, ...]
 ) -> tuple[bytes, int]:
-    """Return `coded` and the blocks of each span, which are written in place, and the state."""
+    """Return `coded` and the blocks of each span, which are written in place, and the chain."""
     output = reserve(len(coded) + sum(block_workspace(len(span), BLOCK_SIZE) for span in spans))
     end = output.write(coded)
     for number, span in enumerate(spans, 1):
         ends_frame = finish and number == len(spans)
-        size, state = _kernels.active.write_blocks(
-            span, output.getbuffer()[end:], state, ends_frame, *options
+        size, chain = _kernels.active.write_blocks(
+            span, output.getbuffer()[end:], chain, ends_frame, *options
         )
         end += size
-    return seal(output, end), state
+    return shrink_to_bytes(output, end), chain
 
 
 class FrameWriter(Writer):
     """From its first full block to its next flush it is busy, and keeps its buffers, since new ones
     may mean fresh pages. An idle writer keeps none."""
 
-    saved = ("_held", "_state")
+    saved = ("_held", "_chain")
 
     def __init__(self, threads: int = 1, **options: Any) -> None:
         self._threads = threads
-        self.slice_size = BLOCK_SIZE if threads == 1 else 4 * LEAST_SHARE * count_threads(threads)
+        self.slice_size = BLOCK_SIZE if threads == 1 else 4 * LEAST_JOB * count_threads(threads)
         self._options = block_options(**options) + NO_HINTS
         self.reset()
 
@@ -64,7 +64,7 @@ class FrameWriter(Writer):
         #: The kernel fills this with its working memory, so it is empty unless the writer is busy.
         self._scratch = bytearray()
         self._header = b""
-        self._state = BETWEEN_FRAMES
+        self._chain = BETWEEN_FRAMES
 
     @property
     def _held(self) -> bytes:
@@ -104,17 +104,17 @@ class FrameWriter(Writer):
 
     def _encode(self, pending: Span, data: Span, finish: bool) -> bytes:
         """Code an array's header, what is pending, and `data`, each in blocks of its own."""
-        coded, state, options = b"", self._state, self._options
+        coded, chain, options = b"", self._chain, self._options
         if self._header:
-            coded, state = encode_header(self._header, state)
+            coded, chain = encode_header(self._header, chain)
         if len(pending) + len(data) <= BLOCK_SIZE:
-            rest, state = _kernels.active.encode_blocks(
-                pending or data, self._scratch, state, finish, *options
+            rest, chain = _kernels.active.encode_blocks(
+                pending or data, self._scratch, chain, finish, *options
             )
             coded += rest
         elif (threads := threads_for(len(data), self._threads)) > 1:
-            coded, state = encode_in_threads(coded, pending, data, state, finish, options, threads)
+            coded, chain = encode_in_threads(coded, pending, data, chain, finish, options, threads)
         else:
-            coded, state = encode_spans(coded, [pending, data], state, finish, options)
-        self._header, self._state = b"", state
+            coded, chain = encode_spans(coded, [pending, data], chain, finish, options)
+        self._header, self._chain = b"", chain
         return coded

@@ -23,7 +23,7 @@ _UTF16_MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-b
 #: Looked up now, since the first look-up imports them.
 _DECODERS = {name: codecs.getincrementaldecoder(name) for name in _UTF16_MARKS.values()}
 _NOT_UTF8 = "the input is not UTF-8; save it as UTF-8, and write other bytes as in \\xff"
-#: Runs longer than this are not expanded until the limits have passed the whole call.
+#: Runs longer than this are not expanded until the limits have passed all of the call.
 _SHORT_RUN = 64
 
 
@@ -37,42 +37,42 @@ class TextReader(Reader):
     def __init__(self, **sizes: int) -> None:
         super().__init__(**sizes)
         self._partial = b""
-        self._owed_char = b""
+        self._ready_char = b""
         self._received = 0
         self._encoding = "utf-8"
 
-    def read(self, data: memoryview, want: int) -> tuple[bytes, int]:
+    def read(self, data: memoryview, goal: int) -> tuple[bytes, int]:
         start = self._received
         short = bytearray()
         pieces: list[tuple[bytes, int]] = []  # each a pattern, and the bytes to fill with it
         try:
-            if self.owed:
-                want -= self._pay(want, pieces)
-            for char, count in self._tokens(data) if want > 0 and not self.ended else ():
+            if self.ready:
+                goal -= self._expand(goal, pieces)
+            for char, count in self._tokens(data) if goal > 0 and not self.ended else ():
                 size = self.admit(len(char) * count)
-                self.ended = self.declared == self.decoded_size
+                self.ended = self.counted == self.decoded_size
                 if size <= _SHORT_RUN:
                     short += (char * min(count, size))[:size]
                 else:
                     pieces.append((bytes(short), len(short)))
                     short.clear()
-                    self._owed_char, self.owed = char, size
-                    size = self._pay(want, pieces)
-                want -= size
-                if want <= 0 or self.ended:
+                    self._ready_char, self.ready = char, size
+                    size = self._expand(goal, pieces)
+                goal -= size
+                if goal <= 0 or self.ended:
                     break
         except DecodeError as error:
             self.fail(error)
-        if self.abandoned:
+        if self.will_raise:
             return b"", 0
         pieces.append((bytes(short), len(short)))
         filled = ((unit * -(-size // len(unit)))[:size] for unit, size in pieces if size)
         return b"".join(filled), self._received - start
 
-    def _pay(self, want: int, pieces: list[tuple[bytes, int]]) -> int:
-        size = min(self.owed, want + -want % len(self._owed_char))
-        pieces.append((self._owed_char, size))
-        self.owed -= size
+    def _expand(self, goal: int, pieces: list[tuple[bytes, int]]) -> int:
+        size = min(self.ready, goal + -goal % len(self._ready_char))
+        pieces.append((self._ready_char, size))
+        self.ready -= size
         return size
 
     def _tokens(self, data: memoryview) -> Iterator[tuple[bytes, int]]:

@@ -54,7 +54,7 @@ typedef struct {
     size_t method, item_size, row_bytes, block_size, item_hint, row_hints[2];
 } block_options;
 
-/* A place in a stream of frames is its checksum so far, or this. */
+/* The chain is the checksum of a frame so far, from which the next one goes on; or else this. */
 #define BETWEEN_FRAMES (UINT64_C(1) << 32)
 
 enum { WALK_MEASURE, WALK_CHECK, WALK_DECODE };
@@ -69,7 +69,7 @@ typedef struct {
 /* It ends after the last good block. */
 typedef struct {
     progress done;
-    uint64_t state;
+    uint64_t chain;
     fault problem;
 } walk;
 
@@ -123,10 +123,10 @@ typedef struct {
     progress (*decode_markers)(source src, target dst, marker_dialect);
     progress (*decode_packets)(source src, target dst, packet_dialect);
 
-    /* This opens a frame first if `state` is between two. With `finish`, it closes the frame. */
-    size_t (*write_blocks)(source src, target dst, uint8_t *scratch, uint64_t *state, bool finish,
+    /* This opens a frame first if `chain` is between two. With `finish`, it closes the frame. */
+    size_t (*write_blocks)(source src, target dst, uint8_t *scratch, uint64_t *chain, bool finish,
                            block_options);
-    walk (*walk_blocks)(source src, target dst, uint8_t *scratch, uint64_t state, walk_options);
+    walk (*walk_blocks)(source src, target dst, uint8_t *scratch, uint64_t chain, walk_options);
 
     /* A mask is in rows of `width` pixels, which divides its size; or with 1, in COCO's order.
      * Its counts are text, or else int64_t. Decoding returns one of MASK_WHOLE and its fellows. */

@@ -14,24 +14,26 @@ from anyio.abc import (
 from numpy.typing import ArrayLike, NDArray
 
 from ..._formats.base import LARGEST_PIECE
-from ..._machines.arrays import ArrayDecodingMachine, Arrived, prepare
+from ..._formats.npy.sending import prepare
+from ..._machines.arrays import ArrayDecodingMachine, Arrived
+from ..._machines.encoding import EncodingMachine
 from ..._options import EncodeOptions
-from ..pipeline import BaseDrain, Pump
+from ..stepper import Stepper
 from .duplex import Duplex
 from .receive import Receiver
 from .send import Sender
 
 
-class _ArrayPump(Pump):
+class _ArrayEncodingMachine(EncodingMachine):
     def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
         array, header, hints = prepare(data)
-        self._machine.start_array(header, hints)
+        self.start_array(header, hints)
         return super().steps(array, flush)
 
 
-def _drain(max_size: int | None) -> BaseDrain[Arrived]:
+def _stepper(max_size: int | None) -> Stepper[Arrived]:
     machine = ArrayDecodingMachine(max_size)
-    return BaseDrain(machine, machine.slice_size)
+    return Stepper(machine, machine.slice_size)
 
 
 class ArraySendStream(Sender, ObjectSendStream[NDArray[Any]]):
@@ -40,7 +42,7 @@ class ArraySendStream(Sender, ObjectSendStream[NDArray[Any]]):
     def __init__(
         self, transport_stream: AnyByteSendStream, **options: Unpack[EncodeOptions]
     ) -> None:
-        super().__init__(transport_stream, _ArrayPump("frame", options))
+        super().__init__(transport_stream, _ArrayEncodingMachine("frame", options))
 
     async def send(self, item: ArrayLike) -> None:
         """Send all of an array. If this fails or is cancelled part-way, the stream is broken."""
@@ -53,7 +55,7 @@ class ArrayReceiveStream(Receiver[Arrived], ObjectReceiveStream[NDArray[Any]]):
     def __init__(
         self, transport_stream: AnyByteReceiveStream, *, max_size: int | None = None
     ) -> None:
-        super().__init__(transport_stream, _drain(max_size))
+        super().__init__(transport_stream, _stepper(max_size))
 
     async def receive(self) -> NDArray[Any]:
         return (await self._receive(LARGEST_PIECE))[0]
@@ -69,7 +71,9 @@ class ArrayStream(Duplex, ObjectStream[NDArray[Any]]):
         max_size: int | None = None,
         **options: Unpack[EncodeOptions],
     ) -> None:
-        super().__init__(transport_stream, _ArrayPump("frame", options), _drain(max_size))
+        super().__init__(
+            transport_stream, _ArrayEncodingMachine("frame", options), _stepper(max_size)
+        )
 
     async def send(self, item: ArrayLike) -> None:
         """Send all of an array. If this fails or is cancelled part-way, the stream is broken."""

@@ -5,9 +5,10 @@ from anyio.abc import AnyByteStream, ByteStream, Listener, TaskGroup
 
 from ..._buffers import Buffer
 from ..._formats import find_format
+from ..._machines.encoding import EncodingMachine
 from ..._options import FormatName, Options
 from ..closing import AbortsOnError
-from ..pipeline import BaseDrain, Drain, Pump
+from ..stepper import ByteStepper, Stepper
 from .halves import ReceivingHalf, SendingHalf
 
 
@@ -15,10 +16,10 @@ class Duplex(AbortsOnError):
     """Two halves on one transport, for bytes and for arrays."""
 
     def __init__(
-        self, transport_stream: AnyByteStream, encoder: Pump, drain: BaseDrain[Any]
+        self, transport_stream: AnyByteStream, encoder: EncodingMachine, stepper: Stepper[Any]
     ) -> None:
         self.transport_stream = transport_stream
-        self._receiver = ReceivingHalf(transport_stream, drain)
+        self._receiver = ReceivingHalf(transport_stream, stepper)
         self._sender = SendingHalf(transport_stream, encoder, self._receiver)
 
     async def send_eof(self) -> None:
@@ -52,9 +53,9 @@ class RLEStream(Duplex, ByteStream):
         **options: Unpack[Options],
     ) -> None:
         encoding, decoding = find_format(format).split_options(options)
-        self._drain = Drain(format, decoding, cooperative=True)
+        self._stepper = ByteStepper(format, decoding, cooperative=True)
         self._autoflush = autoflush
-        super().__init__(transport_stream, Pump(format, encoding), self._drain)
+        super().__init__(transport_stream, EncodingMachine(format, encoding), self._stepper)
 
     async def receive(self, max_bytes: int = 65536) -> bytes:
         piece: bytes = await self._receiver.receive(max_bytes)
@@ -71,7 +72,7 @@ class RLEStream(Duplex, ByteStream):
     @property
     def unused_data(self) -> bytes:
         """The bytes that were read from the transport past the decoder's `eof`."""
-        return self._drain.unused_data
+        return self._stepper.unused_data
 
 
 class RLEListener(Listener[RLEStream]):

@@ -17,8 +17,8 @@ from anyio import (
 from anyio.abc import AnyByteStream
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
+from ..._machines.encoding import EncodingMachine
 from ..closing import ENDED, HALF_CLOSED, WRITING, State, linger_time
-from ..pipeline import Pump
 from .receive import Receiver
 from .send import Sender
 from .transports import ignoring_gone_peer
@@ -34,7 +34,7 @@ class ReceivingHalf(Receiver[_Piece]):
 
     @property
     def peer_has_ended(self) -> bool:
-        return self._drain.ended
+        return self._stepper.ended
 
     def stop(self) -> None:
         """Refuse to receive any more, and leave the transport open."""
@@ -44,7 +44,7 @@ class ReceivingHalf(Receiver[_Piece]):
 
     async def discard_input(self) -> None:
         with suppress(EndOfStream, *_TRANSPORT_FAILURES):
-            while not self._drain.ended:
+            while not self._stepper.ended:
                 try:
                     with self._guard:
                         await self.transport_stream.receive()
@@ -68,7 +68,10 @@ class SendingHalf(Sender):
     send = Sender._send
 
     def __init__(
-        self, transport_stream: AnyByteStream, encoder: Pump, receiver: ReceivingHalf[Any]
+        self,
+        transport_stream: AnyByteStream,
+        encoder: EncodingMachine,
+        receiver: ReceivingHalf[Any],
     ) -> None:
         super().__init__(transport_stream, encoder)
         self._receiver = receiver

@@ -12,7 +12,7 @@ from anyio.abc import AnyByteReceiveStream, ByteReceiveStream, SocketStream
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from ..._options import DecodeOptions, FormatName
-from ..pipeline import BaseDrain, Drain
+from ..stepper import ByteStepper, Stepper
 from .transports import close_at_once
 
 _Piece = TypeVar("_Piece", bound=Sized)
@@ -21,9 +21,9 @@ _Piece = TypeVar("_Piece", bound=Sized)
 class Receiver(Generic[_Piece]):
     """The rules of receiving, for bytes and for arrays."""
 
-    def __init__(self, transport_stream: AnyByteReceiveStream, drain: BaseDrain[_Piece]) -> None:
+    def __init__(self, transport_stream: AnyByteReceiveStream, stepper: Stepper[_Piece]) -> None:
         self.transport_stream = transport_stream
-        self._drain = drain
+        self._stepper = stepper
         self._guard = ResourceGuard("receiving from")
         self._is_on_socket = isinstance(transport_stream, SocketStream)
         self._closed = False
@@ -38,21 +38,21 @@ class Receiver(Generic[_Piece]):
             await checkpoint()
             raise ClosedResourceError
 
-        drain = self._drain
+        stepper = self._stepper
         with self._guard:
             while True:
                 # Nothing is awaited between taking output and returning it.
-                if is_late := drain.owes_turn():
+                if stepper.claim_turn():
                     await checkpoint()
                 elif not self._is_on_socket:  # which is sure to look for itself
                     await checkpoint_if_cancelled()
                 piece = None
-                if not is_late or (drain.hungry and not self._closed):
+                if stepper.needs_input and not self._closed:
                     try:
-                        piece = drain.take(bytes(await self._fetch()), max_bytes)
+                        piece = stepper.take(bytes(await self._fetch()), max_bytes)
                         self._failure = None
                     except EndOfStream:
-                        drain.end()
+                        stepper.end()
                     except (BrokenResourceError, OSError) as error:
                         if self._closed:
                             raise ClosedResourceError from error
@@ -61,9 +61,9 @@ class Receiver(Generic[_Piece]):
 
                 if self._closed:
                     raise ClosedResourceError
-                if piece := piece or drain.step(max_bytes):
+                if piece := piece or stepper.step(max_bytes):
                     return piece
-                if drain.finished:
+                if stepper.finished:
                     # A transport that has failed may go on to say that it has ended.
                     raise self._failure or EndOfStream
 
@@ -92,7 +92,7 @@ class RLEReceiveStream(Receiver[bytes], ByteReceiveStream):
     loses nothing. The options are those of `Decoder`.
     """
 
-    _drain: Drain
+    _stepper: ByteStepper
 
     def __init__(
         self,
@@ -100,7 +100,7 @@ class RLEReceiveStream(Receiver[bytes], ByteReceiveStream):
         format: FormatName = "frame",
         **options: Unpack[DecodeOptions],
     ) -> None:
-        super().__init__(transport_stream, Drain(format, options, cooperative=True))
+        super().__init__(transport_stream, ByteStepper(format, options, cooperative=True))
 
     async def receive(self, max_bytes: int = 65536) -> bytes:
         return await self._receive(max_bytes)
@@ -108,4 +108,4 @@ class RLEReceiveStream(Receiver[bytes], ByteReceiveStream):
     @property
     def unused_data(self) -> bytes:
         """The bytes that were read from the transport past the decoder's `eof`."""
-        return self._drain.unused_data
+        return self._stepper.unused_data

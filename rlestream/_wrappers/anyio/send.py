@@ -6,6 +6,7 @@ from anyio.abc import AnyByteSendStream, ByteSendStream
 from anyio.lowlevel import cancel_shielded_checkpoint, checkpoint, checkpoint_if_cancelled
 
 from ..._buffers import Buffer
+from ..._machines.encoding import EncodingMachine
 from ..._options import EncodeOptions, FormatName
 from ..closing import (
     ABORTED,
@@ -18,14 +19,13 @@ from ..closing import (
     AbortsOnError,
     State,
 )
-from ..pipeline import Pump
 from .transports import close_at_once, is_from_gone_peer
 
 
 class Sender(AbortsOnError):
     """The rules of sending and of closing, for bytes and for arrays."""
 
-    def __init__(self, transport_stream: AnyByteSendStream, encoder: Pump) -> None:
+    def __init__(self, transport_stream: AnyByteSendStream, encoder: EncodingMachine) -> None:
         self.transport_stream = transport_stream
         self._encoder = encoder
         self._guard = ResourceGuard("sending to")
@@ -134,7 +134,7 @@ class RLESendStream(Sender, ByteSendStream):
         autoflush: bool = True,
         **options: Unpack[EncodeOptions],
     ) -> None:
-        super().__init__(transport_stream, Pump(format, options))
+        super().__init__(transport_stream, EncodingMachine(format, options))
         self._autoflush = autoflush
 
     async def send(self, item: Buffer) -> None:

@@ -7,6 +7,7 @@ from .insides import layers_of
 
 #: asyncio has no way to wait until a TLS transport has sent all, so a close looks this often.
 _POLL_SECONDS = 0.02
+_NOTHING, _END_MARK, _DATA = range(3)
 
 
 class _Witness:
@@ -30,32 +31,35 @@ class _Witness:
 
 
 class Outlet:
-    """Writes to a connection, and knows whether all has left. It is alike on every event loop."""
+    """Writes to a connection, and knows whether all has left. It is alike on every event loop.
+
+    Lost data is always an error. A lost end mark is one too, unless the peer is seen to have gone.
+    """
 
     def __init__(self, sink: asyncio.StreamWriter) -> None:
         self.sink = sink
         self._loop = asyncio.get_running_loop()
         self._layers: list[asyncio.WriteTransport] = []
-        #: Whether all that was written is known to have left; and the data, whatever its end mark.
-        self._all_sent = self._data_sent = True
+        #: The weightiest thing that is not yet known to have left.
+        self._unsent = _NOTHING
         #: Whether data was written when the connection was already lost.
         self._dropped = False
+        #: Whether the peer has ended TLS, after which the transport drops writes in silence.
         self._is_tls_over = False
 
     def write(self, piece: bytes) -> None:
-        self._data_sent = False
-        self._dropped |= not self._offer(piece)
+        self._dropped |= not self._offer(piece, _DATA)
 
     def write_end_mark(self, mark: bytes) -> None:
         """A peer that has gone is owed none."""
-        self._offer(mark)
+        self._offer(mark, _END_MARK)
 
-    def _offer(self, piece: bytes) -> bool:
+    def _offer(self, piece: bytes, kind: int) -> bool:
         if self._is_tls_over or self.sink.is_closing():
             return False  # asyncio would drop it, and uvloop raise RuntimeError
         if not self._layers:
             self._watch(self.sink.transport)
-        self._all_sent = False
+        self._unsent = max(self._unsent, kind)
         self.sink.write(piece)
         if not self.note_progress():
             self._loop.call_soon(self.note_progress)  # uvloop sends at the end of its turn
@@ -69,7 +73,8 @@ class Outlet:
 
     def end_tls(self) -> None:
         self._is_tls_over = True
-        self._all_sent = self.note_progress() or self._data_sent
+        if not self.note_progress() and self._unsent == _END_MARK:
+            self._unsent = _NOTHING  # a peer that has ended is owed none
 
     def half_close(self) -> None:
         try:
@@ -81,11 +86,11 @@ class Outlet:
 
     def note_progress(self) -> bool:
         """Return whether all has left. Once the connection is lost, an empty buffer is no proof."""
-        if not self._all_sent:
+        if self._unsent:
             for layer in self._layers:
                 if layer.is_closing() or layer.get_write_buffer_size():
                     return False
-            self._all_sent, self._data_sent = True, not self._dropped
+            self._unsent = _NOTHING
         return True
 
     async def drain(self) -> None:
@@ -102,12 +107,13 @@ class Outlet:
         try:
             await self.sink.wait_closed()
         except OSError as error:
-            if not ((self._data_sent or forgive) and is_peer_gone(error)):
+            is_data_lost = self._dropped or self._unsent == _DATA
+            if (is_data_lost and not forgive) or not is_peer_gone(error):
                 raise
         else:
             if not forgive:
                 self._check_nothing_lost()
 
     def _check_nothing_lost(self) -> None:
-        if self._dropped or not self._all_sent:
+        if self._dropped or self._unsent:
             raise ConnectionResetError("the connection was lost before all was written")

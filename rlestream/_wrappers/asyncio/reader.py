@@ -16,7 +16,7 @@ class StreamReader:
 
     def __init__(self, intake: Intake) -> None:
         self._intake = intake
-        self._drain = intake.drain
+        self._stepper = intake.stepper
         self._limit = limit_of(intake.source)
         self._buffer = bytearray()
         self._busy = False
@@ -67,9 +67,9 @@ class StreamReader:
         if not self._buffer and not self._busy:
             self._intake.notice_end()
             with suppress(DecodeError):  # the next read raises it
-                while not (self._buffer or self._drain.hungry or self._drain.finished):
+                while not (self._buffer or self._stepper.needs_input or self._stepper.finished):
                     self._step()
-        return not self._buffer and self._drain.finished
+        return not self._buffer and self._stepper.finished
 
     def exception(self) -> BaseException | None:
         return self._error or self._intake.source.exception()
@@ -95,11 +95,11 @@ class StreamReader:
         self._busy = True
         try:
             while True:
-                if is_late := self._drain.owes_turn():
-                    if self._drain.finished:
+                if self._stepper.claim_turn():
+                    if self._stepper.finished:
                         return False
                     await asyncio.sleep(0)
-                if (not is_late or self._drain.hungry) and (piece := await self._intake.feed()):
+                if self._stepper.needs_input and (piece := await self._intake.feed()):
                     self._buffer += piece
                     return True
                 if self._step():
@@ -109,7 +109,7 @@ class StreamReader:
 
     def _step(self) -> bool:
         try:
-            piece = self._drain.step()
+            piece = self._stepper.step()
         except DecodeError as error:
             self._error = error
             raise

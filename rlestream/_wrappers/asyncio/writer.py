@@ -3,8 +3,8 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..._buffers import Buffer
+from ..._machines.encoding import EncodingMachine
 from ..closing import ABORTED, CLOSED, ENDED, OPEN, linger_time
-from ..pipeline import Pump
 from .intake import Intake
 from .outlet import Outlet
 
@@ -15,7 +15,9 @@ class StreamWriter:
     `write_eof()` and `close()` write the end mark, and `abort()` writes none.
     """
 
-    def __init__(self, sink: asyncio.StreamWriter, encoder: Pump, intake: Intake) -> None:
+    def __init__(
+        self, sink: asyncio.StreamWriter, encoder: EncodingMachine, intake: Intake
+    ) -> None:
         self._sink = sink
         self._encoder = encoder
         self._intake = intake

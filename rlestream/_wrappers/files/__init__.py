@@ -7,14 +7,15 @@ from contextlib import ExitStack
 from typing import Any, Literal, TypeAlias, Unpack, overload
 
 from ..._formats import find_format
+from ..._machines.encoding import EncodingMachine
 from ..._options import DecodeOptions, EncodeOptions, FormatName, Options
-from ..pipeline import Drain, Pump
+from ..stepper import ByteStepper
 from . import at_exit
 from .appending import prepare_append
 from .cursor import Cursor
 from .foreign import File, ForeignFile, OwnedFile, is_path
-from .places import Places
 from .reading import FileReader
+from .seek_points import SeekPoints
 from .text import TextFile, TextReader, TextWriter, TextWriterBuffer
 from .writing import FileWriter
 
@@ -73,7 +74,11 @@ def open(
         codecs.lookup_error(errors or "strict")
     elif (encoding, errors, newline) != (None, None, None):
         raise ValueError("encoding, errors and newline need a text mode, such as 'rt'")
-    machine = Drain(format, options, cooperative=False) if access == "r" else Pump(format, options)
+    machine = (
+        ByteStepper(format, options, cooperative=False)
+        if access == "r"
+        else EncodingMachine(format, options)
+    )
 
     owned = is_path(file, access)
     has_data = access == "a" and prepare_append(
@@ -85,8 +90,8 @@ def open(
             file = on_failure.enter_context(OwnedFile(os.fspath(file), access))
         foreign = ForeignFile(file, owned)
         opened: FileReader | FileWriter | TextFile
-        if isinstance(machine, Drain):
-            opened = FileReader(Cursor(foreign, machine, Places()))
+        if isinstance(machine, ByteStepper):
+            opened = FileReader(Cursor(foreign, machine, SeekPoints()))
             if is_text:
                 opened = TextReader(opened, encoding, errors, newline)
         elif is_text:

@@ -72,8 +72,8 @@ def _check(file: ForeignFile, check: _Check) -> bool:
 
 
 def _count_decoded(format: Format, item_size: int | None, file: IO[bytes]) -> int:
-    if format.survey:
-        return format.survey(file).decoded_size
+    if format.summarize:
+        return format.summarize(file).decoded_size
     # With no headers to go by, decode it all, and then try whether more would decode too.
     options: Any = {"item_size": item_size} if format.required else {}
     decoder, size = Decoder(format.name, **options), 0

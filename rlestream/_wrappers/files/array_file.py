@@ -18,10 +18,10 @@ from ..._formats import npy
 from ..._formats.base import LARGEST_PIECE, UNLIMITED
 from ..._machines.arrays import ArrayDecodingMachine
 from ..._messages import drop_advice
-from ..pipeline import Drain
+from ..stepper import ByteStepper
 from .cursor import Cursor
 from .foreign import ForeignFile, is_path
-from .places import Places
+from .seek_points import SeekPoints
 from .slicing import read_slice
 
 _FIRST_READ = 16 << 10
@@ -59,18 +59,17 @@ class ArrayFile:
         if is_path(file, "r"):
             file = io.FileIO(os.fspath(file))
             self._path = Path(os.fsdecode(file.name)).absolute()
-        self._file, self._places, self._closed = file, Places(), False
+        self._file, self._points, self._closed = file, SeekPoints(), False
         #: The last cursor, which holds a block that the next slice may start in.
         self._idle: deque[Cursor] = deque(maxlen=1)
         try:
-            if (start := ForeignFile(file, owned=False).find_place()) is None:
+            if (start := ForeignFile(file, owned=False).find_position()) is None:
                 raise io.UnsupportedOperation("the file cannot seek; read all of it with load()")
             lock = None if self._path and hasattr(os, "pread") else threading.Lock()
             self._from_start = partial(_OwnPosition, file, lock, start)
             chunks = iter(partial(self._from_start().read, _FIRST_READ), b"")
-            self._header, self._data_start = ArrayDecodingMachine(UNLIMITED).read_first_header(
-                chunks
-            )
+            machine = ArrayDecodingMachine(UNLIMITED)
+            self._header, self._data_start = machine.read_first_header(chunks)
         except BaseException:
             self.close()
             raise
@@ -136,7 +135,7 @@ class ArrayFile:
             cursor = self._idle.pop()
         except IndexError:
             file = ForeignFile(self._from_start(), owned=False)
-            cursor = Cursor(file, Drain("frame", {}, cooperative=False), self._places)
+            cursor = Cursor(file, ByteStepper("frame", {}, cooperative=False), self._points)
         try:
             cursor.go_to(self._data_start + position)
             while size := cursor.read_into(room):

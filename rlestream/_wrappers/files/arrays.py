@@ -13,8 +13,10 @@ from typing import Any, Unpack
 from numpy.typing import ArrayLike, NDArray
 
 from ..._buffers import Buffer
+from ..._formats import find_format
 from ..._formats.base import FINISH, HOLD, LARGEST_PIECE
-from ..._machines.arrays import ArrayDecodingMachine, describe, prepare
+from ..._formats.npy.sending import describe, prepare
+from ..._machines.arrays import ArrayDecodingMachine
 from ..._machines.encoding import EncodingMachine
 from ..._options import EncodeCallOptions
 from .array_file import ArrayFile
@@ -23,7 +25,8 @@ from .foreign import File, is_path, open_foreign
 
 def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> None:
     """Write one array to a path or a binary file, in flat memory. The options are `encode`'s."""
-    machine = EncodingMachine.for_one_call("frame", options)
+    others: dict[str, Any] = {**options}
+    machine = EncodingMachine("frame", others, find_format("frame").take_threads(others))
     parts: Iterator[Buffer]
     if isinstance(array, ArrayFile):
         machine.start_array(*describe(array._header))

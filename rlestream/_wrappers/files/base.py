@@ -3,11 +3,10 @@
 import errno
 import warnings
 from contextlib import suppress
-from types import TracebackType
 from typing import TYPE_CHECKING, NoReturn
 
 
-def lost_place() -> OSError:
+def lost_position() -> OSError:
     """The io classes drop what they had gathered when a call fails, and would go on after it."""
     return OSError(errno.EIO, "an earlier failure lost the place in the file; seek() to go on")
 
@@ -26,12 +25,7 @@ class Abortable:
         """Close the file. A writer writes no end mark, so that readers see that it failed."""
         self.close()
 
-    def __exit__(
-        self,
-        exc_type: type[BaseException] | None,
-        exc_val: BaseException | None,
-        exc_tb: TracebackType | None,
-    ) -> None:
+    def __exit__(self, exc_type: type[BaseException] | None, *rest: object) -> None:
         if exc_type is None:
             self.close()
         else:

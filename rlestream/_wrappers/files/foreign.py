@@ -32,7 +32,8 @@ def is_path(file: object, access: str) -> bool:
 class OwnedFile(io.FileIO):
     """It has no buffer, which a forked child would write again."""
 
-    # Stay open: the collector may come here before the writer above has written its last.
+    # The collector may come here before the writer above has written its last, so do not close.
+    # `Gathered` in _buffers.py says why this is no function.
     __del__: Any = object
 
 
@@ -102,7 +103,7 @@ class ForeignFile(io.RawIOBase):
         buffer[: len(chunk)] = chunk
         return len(chunk)
 
-    def find_place(self) -> int | None:
+    def find_position(self) -> int | None:
         """Return the position, if it seems possible to come back to it."""
         with if_supported():
             if not hasattr(self._file, "seekable") or self._file.seekable():
@@ -111,10 +112,10 @@ class ForeignFile(io.RawIOBase):
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
         self._file.seek(*((offset, whence) if whence else (offset,)))
-        place: int = self._file.tell()
-        if not whence and place != offset:
+        position: int = self._file.tell()
+        if not whence and position != offset:
             raise io.UnsupportedOperation("the file did not move to the place that was asked for")
-        return place
+        return position
 
     def write_all(self, piece: bytes) -> None:
         while piece:

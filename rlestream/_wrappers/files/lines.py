@@ -23,7 +23,11 @@ class ReadingAhead:
 
     def __getattr__(self, name: str) -> Any:
         attribute = getattr(self.file, name)
-        return partial(self._call_in_place, attribute) if name in self._POSITIONAL else attribute
+        return (
+            partial(self._call_after_putting_back, attribute)
+            if name in self._POSITIONAL
+            else attribute
+        )
 
     def readline(self) -> Any:
         if self.lines:
@@ -50,7 +54,7 @@ class ReadingAhead:
             self._error = error
         self._batch_lines = len(self.lines) - 1
 
-    def _call_in_place(self, method: Callable[..., Any], *args: Any) -> Any:
+    def _call_after_putting_back(self, method: Callable[..., Any], *args: Any) -> Any:
         if self.lines or self._error:
             self.file.seek(self._batch_start)
             for _ in range(self._batch_lines - len(self.lines)):

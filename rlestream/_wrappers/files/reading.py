@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._errors import DecodeError
 from ..._formats.base import UNLIMITED
-from .base import Abortable, lost_place
+from .base import Abortable, lost_position
 from .cursor import Cursor
 
 _BUFFER_SIZE = 64 << 10
@@ -15,7 +15,7 @@ _KEPT_OF_A_PIPE = _BUFFER_SIZE + 64
 
 
 class _RawReader(io.RawIOBase):
-    """A seek that fails leaves the place as it was. A read that fails sticks, until a seek."""
+    """A seek that fails leaves the position as it was. A read that fails sticks, until a seek."""
 
     def __init__(self, cursor: Cursor) -> None:
         self._cursor = cursor
@@ -71,7 +71,7 @@ class _RawReader(io.RawIOBase):
             behind = self._cursor.go_to(self._position) - self._position
             yield self._recent[-behind:] if behind > 0 else b""
         except BaseException as error:
-            self.failure = copy(error) if isinstance(error, DecodeError) else lost_place()
+            self.failure = copy(error) if isinstance(error, DecodeError) else lost_position()
             raise
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:

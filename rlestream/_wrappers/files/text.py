@@ -4,7 +4,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..._errors import DecodeError
-from .base import Abortable, lost_place
+from .base import Abortable, lost_position
 from .writing import FileWriter
 
 
@@ -25,20 +25,20 @@ class TextReader(TextFile):
 
     def seek(self, cookie: int, whence: int = io.SEEK_SET, /) -> int:
         if self._is_lost and whence == io.SEEK_CUR:
-            raise lost_place()
+            raise lost_position()
         try:
-            place = super().seek(cookie, whence)
+            position = super().seek(cookie, whence)
         except io.UnsupportedOperation:  # refused before anything was done
             raise
         except BaseException:
             self._is_lost = True
             raise
         self._is_lost = False
-        return place
+        return position
 
     def _call(self, method: Any, size: int | None) -> str:
         if self._is_lost:
-            raise lost_place()
+            raise lost_position()
         try:
             text: str = method(size)
         except (DecodeError, TypeError):  # the one sticks by itself, and the other did no harm

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NoReturn
 
-from ..._buffers import Buffer, view_of
+from ..._buffers import Buffer, as_bytes, view_of
+from ..._machines.encoding import EncodingMachine
 from ..closing import CLOSED, OPEN, WRITING
-from ..pipeline import Pump
 from .base import Abortable
 from .foreign import ForeignFile
 
@@ -16,7 +16,7 @@ from .foreign import ForeignFile
 class FileWriter(Abortable, io.BufferedIOBase):
     """A compressed file, open for writing bytes."""
 
-    def __init__(self, file: ForeignFile, encoder: Pump, appends: bool) -> None:
+    def __init__(self, file: ForeignFile, encoder: EncodingMachine, appends: bool) -> None:
         self._file = file
         #: An append that fails this early writes nothing, so that the file stays whole.
         self._is_untouched_append = appends
@@ -63,7 +63,9 @@ class FileWriter(Abortable, io.BufferedIOBase):
         with self._lock:
             self.claim()
             # Ctrl-C mostly lands in a short write, and must not cost what is held back.
-            if not (self._state is OPEN and self._encoder.hold(view)):
+            if not (
+                self._state is OPEN and view.c_contiguous and self._encoder.hold(as_bytes(view))
+            ):
                 self._put(self._encoder.steps(data, flush=False))
             size = view.nbytes
             self._position += size

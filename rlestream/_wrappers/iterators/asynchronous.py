@@ -4,8 +4,9 @@ from typing import Unpack
 from anyio.lowlevel import checkpoint
 
 from ..._buffers import Buffer
+from ..._machines.encoding import EncodingMachine
 from ..._options import DecodeOptions, EncodeOptions, FormatName
-from ..pipeline import Drain, Pump
+from ..stepper import ByteStepper
 from .sticking import AsyncPieces
 
 
@@ -17,18 +18,18 @@ def aiterencode(
     **options: Unpack[EncodeOptions],
 ) -> AsyncGenerator[bytes, None]:
     """The same as `iterencode`, for an async iterable. Other tasks run between slices."""
-    return AsyncPieces(_encode(aiter(chunks), Pump(format, options), autoflush))
+    return AsyncPieces(_encode(aiter(chunks), EncodingMachine(format, options), autoflush))
 
 
 def aiterdecode(
     chunks: AsyncIterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
 ) -> AsyncGenerator[bytes, None]:
     """The same as `iterdecode`, for an async iterable. Other tasks run between pieces."""
-    return AsyncPieces(_decode(aiter(chunks), Drain(format, options, cooperative=True)))
+    return AsyncPieces(_decode(aiter(chunks), ByteStepper(format, options, cooperative=True)))
 
 
 async def _encode(
-    chunks: AsyncIterator[Buffer], encoder: Pump, autoflush: bool
+    chunks: AsyncIterator[Buffer], encoder: EncodingMachine, autoflush: bool
 ) -> AsyncGenerator[bytes, None]:
     async for chunk in chunks:
         for piece in encoder.steps(chunk, autoflush):
@@ -39,14 +40,16 @@ async def _encode(
         yield last
 
 
-async def _decode(chunks: AsyncIterator[Buffer], drain: Drain) -> AsyncGenerator[bytes, None]:
-    while not drain.finished:
+async def _decode(
+    chunks: AsyncIterator[Buffer], stepper: ByteStepper
+) -> AsyncGenerator[bytes, None]:
+    while not stepper.finished:
         await checkpoint()
         piece = None
-        if drain.hungry:
+        if stepper.needs_input:
             try:
-                piece = drain.take(await anext(chunks))
+                piece = stepper.take(await anext(chunks))
             except StopAsyncIteration:
-                drain.end()
-        if piece := piece or drain.step():
+                stepper.end()
+        if piece := piece or stepper.step():
             yield piece

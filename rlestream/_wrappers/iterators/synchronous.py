@@ -2,8 +2,9 @@ from collections.abc import Generator, Iterable, Iterator
 from typing import Unpack
 
 from ..._buffers import Buffer
+from ..._machines.encoding import EncodingMachine
 from ..._options import DecodeOptions, EncodeOptions, FormatName
-from ..pipeline import Drain, Pump
+from ..stepper import ByteStepper
 from .sticking import Pieces
 
 
@@ -19,18 +20,18 @@ def iterencode(
     With `autoflush`, each chunk can be decoded before the next is asked for. If `chunks` raises,
     the stream gets no end mark.
     """
-    return Pieces(_encode(iter(chunks), Pump(format, options), autoflush))
+    return Pieces(_encode(iter(chunks), EncodingMachine(format, options), autoflush))
 
 
 def iterdecode(
     chunks: Iterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
 ) -> Generator[bytes, None, None]:
     """Decode `chunks`, in pieces of 1 byte to 1 MiB. No chunk is taken after the `eof`."""
-    return Pieces(_decode(iter(chunks), Drain(format, options, cooperative=False)))
+    return Pieces(_decode(iter(chunks), ByteStepper(format, options, cooperative=False)))
 
 
 def _encode(
-    chunks: Iterator[Buffer], encoder: Pump, autoflush: bool
+    chunks: Iterator[Buffer], encoder: EncodingMachine, autoflush: bool
 ) -> Generator[bytes, None, None]:
     for chunk in chunks:
         yield from filter(None, encoder.steps(chunk, autoflush))
@@ -38,13 +39,13 @@ def _encode(
         yield last
 
 
-def _decode(chunks: Iterator[Buffer], drain: Drain) -> Generator[bytes, None, None]:
-    while not drain.finished:
+def _decode(chunks: Iterator[Buffer], stepper: ByteStepper) -> Generator[bytes, None, None]:
+    while not stepper.finished:
         piece = None
-        if drain.hungry:
+        if stepper.needs_input:
             try:
-                piece = drain.take(next(chunks))
+                piece = stepper.take(next(chunks))
             except StopIteration:
-                drain.end()
-        if piece := piece or drain.step():
+                stepper.end()
+        if piece := piece or stepper.step():
             yield piece

@@ -7,9 +7,9 @@ import pytest
 
 import rlestream
 from rlestream import CorruptError, LimitError, TruncatedError, encode
-from rlestream._formats.base import Place
+from rlestream._formats.base import SeekPoint
 from rlestream._formats.frame.reader import FrameReader
-from rlestream._wrappers.files.places import Places
+from rlestream._wrappers.files.seek_points import SeekPoints
 
 from ... import samples
 from ...support import blocks_of, cut, frame_of, needs_native, section
@@ -95,10 +95,10 @@ def test_a_large_readinto_makes_no_copy():
 
 
 def test_places_take_little_memory_and_stay_even():
-    places = Places()
+    places = SeekPoints()
     tracemalloc.start()
     for block in range(1, 20_000):
-        places.add(Place(block << 19, block, 7))
+        places.add(SeekPoint(block << 19, block, 7))
     assert tracemalloc.get_traced_memory()[0] < 30_000
     tracemalloc.stop()
     for block in range(0, 20_000, 77):

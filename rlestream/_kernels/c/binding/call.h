@@ -18,7 +18,7 @@ typedef struct {
     target dst;
     uint8_t *scratch, small_scratch[SMALL_SCRATCH];
     PyObject *kept; /* a bytearray for the scratch, or NULL */
-    uint64_t state;
+    uint64_t chain;
     bool is_brief; /* however large its buffers are */
     size_t numbers[MOST_NUMBERS];
     Py_buffer buffers[MOST_BUFFERS];
@@ -31,17 +31,21 @@ static void release_buffers(call *c) {
 }
 
 static bool take_buffer(call *c, char role, PyObject *object) {
+    if (role == 'm' && PyLong_Check(object))
+        return (c->dst.size = PyLong_AsSize_t(object)) != SIZE_MAX;
+    const bool is_dst = role == 'd' || role == 'm';
     Py_buffer *view = &c->buffers[c->buffer_count];
-    if (PyObject_GetBuffer(object, view, role == 'd' ? PyBUF_WRITABLE : PyBUF_SIMPLE)) return false;
+    if (PyObject_GetBuffer(object, view, is_dst ? PyBUF_WRITABLE : PyBUF_SIMPLE)) return false;
     c->buffer_count++;
-    if (role == 'd') c->dst = (target){view->buf, (size_t)view->len};
+    if (is_dst) c->dst = (target){view->buf, (size_t)view->len};
     else *(role == 's' ? &c->src : &c->table) = (source){view->buf, (size_t)view->len};
     return true;
 }
 
-/* `roles` has a letter for each argument: s for src, d for dst, t for a table,
- * c for the state of a frame, n for a number, k for None or a bytearray to keep the scratch in.
- * Those after the first `fewest` may be left out, and a number is then 0. */
+/* `roles` has a letter for each argument: s for src, d for dst, m for dst or a limit to only
+ * measure up to, t for a table, c for the chain of a frame, n for a number, k for None or a
+ * bytearray to keep the scratch in. Those after the first `fewest` may be left out, and a number is
+ * then 0. */
 static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t count,
                   const char *roles, size_t fewest) {
     c->kernels = PyCapsule_GetPointer(self, NULL);
@@ -63,7 +67,7 @@ static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t cou
         }
         bool is_taken = *roles == 'n' ? (*number++ = PyLong_AsSize_t(*args)) != SIZE_MAX
                         : *roles == 'c'
-                            ? (c->state = PyLong_AsUnsignedLongLongMask(*args)) != UINT64_MAX
+                            ? (c->chain = PyLong_AsUnsignedLongLongMask(*args)) != UINT64_MAX
                             : take_buffer(c, *roles, *args);
         if (is_taken || !PyErr_Occurred()) continue;
         release_buffers(c);

@@ -1,5 +1,5 @@
 /* The kernels as Python functions. This folder checks what kernels.h requires.
- * See ../../_native.pyi for the signatures. */
+ * Their signatures are those of the twins. */
 #include "call.h"
 
 #include "buffers.h"
@@ -32,10 +32,8 @@ FUNCTION(read_codes, "sdt") {
 static PyMethodDef kernel_functions[] = {
     ENTRY(encode_markers),
     ENTRY(decode_markers),
-    ENTRY(measure_markers),
     ENTRY(encode_packets),
     ENTRY(decode_packets),
-    ENTRY(measure_packets),
     ENTRY(write_blocks),
     ENTRY(encode_blocks),
     ENTRY(decode_blocks),

@@ -39,29 +39,16 @@ FUNCTION(encode_packets, "sdnnnnnnnnn") {
     return give_progress(c, c->kernels->encode_packets(c->src, c->dst, dialect, rows));
 }
 
-static PyObject *run_decode_markers(call *c, const size_t *numbers) {
-    marker_dialect dialect = markers_from(numbers);
+FUNCTION(decode_markers, "smnnn") {
+    marker_dialect dialect = markers_from(c->numbers);
     if (!begin(c, are_markers(dialect), 0)) return NULL;
     return give_progress(c, c->kernels->decode_markers(c->src, c->dst, dialect));
 }
 
-static PyObject *run_decode_packets(call *c, const size_t *numbers) {
-    packet_dialect dialect = packets_from(numbers);
+FUNCTION(decode_packets, "smnnnnnn") {
+    packet_dialect dialect = packets_from(c->numbers);
     if (!begin(c, are_packets(dialect), 0)) return NULL;
     return give_progress(c, c->kernels->decode_packets(c->src, c->dst, dialect));
-}
-
-FUNCTION(decode_markers, "sdnnn") { return run_decode_markers(c, c->numbers); }
-FUNCTION(decode_packets, "sdnnnnnn") { return run_decode_packets(c, c->numbers); }
-
-FUNCTION(measure_markers, "snnnn") {
-    c->dst.size = c->numbers[0];
-    return run_decode_markers(c, c->numbers + 1);
-}
-
-FUNCTION(measure_packets, "snnnnnnn") {
-    c->dst.size = c->numbers[0];
-    return run_decode_packets(c, c->numbers + 1);
 }
 
 FUNCTION(encode_mask, "sn") {

@@ -43,14 +43,14 @@ INLINE int64_t expected_place(const outlines *so_far) {
     return (uint32_t)so_far->edges[so_far->cursor] + (int64_t)so_far->row;
 }
 
-INLINE size_t room_before(const outlines *so_far) {
-    int64_t room = expected_place(so_far) - last_place(so_far);
-    return (size_t)(room & ~(room >> 63));
+INLINE size_t gap_before(const outlines *so_far) {
+    int64_t gap = expected_place(so_far) - last_place(so_far);
+    return (size_t)(gap & ~(gap >> 63));
 }
 
 /* The two tables whose mean codes the next symbol. */
 typedef struct {
-    size_t by_shape, by_room;
+    size_t by_shape, by_gaps;
 } table_pair;
 
 INLINE table_pair tables_for_symbol(const outlines *so_far) {
@@ -59,11 +59,11 @@ INLINE table_pair tables_for_symbol(const outlines *so_far) {
     const placed_edge *candidate = so_far->edges + so_far->cursor;
     const history past = candidates_past(so_far);
     size_t after = highest_bit(smaller((uint32_t)(candidate[1] - candidate[0]), 8));
-    size_t by_room = BY_ROOM + ((after * STANCES + past.stance) * EVENTS + so_far->event) * 8 +
-                     CLASSES[smaller(room_before(so_far), 16)];
+    size_t by_gaps = BY_GAPS + ((after * STANCES + past.stance) * EVENTS + so_far->event) * 8 +
+                     CLASSES[smaller(gap_before(so_far), 16)];
     if (likely((*candidate ^ so_far->last) >> 32))
-        return (table_pair){BY_SHAPE + past.shape, by_room};
-    return (table_pair){BY_EVENT + so_far->event, by_room + ROOMS};
+        return (table_pair){BY_SHAPE + past.shape, by_gaps};
+    return (table_pair){BY_EVENT + so_far->event, by_gaps + GAP_TABLES};
 }
 
 INLINE size_t table_for_far_size(const outlines *so_far, size_t symbol) {
@@ -76,7 +76,7 @@ INLINE size_t bits_of_class(size_t class) {
 }
 
 INLINE size_t table_for_distance(const outlines *so_far, size_t symbol) {
-    return DISTANCES + (symbol == STRAY_BACK) * ALPHABET + number_class(room_before(so_far));
+    return DISTANCES + (symbol == STRAY_BACK) * ALPHABET + number_class(gap_before(so_far));
 }
 
 INLINE size_t table_for_value(const outlines *so_far) {

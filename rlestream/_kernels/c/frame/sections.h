@@ -7,7 +7,7 @@ enum { HEADER = 6, CHECKSUM = 4, MOST_SECTIONS = 64 };
 
 static const uint8_t FRAME_HEADER[HEADER] = {0x89, 'R', 'L', 'E', 1, 0}, END_MARK[HEADER];
 
-INLINE uint64_t first_state(void) { return checksum(0, (source){FRAME_HEADER, HEADER}); }
+INLINE uint64_t first_chain(void) { return checksum(0, (source){FRAME_HEADER, HEADER}); }
 
 #ifdef __clang__
 #define INDEPENDENT_ITERATIONS

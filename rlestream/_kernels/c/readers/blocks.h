@@ -3,15 +3,15 @@
 #pragma once
 #include "sections.h"
 
-static walk walk_blocks(source src, target dst, uint8_t *scratch, uint64_t state,
+static walk walk_blocks(source src, target dst, uint8_t *scratch, uint64_t chain,
                         walk_options options) {
-    walk made = {{0, 0}, state, NULL};
+    walk made = {{0, 0}, chain, NULL};
     while (src.size - made.done.read >= HEADER && made.done.written < options.goal) {
         const uint8_t *start = src.data + made.done.read, *stored;
         source rest = {start, src.size - made.done.read};
-        if (made.state == BETWEEN_FRAMES) {
+        if (made.chain == BETWEEN_FRAMES) {
             if (memcmp(start, FRAME_HEADER, HEADER)) break;
-            made.state = first_state();
+            made.chain = first_chain();
             made.done.read += HEADER;
             continue;
         }
@@ -22,7 +22,7 @@ static walk walk_blocks(source src, target dst, uint8_t *scratch, uint64_t state
 
         uint64_t next = load_le(stored, CHECKSUM);
         if (options.action != WALK_MEASURE &&
-            checksum((uint32_t)made.state, (source){start, distance(start, stored)}) != next) {
+            checksum((uint32_t)made.chain, (source){start, distance(start, stored)}) != next) {
             made.problem = "its checksum does not match";
             break;
         }
@@ -31,7 +31,7 @@ static walk walk_blocks(source src, target dst, uint8_t *scratch, uint64_t state
             (made.problem = decode_block(block, dst.data + made.done.written, scratch)))
             break;
         made.done = (progress){src.size - rest.size, made.done.written + block.size};
-        made.state = block.kind == END ? BETWEEN_FRAMES : next;
+        made.chain = block.kind == END ? BETWEEN_FRAMES : next;
         if (block.kind == END && options.one_frame) break;
     }
     return made;

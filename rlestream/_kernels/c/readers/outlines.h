@@ -53,9 +53,9 @@ INLINE size_t read_symbol(symbol_reader *reader, size_t table) {
 
 INLINE size_t read_mixed(symbol_reader *reader, table_pair tables) {
     const odds *first = open_table(reader->known, tables.by_shape);
-    size_t symbol = read_from(reader, first, open_table_from(reader->known, tables.by_room, first));
+    size_t symbol = read_from(reader, first, open_table_from(reader->known, tables.by_gaps, first));
     learn(reader->known, tables.by_shape, symbol);
-    learn(reader->known, tables.by_room, symbol);
+    learn(reader->known, tables.by_gaps, symbol);
     return symbol;
 }
 

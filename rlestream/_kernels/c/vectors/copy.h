@@ -71,9 +71,9 @@ INLINE void fill_over(size_t item_size, uint8_t *to, const uint8_t *item, size_t
 /* Writes nothing from `to_end` on. */
 INLINE void fill_within(size_t item_size, uint8_t *to, const uint8_t *item, size_t size,
                         const uint8_t *to_end) {
-    size_t room = distance(to, to_end), done = 0;
-    if (room > OVERRUN) {
-        done = smaller(size, room - OVERRUN);
+    size_t space_left = distance(to, to_end), done = 0;
+    if (space_left > OVERRUN) {
+        done = smaller(size, space_left - OVERRUN);
         fill_over(item_size, to, item, done);
     }
     for (; done < size; done++) to[done] = item[done % item_size];

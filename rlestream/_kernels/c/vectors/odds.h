@@ -26,8 +26,8 @@ INLINE void favour(odds *table, size_t symbol, int16_t rate) {
     const __m256i lanes = _mm256_setr_epi16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
     __m256i later = _mm256_cmpgt_epi16(lanes, _mm256_set1_epi16((short)symbol)),
             starts = load_odds(table);
-    __m256i goal = lanes | (later & _mm256_set1_epi16(CERTAIN - ALPHABET));
-    __m256i move = _mm256_mulhi_epi16(_mm256_sub_epi16(goal, starts), _mm256_set1_epi16(rate));
+    __m256i aim = lanes | (later & _mm256_set1_epi16(CERTAIN - ALPHABET));
+    __m256i move = _mm256_mulhi_epi16(_mm256_sub_epi16(aim, starts), _mm256_set1_epi16(rate));
     _mm256_store_si256((void *)table, _mm256_add_epi16(starts, move));
 }
 
@@ -46,8 +46,8 @@ INLINE size_t find_symbol(const odds *a, const odds *b, size_t slot) {
 INLINE void favour(odds *table, size_t symbol, int16_t rate) {
 #pragma GCC unroll 1
     for (int16_t i = 0; i < ALPHABET; i++) {
-        int16_t goal = (int16_t)(i + (i > (int16_t)symbol ? CERTAIN - ALPHABET : 0));
-        table->starts[i] += (int16_t)((int16_t)(goal - table->starts[i]) * rate >> 16);
+        int16_t aim = (int16_t)(i + (i > (int16_t)symbol ? CERTAIN - ALPHABET : 0));
+        table->starts[i] += (int16_t)((int16_t)(aim - table->starts[i]) * rate >> 16);
     }
 }
 

@@ -60,7 +60,7 @@ INLINE size_t scan_batch(scanner *scan, size_t item_size, size_t matches) {
     const size_t step = WINDOW + 1 - matches;
     const source src = scan->src;
     const uint8_t *readable = scan->readable;
-    const size_t roomy = src.size - smaller(src.size, WINDOW + item_size);
+    const size_t last_windows = src.size - smaller(src.size, WINDOW + item_size);
     size_t position = scan->position, count = scan->inside;
     uint64_t inside = scan->inside;
     if (inside) scan->edges[0] = scan->edges[scan->count - 1];
@@ -68,7 +68,7 @@ INLINE size_t scan_batch(scanner *scan, size_t item_size, size_t matches) {
     /* The last byte has no item after it, so the last window closes any open stretch. */
     for (; position < src.size && count < EDGE_BATCH; position += step) {
         uint64_t mask =
-            likely(position < roomy)
+            likely(position < last_windows)
                 ? equal_mask(src.data + position, src.data + position + item_size)
                 : match_mask(item_size, src.data + position, src.data + src.size, readable);
         if (mask + inside == 0) continue; /* all of the window is inside a stretch, or none */

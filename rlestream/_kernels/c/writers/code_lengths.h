@@ -10,7 +10,7 @@ enum { MOST_REPEATS = 64 };
 typedef int32_t tally;
 
 /* Lists the values that occur, rarest first, then lowest first. Counts are below 65536. A value's
- * place is the count of those before it, which vectors find with no branch on the data. */
+ * rank is the count of those before it, which vectors find with no branch on the data. */
 static size_t sort_by_count(const uint32_t counts[256], tally sorted[256]) {
     typedef tally tallies __attribute__((vector_size(LANES)));
     enum { AT_ONCE = LANES / sizeof(tally) };
@@ -22,9 +22,9 @@ static size_t sort_by_count(const uint32_t counts[256], tally sorted[256]) {
                 found[used] = (tally)(counts[value] << 8 | value);
     memset(found + used, 0, LANES);
     for (size_t first = 0; first < used; first += AT_ONCE) {
-        tallies some = (tallies)lanes_load((uint8_t *)(found + first), LANES), places = {0};
-        for (size_t i = 0; i < used; i++) places -= some > found[i];
-        for (size_t i = 0; i < smaller(AT_ONCE, used - first); i++) sorted[places[i]] = some[i];
+        tallies some = (tallies)lanes_load((uint8_t *)(found + first), LANES), ranks = {0};
+        for (size_t i = 0; i < used; i++) ranks -= some > found[i];
+        for (size_t i = 0; i < smaller(AT_ONCE, used - first); i++) sorted[ranks[i]] = some[i];
     }
     return used;
 }

@@ -107,9 +107,11 @@ OUTLINE found_edges find_edges(source block, grid shape, bool is_wide, uint8_t *
     found_edges found = {.joined = {room, 0}, .listed = {items, edges, count}};
     if (!count) return found;
 
-    size_t rooms[EDGE_PARTS] = {count, count, count, count * item_size + 8, block.size / 64 + 4, 0};
+    size_t capacities[EDGE_PARTS] = {
+        count, count, count, count * item_size + 8, block.size / 64 + 4, 0};
     uint8_t *starts[EDGE_PARTS], *ends[EDGE_PARTS], *end = room;
-    for (size_t i = 0, at = 0; i < EDGE_PARTS; at += rooms[i++]) starts[i] = ends[i] = room + at;
+    for (size_t i = 0, at = 0; i < EDGE_PARTS; at += capacities[i++])
+        starts[i] = ends[i] = room + at;
     if (!WITH_ITEM_SIZE(item_size, code_strays, items, shape.row, edges, count, strays, ends))
         return found;
     memcpy(ends[LOOSE_BYTES], block.data, shape.lead);

@@ -31,12 +31,12 @@ INLINE size_t put_codes(uint8_t *bits, size_t position, const uint8_t *in, size_
 INLINE uint8_t *write_streams(size_t streams, source src, uint8_t *out, const encoding_table *table,
                               uint8_t commonest) {
     const size_t round = streams * CODES_PER_WORD;
-    const size_t room = (src.size / streams + 1) * LONGEST_CODE / 8 + 8;
+    const size_t capacity = (src.size / streams + 1) * LONGEST_CODE / 8 + 8;
     uint8_t *bits = out + 2 * streams, run[WINDOW];
     volatile size_t positions[STREAMS];
-    memset(bits, 0, streams * room);
+    memset(bits, 0, streams * capacity);
     memset(run, commonest, sizeof run);
-    for (size_t i = 0; i < streams; i++) positions[i] = 8 * i * room;
+    for (size_t i = 0; i < streams; i++) positions[i] = 8 * i * capacity;
     const uint8_t *in = src.data, *end = in + src.size;
     for (; distance(in, end) >= round; in += round) {
         if (streams > 1 && distance(in, end) >= round + WINDOW &&
@@ -57,9 +57,9 @@ INLINE uint8_t *write_streams(size_t streams, source src, uint8_t *out, const en
     uint8_t *sizes = out;
     out += 2 * streams;
     for (size_t i = 0; i < streams; i++) {
-        size_t size = (positions[i] + 7) / 8 - i * room;
+        size_t size = (positions[i] + 7) / 8 - i * capacity;
         write_number(sizes + 2 * i, 2, size);
-        out = (uint8_t *)memmove(out, bits + i * room, size) + size;
+        out = (uint8_t *)memmove(out, bits + i * capacity, size) + size;
     }
     return out;
 }

@@ -5,7 +5,7 @@
 #include "outlines.h"
 #include "residuals.h"
 
-enum { SMALL_SHARE = 64, SURE_ITEM_PERCENT = 75 };
+enum { SMALL_DIVISOR = 64, SURE_ITEM_PERCENT = 75 };
 /* A short block is fetched in order first, since sampling it would wait for memory at each spot. */
 enum { CACHED_AHEAD = 128 << 10 };
 
@@ -41,7 +41,7 @@ static uint8_t *code_wide(const spots *sample, size_t item_size, size_t pixel,
              split = split_pixels(sample, &borders, pixel, shape);
         end =
             keep_smaller(out, end, code_labels(sample, split, true, options.method, end, scratch));
-        bool is_small = end > out && distance(out, end) < sample->block.size / SMALL_SHARE;
+        bool is_small = end > out && distance(out, end) < sample->block.size / SMALL_DIVISOR;
         if (!is_small || options.method == METHOD_SMALLEST)
             end = keep_smaller(out, end, code_residuals(sample, shape, end, scratch));
     }

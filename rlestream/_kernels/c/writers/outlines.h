@@ -50,9 +50,9 @@ INLINE void put_symbol(symbol_writer *writer, size_t table, size_t symbol) {
 INLINE void put_mixed(symbol_writer *writer, table_pair tables, size_t symbol) {
     const odds *first = open_table(writer->known, tables.by_shape);
     put_slots(writer, ODDS_BITS,
-              slots_of(first, open_table_from(writer->known, tables.by_room, first), symbol));
+              slots_of(first, open_table_from(writer->known, tables.by_gaps, first), symbol));
     learn(writer->known, tables.by_shape, symbol);
-    learn(writer->known, tables.by_room, symbol);
+    learn(writer->known, tables.by_gaps, symbol);
 }
 
 INLINE void put_distance(symbol_writer *writer, size_t table, int64_t number) {

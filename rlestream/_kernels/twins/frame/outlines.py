@@ -1,7 +1,7 @@
 """The OUTLINES payload: the model, which its writer and its reader keep in step.
 
 An outline is smooth, so its next step follows from its last few. And outlines end where they meet,
-so the room on either side tells too. Each gives a table of odds, and their mean codes the step.
+so the gaps on either side tell too. Each gives a table of odds, and their mean codes the step.
 The priors are reasoned from the slope that a history implies, and are soon outweighed.
 """
 
@@ -50,10 +50,10 @@ class Model:
         """Move as a running mean does at first, and then at a fixed rate."""
         for name in names:
             divisor = self._divisors.get(name, FIRST_DIVISOR)
-            goals = (i + (i > symbol) * ((1 << ODDS_BITS) - ALPHABET) for i in range(ALPHABET))
+            aims = (i + (i > symbol) * ((1 << ODDS_BITS) - ALPHABET) for i in range(ALPHABET))
             self._starts[name] = [
-                start + ((goal - start) * (65536 // divisor) >> 16)
-                for start, goal in zip(self._starts[name], goals, strict=True)
+                start + ((aim - start) * (65536 // divisor) >> 16)
+                for start, aim in zip(self._starts[name], aims, strict=True)
             ]
             self._divisors[name] = min(divisor + 1, LAST_DIVISOR)
 
@@ -134,29 +134,29 @@ class Outlines:
         return self.places[self.cursor] + self._row
 
     @property
-    def _room_before(self) -> int:
+    def _gap_before(self) -> int:
         return max(0, self.expected - self.places[-1]) if self.has_candidate else 1 << LONG_NUMBER
 
     def tables_for_symbol(self) -> tuple[Name, Name]:
         if not self.has_candidate:
-            return ("ending", ("none", self._event)), ("room", ())
+            return ("ending", ("none", self._event)), ("gaps", ())
         here, *following = self.places[self.cursor : self.cursor + 2]
         after = number_class(min([8, *(place - here for place in following)]))
         is_same, past = self.numbers[self.cursor] == self.numbers[-1], self.past
-        room = (
+        gaps = (
             is_same,
-            _class_of(self._room_before),
+            _class_of(self._gap_before),
             after,
             self._event,
             past.way,
             min(past.leap, 2),
         )
-        return ("ending", ("same", self._event)) if is_same else past.table, ("room", room)
+        return ("ending", ("same", self._event)) if is_same else past.table, ("gaps", gaps)
 
     def table_for_distance(self, symbol: int) -> Name:
         if symbol <= FAR_AGAINST:
             return "distance", self.past.leap if symbol == FAR_WITH else 0
-        return "distance", (symbol, symbol != STRAY_NEAR and number_class(self._room_before))
+        return "distance", (symbol, symbol != STRAY_NEAR and number_class(self._gap_before))
 
     def table_for_value(self) -> Name:
         return "value", min(self.numbers[-1] % RECENT_VALUES, ALPHABET - 1)

@@ -36,7 +36,7 @@ def _take_block(src: memoryview) -> tuple[Section, memoryview] | None:
 def walk_blocks(
     src: Span,
     dst: Room,
-    state: int,
+    chain: int,
     action: int,
     goal: int,
     limit: int,
@@ -46,35 +46,35 @@ def walk_blocks(
     """Measure, check or decode whole blocks; c/kernels.h says where it stops."""
     view, read, written = memoryview(src), 0, 0
     while written < goal:
-        if state == BETWEEN_FRAMES:
+        if chain == BETWEEN_FRAMES:
             if view[read : read + HEADER_SIZE] != FRAME_HEADER:
                 break
-            state, read = crc32(FRAME_HEADER), read + HEADER_SIZE
+            chain, read = crc32(FRAME_HEADER), read + HEADER_SIZE
         if not (taken := _take_block(view[read:])):
             break
         block, rest = taken
         end, stored = len(src) - len(rest), number(rest[:CHECKSUM_SIZE])
-        if action != MEASURE and crc32(view[read:end], state) != stored:
-            return read, written, state, "its checksum does not match"
+        if action != MEASURE and crc32(view[read:end], chain) != stored:
+            return read, written, chain, "its checksum does not match"
         if written + block.size > limit:
             break
         if action == DECODE and block.kind != END:
             try:
                 dst[written : written + block.size] = SectionDecoder().decode(block)
             except ValueError as problem:
-                return read, written, state, str(problem)
+                return read, written, chain, str(problem)
         read, written = end + CHECKSUM_SIZE, written + block.size
-        state = BETWEEN_FRAMES if block.kind == END else stored
+        chain = BETWEEN_FRAMES if block.kind == END else stored
         if block.kind == END and one_frame:
             break
-    return read, written, state, None
+    return read, written, chain, None
 
 
-def decode_blocks(src: Span, state: int, limit: int, one_frame: bool) -> tuple[bytes, int] | None:
-    """Return the output and the state, or None unless a walk takes all of `src`."""
-    read, size, _, _ = walk_blocks(src, bytearray(), state, MEASURE, maxsize, limit, one_frame)
+def decode_blocks(src: Span, chain: int, limit: int, one_frame: bool) -> tuple[bytes, int] | None:
+    """Return the output and the chain, or None unless a walk takes all of `src`."""
+    read, size, _, _ = walk_blocks(src, bytearray(), chain, MEASURE, maxsize, limit, one_frame)
     if read < len(src):
         return None
     output = bytearray(size)
-    read, written, state, _ = walk_blocks(src, output, state, DECODE, maxsize, size, one_frame)
-    return (bytes(output), state) if (read, written) == (len(src), size) else None
+    read, written, chain, _ = walk_blocks(src, output, chain, DECODE, maxsize, size, one_frame)
+    return (bytes(output), chain) if (read, written) == (len(src), size) else None

@@ -23,9 +23,5 @@ def _marker_row(dialect: Markers, line: bytes, is_open: bool, out: bytearray) ->
     return len(line)
 
 
-def decode_markers(src: Span, dst: Room, *dialect: int) -> tuple[int, int]:
-    return decode_tokens(Markers(*dialect), src, len(dst), dst)
-
-
-def measure_markers(src: Span, room: int, *dialect: int) -> tuple[int, int]:
-    return decode_tokens(Markers(*dialect), src, room, None)
+def decode_markers(src: Span, dst: Room | int, *dialect: int) -> tuple[int, int]:
+    return decode_tokens(Markers(*dialect), src, dst)

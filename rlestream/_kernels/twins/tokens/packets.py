@@ -47,9 +47,5 @@ def _packet_row(dialect: Packets, line: bytes, is_open: bool, out: bytearray) ->
     return (done + count) * size
 
 
-def decode_packets(src: Span, dst: Room, *dialect: int) -> tuple[int, int]:
-    return decode_tokens(Packets(*dialect), src, len(dst), dst)
-
-
-def measure_packets(src: Span, room: int, *dialect: int) -> tuple[int, int]:
-    return decode_tokens(Packets(*dialect), src, room, None)
+def decode_packets(src: Span, dst: Room | int, *dialect: int) -> tuple[int, int]:
+    return decode_tokens(Packets(*dialect), src, dst)

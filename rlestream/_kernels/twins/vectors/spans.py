@@ -7,11 +7,6 @@ from zlib import crc32
 from ...layout import Room, Span
 
 
-def allocate(size: int) -> bytes:
-    """Return bytes of no particular content, for a caller that will overwrite them."""
-    return bytes(size)
-
-
 def copy(src: Span, dst: Room) -> None:
     dst[: len(src)] = src
 

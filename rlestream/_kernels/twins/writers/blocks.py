@@ -34,9 +34,9 @@ def _code_block(block: bytes, method: int, item_size: int, row_bytes: int, *hint
 
 
 def encode_blocks(
-    src: Span, scratch: bytearray | None, state: int, finish: bool, *options: int
+    src: Span, scratch: bytearray | None, chain: int, finish: bool, *options: int
 ) -> tuple[bytes, int]:
-    """Return the blocks of `src`, and the state after them.
+    """Return the blocks of `src`, and the chain after them.
 
     The options are c/kernels.h's block_options. Only the C has a use for `scratch`, in which it
     keeps its working memory.
@@ -47,16 +47,16 @@ def encode_blocks(
     ] + [END_MARK] * finish
     pieces = []
     for section in sections:
-        if state == BETWEEN_FRAMES:
+        if chain == BETWEEN_FRAMES:
             pieces.append(FRAME_HEADER)
-            state = checksum(FRAME_HEADER, 0)
-        state = checksum(section, state)
-        pieces += section, state.to_bytes(CHECKSUM_SIZE, "little")
-    return b"".join(pieces), BETWEEN_FRAMES if finish else state
+            chain = checksum(FRAME_HEADER, 0)
+        chain = checksum(section, chain)
+        pieces += section, chain.to_bytes(CHECKSUM_SIZE, "little")
+    return b"".join(pieces), BETWEEN_FRAMES if finish else chain
 
 
-def write_blocks(src: Span, dst: Room, state: int, finish: bool, *options: int) -> tuple[int, int]:
-    """The same, to `dst`. Return their size, and the state."""
-    blocks, state = encode_blocks(src, None, state, finish, *options)
+def write_blocks(src: Span, dst: Room, chain: int, finish: bool, *options: int) -> tuple[int, int]:
+    """The same, to `dst`. Return their size, and the chain."""
+    blocks, chain = encode_blocks(src, None, chain, finish, *options)
     dst[: len(blocks)] = blocks
-    return len(blocks), state
+    return len(blocks), chain

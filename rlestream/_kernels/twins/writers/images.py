@@ -12,8 +12,8 @@ from .outlines import code_outlines
 from .residuals import code_residuals
 from .rowless import code_rowless
 
-#: Once edges leave only this share of a block, residuals are unlikely to beat them.
-SMALL_SHARE = 64
+#: Once edges leave less than a block over this, residuals are unlikely to beat them.
+SMALL_DIVISOR = 64
 #: How much more alike than bytes the items must be, for their size to be passed on.
 SURE_ITEM_PERCENT = 75
 
@@ -39,7 +39,7 @@ def _code_wide(spots: Spots, item_size: int, pixel: int, method: int, *rows: int
     for lag in filter(None, (row_bytes, pixel if not row_bytes or pixel >= SHORTEST_ROW else 0)):
         grid = grid_of(item_size, lag)
         made.append(_code_labels(spots, split_pixels(spots, borders, pixel, grid), True, method))
-        is_small = any(0 < len(each) < len(spots.block) // SMALL_SHARE for each in made)
+        is_small = any(0 < len(each) < len(spots.block) // SMALL_DIVISOR for each in made)
         if not is_small or METHOD_NAMES[method] == "smallest":  # which must try all that best does
             made.append(code_residuals(spots, grid))
     return min(filter(None, made), key=len, default=b"")

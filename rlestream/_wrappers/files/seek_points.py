@@ -1,29 +1,29 @@
 from array import array
 from bisect import bisect_right
 
-from ..._formats.base import Place
+from ..._formats.base import SeekPoint
 
-_MOST_PLACES = 1024
+_MOST_POINTS = 1024
 
 
-class Places:
+class SeekPoints:
     """Remembers where decoding can start again, evenly over all that was passed, in 24 KiB."""
 
     def __init__(self) -> None:
-        self._columns = [array("Q", [0]) for _ in Place._fields]
+        self._columns = [array("Q", [0]) for _ in SeekPoint._fields]
         #: The least distance between two, in decoded bytes.
         self._spacing = 256 << 10
 
-    def add(self, place: Place) -> None:
+    def add(self, point: SeekPoint) -> None:
         # New arrays, so that neither an interruption nor a thread leaves the columns out of step.
         columns, spacing = self._columns, self._spacing
-        if place.position >= columns[0][-1] + spacing:
-            step = 2 if len(columns[0]) == _MOST_PLACES else 1
-            pairs = zip(columns, place, strict=True)
+        if point.position >= columns[0][-1] + spacing:
+            step = 2 if len(columns[0]) == _MOST_POINTS else 1
+            pairs = zip(columns, point, strict=True)
             self._columns = [column[::step] + array("Q", [field]) for column, field in pairs]
             self._spacing = spacing * step
 
-    def last_before(self, position: int) -> Place:
+    def last_before(self, position: int) -> SeekPoint:
         columns = self._columns
         index = bisect_right(columns[0], position) - 1
-        return Place(*(column[index] for column in columns))
+        return SeekPoint(*(column[index] for column in columns))

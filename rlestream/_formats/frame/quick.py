@@ -1,4 +1,4 @@
-"""Coding a whole input with no machine, which would cost more than a short message does."""
+"""The quick paths of single calls. They use no machine, which costs more than a short message."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,7 +7,7 @@ from ... import _kernels
 from ..._buffers import Buffer, bytes_if_short
 from ..._hints import NO_HINTS, Hints
 from ..._kernels.layout import BETWEEN_FRAMES, DECODE, METHOD_NAMES, Span
-from ..base import UNLIMITED
+from ..base import LONGEST_AT_ONCE, UNLIMITED
 from .writer import block_options, encode_header, encode_spans
 
 #: For less input than this, copying the output costs less than reserving room for it, which is one
@@ -21,12 +21,12 @@ def frame_encoder(in_parts: Callable[..., bytes], **coding: Any) -> Callable[...
     short = _SHORT_FOR_RUNS if METHOD_NAMES[given[0]] == "runs" else _SHORT_FOR_OTHERS
 
     def encode(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
-        if (span := bytes_if_short(data)) is None:
+        if (span := bytes_if_short(data, LONGEST_AT_ONCE)) is None:
             return in_parts(data, header, hints)
-        coded, state = encode_header(header, BETWEEN_FRAMES) if header else (b"", BETWEEN_FRAMES)
+        coded, chain = encode_header(header, BETWEEN_FRAMES) if header else (b"", BETWEEN_FRAMES)
         if len(span) < short:
-            return coded + _kernels.active.encode_blocks(span, None, state, True, *given + hints)[0]
-        return encode_spans(coded, [span], state, True, given + hints)[0]
+            return coded + _kernels.active.encode_blocks(span, None, chain, True, *given + hints)[0]
+        return encode_spans(coded, [span], chain, True, given + hints)[0]
 
     return encode
 
@@ -38,9 +38,9 @@ def decode_frames(data: Span, limit: int, one_frame: bool) -> bytes | None:
 
 
 def decode_frames_into(
-    data: Span, room: memoryview, one_frame: bool, state: int = BETWEEN_FRAMES
+    data: Span, room: memoryview, one_frame: bool, chain: int = BETWEEN_FRAMES
 ) -> int | None:
     """The same, to `room`, and perhaps from within a frame. Return the size of the output."""
     walk = _kernels.active.walk_blocks
-    read, size, state, _ = walk(data, room, state, DECODE, UNLIMITED, len(room), one_frame)
-    return size if 0 < read == len(data) and state == BETWEEN_FRAMES else None
+    read, size, chain, _ = walk(data, room, chain, DECODE, UNLIMITED, len(room), one_frame)
+    return size if 0 < read == len(data) and chain == BETWEEN_FRAMES else None

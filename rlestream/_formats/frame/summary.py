@@ -19,13 +19,13 @@ from .headers import check_frame_header, damaged, parse_header, unfinished
 _METHOD_NAMES = {STORED: "stored", RUNS: "runs", HUFFMAN: "huffman", OUTLINES: "smallest"}
 
 
-class Survey(NamedTuple):
+class Summary(NamedTuple):
     coded_size: int
     decoded_size: int
     methods: set[str]
 
 
-def survey_frames(file: IO[bytes]) -> Survey:
+def summarize_frames(file: IO[bytes]) -> Summary:
     """Walk `file` to its end, and raise a DecodeError unless its last frame is finished.
 
     Payloads are skipped, so damage inside them goes unnoticed.
@@ -69,4 +69,4 @@ def survey_frames(file: IO[bytes]) -> Survey:
             checksum = read_checksum()
             decoded_size += size
             methods.add(_METHOD_NAMES.get(kind, "best"))
-    return Survey(offset, decoded_size, methods)
+    return Summary(offset, decoded_size, methods)

@@ -1,0 +1,32 @@
+"""Getting an array ready to be encoded."""
+
+import sys
+from functools import lru_cache
+from typing import Any
+
+from numpy.typing import ArrayLike, NDArray
+
+from ..._conversion import LOST_MASK, as_array
+from ..._hints import Hints, hints_for
+from . import Header, write_header
+
+
+def prepare(array: ArrayLike) -> tuple[NDArray[Any], bytes, Hints]:
+    """Return the data to send in C order, its header and its hints, or raise a TypeError."""
+    if (masked := sys.modules.get("numpy.ma")) and isinstance(array, masked.MaskedArray):
+        raise TypeError(LOST_MASK)  # even while nothing is masked, so that this shows early
+    array = as_array(array)
+    header = Header(array.shape, array.flags.fnc, array.dtype)
+    # Dtypes that differ may compare equal, and a record's names can be changed in place.
+    is_plain = array.dtype.names is None and not array.dtype.metadata
+    described = _described(header, array.dtype.str) if is_plain else describe(header)
+    return array.T if header.is_fortran else array, *described
+
+
+def describe(header: Header) -> tuple[bytes, Hints]:
+    shape, is_fortran, dtype = header
+    return write_header(header), hints_for(shape[::-1] if is_fortran else shape, dtype.itemsize)
+
+
+#: This saves about 40 µs for each array of a feed. The spelling tells equal dtypes apart.
+_described = lru_cache(maxsize=16)(lambda header, spelling: describe(header))

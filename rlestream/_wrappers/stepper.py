@@ -1,0 +1,129 @@
+"""Decoding in steps, for every wrapper. Nothing here does I/O.
+
+Each step does a bounded amount of work and may give no output, so that an async caller can let
+other tasks run between steps.
+"""
+
+from collections.abc import Mapping, Sized
+from typing import Any, Generic, Protocol, TypeVar
+
+from .._buffers import Buffer
+from .._formats import find_format
+from .._formats.base import LARGEST_PIECE, SeekPoint
+from .._machines.decoding import DecodingMachine
+from .._options import FormatName
+
+#: How many bytes of work a reader may do on the trust that its source lets other tasks run, and
+#: how many a step counts for by itself.
+_WORK_PER_TURN, _WORK_PER_STEP = 128 << 10, 4 << 10
+
+_Piece = TypeVar("_Piece", bound=Sized, covariant=True)
+
+
+class _Source(Protocol[_Piece]):
+    """What a stepper asks of a machine. A piece is false if it is empty."""
+
+    slice_size: int
+
+    @property
+    def needs_input(self) -> bool: ...
+    @property
+    def eof(self) -> bool: ...
+    @property
+    def delivered(self) -> int: ...
+    def take_quickly(self, chunk: bytes, limit: int, /) -> _Piece | None: ...
+    def put(self, chunk: Buffer, /) -> None: ...
+    def read(self, limit: int, input_limit: int, /) -> _Piece: ...
+    def finish(self) -> object: ...
+
+
+class Stepper(Generic[_Piece]):
+    """Takes output from a decoding machine in bounded steps.
+
+    Until `finished`: if `needs_input`, call `take`, `put` or `end`; then call `step`.
+    """
+
+    def __init__(self, machine: _Source[_Piece], slice_size: int) -> None:
+        self._machine = machine
+        self._slice_size = slice_size
+        #: The count of delivered bytes at which a turn is due. Each step brings it nearer too.
+        self._turn_at = _WORK_PER_TURN
+        #: Whether the source has no more, and whether that has been found to be in order.
+        self.ended = self._end_is_checked = False
+
+    @property
+    def needs_input(self) -> bool:
+        return not self.ended and self._machine.needs_input
+
+    @property
+    def finished(self) -> bool:
+        return self._end_is_checked or self._machine.eof
+
+    def claim_turn(self) -> bool:
+        """Return whether an async reader must let other tasks run now, and if so, count anew.
+
+        Waiting for input lets them run by itself, unless the input is always at hand.
+        """
+        if self.needs_input and self._machine.delivered < self._turn_at:
+            return False
+        self._turn_at = self._machine.delivered + _WORK_PER_TURN
+        return True
+
+    def take(self, chunk: Buffer, max_length: int = LARGEST_PIECE) -> _Piece | None:
+        """Take input that is needed. Return its output if one short step gives all of that."""
+        if type(chunk) is bytes and len(chunk) <= self._slice_size:
+            piece = self._machine.take_quickly(chunk, min(max_length, LARGEST_PIECE))
+            if piece is not None:
+                self._count(piece)
+                return piece
+        self._machine.put(chunk)
+        return None
+
+    def put(self, chunk: Buffer) -> None:
+        """Take input, which must stay unchanged until the stepper needs input again."""
+        self._machine.put(chunk)
+
+    def end(self) -> None:
+        self.ended = True
+
+    def step(self, max_length: int = LARGEST_PIECE) -> _Piece | None:
+        """Return some output, perhaps none, or raise a DecodeError once the good output is out."""
+        piece = None
+        if not self._machine.needs_input:
+            piece = self._machine.read(min(max_length, LARGEST_PIECE), self._slice_size)
+        elif self.ended:
+            self._machine.finish()  # it has no output left, and only judges the end
+            self._end_is_checked = True
+        self._count(piece)
+        return piece
+
+    def _count(self, piece: Sized | None) -> None:
+        self._turn_at -= _WORK_PER_STEP if piece else _WORK_PER_TURN
+
+
+class ByteStepper(Stepper[bytes]):
+    _machine: DecodingMachine
+
+    def __init__(self, format: FormatName, options: Mapping[str, Any], cooperative: bool) -> None:
+        """A `cooperative` stepper takes small steps even where the input gives no output."""
+        machine = DecodingMachine(find_format(format).prepare_reader(options))
+        super().__init__(machine, machine.slice_size if cooperative else LARGEST_PIECE)
+
+    @property
+    def unused_data(self) -> bytes:
+        return self._machine.unused_data
+
+    def step_into(self, room: memoryview | None, limit: int) -> int:
+        """Go on by at most `limit` bytes, perhaps none, and put them in `room` if there is one."""
+        if self._machine.needs_input:
+            self.step()
+            return 0
+        return self._machine.fill(room and room[:limit], limit, self._slice_size)
+
+    def seek_point(self) -> SeekPoint:
+        return self._machine.seek_point()
+
+    def resume(self, point: SeekPoint) -> None:
+        """Start again. The next input is that from the point's offset on."""
+        self._machine.reset(point)
+        self.ended = self._end_is_checked = False
