@@ -51,13 +51,13 @@ static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t cou
     c->kernels = PyCapsule_GetPointer(self, NULL);
     c->dst = (target){NULL, 0};
     c->buffer_count = 0;
-    c->table.size = 0;
+    c->table = (source){NULL, 0};
     c->kept = NULL;
     c->is_brief = false;
     memset(c->numbers, 0, sizeof c->numbers);
     size_t most = strlen(roles);
     if ((size_t)count < fewest || (size_t)count > most) {
-        PyErr_Format(PyExc_TypeError, "expected %zu arguments", most);
+        PyErr_Format(PyExc_TypeError, "expected %zu to %zu arguments", fewest, most);
         return false;
     }
     for (size_t *number = c->numbers; count--; roles++, args++) {
@@ -100,8 +100,8 @@ static bool are_apart(source a, target b) {
 static bool begin(call *c, bool preconditions, size_t scratch_size) {
     c->scratch = preconditions ? take_scratch(c, scratch_size) : NULL;
     target scratch = {c->scratch, scratch_size};
-    if (!c->scratch || !are_apart(c->src, c->dst) || !are_apart(c->src, scratch) ||
-        !are_apart((source){c->dst.data, c->dst.size}, scratch)) {
+    if (!c->scratch || !are_apart(c->src, c->dst) || !are_apart(c->table, c->dst) ||
+        !are_apart(c->src, scratch) || !are_apart((source){c->dst.data, c->dst.size}, scratch)) {
         if (!PyErr_Occurred())
             PyErr_SetString(PyExc_SystemError, "a kernel was called outside its bounds");
         release_buffers(c);

@@ -25,7 +25,7 @@ static uint8_t find_tolerance(const spots *sample, size_t item_size) {
 }
 
 /* For each of `lags` lags from `first` on, counts the voters that find their like that far on.
- * `lags` is a multiple of BALLOT. Two bytes vote for each spot, one from either side of it. */
+ * `lags` is a multiple of BALLOT. Two bytes vote for each spot. */
 OUTLINE void count_votes(const spots *sample, size_t item_size, size_t first, size_t lags,
                          uint8_t *votes) {
     typedef int8_t signed_lanes __attribute__((vector_size(LANES)));

@@ -77,7 +77,7 @@ OUTLINE size_t sample_cost(const spots *sample, grid shape, const prediction *ho
             for (size_t i = 0; i < SAMPLE_BYTES; i++) {
                 uint8_t before = windows[window][i], byte = windows[window][i + size];
                 formed[window][i] =
-                    marks & (byte == before) ? RUN_MARK : (uint8_t)(byte - (before & subtracted));
+                    (marks & (byte == before)) ? RUN_MARK : (uint8_t)(byte - (before & subtracted));
             }
         split_planes((source){(uint8_t *)formed, items * size}, planes, size);
         for (size_t i = 0; i < size; i++)
