@@ -42,7 +42,7 @@ _largest_freed = 0
 
 def view_of(data: Buffer) -> memoryview:
     """Return a view of `data` as it is shaped, or raise a TypeError that says why not."""
-    source: Any = _opaque(data) if hasattr(data, "dtype") else data
+    source: Any = _opaque(data) if hasattr(getattr(data, "dtype", None), "hasobject") else data
     try:
         view = memoryview(source)
     except ValueError as error:  # it is closed or released
@@ -62,12 +62,12 @@ def _opaque(data: Any) -> Any:
     NumPy gives no buffer for dates. For records it spells out each name and each byte of a gap, and
     its copies of them leave out the gaps.
     """
-    numpy = sys.modules.get("numpy")
-    if not (numpy and isinstance(data, numpy.ndarray | numpy.void)) or data.dtype.char in _PLAIN:
+    # By what it has, since NumPy is gone from sys.modules when finalizers run at exit.
+    if data.dtype.char in _PLAIN or not hasattr(data, "setflags"):
         return data
     if data.dtype.hasobject:
         raise TypeError(POINTERS)
-    return numpy.asarray(data).view(f"V{data.itemsize}") if data.nbytes else bytearray()
+    return data.__array__().view(f"V{data.itemsize}") if data.nbytes else bytearray()
 
 
 def as_bytes(data: Buffer) -> memoryview:
@@ -119,19 +119,18 @@ def _copy_of(rows: Any) -> memoryview:
     return memoryview(rows.tobytes()) if type(rows) is memoryview else as_bytes(rows.copy("C"))
 
 
-def check_writable(out: Buffer, data: Buffer) -> memoryview:
-    """Return a view of `out`, or raise unless `data` can be decoded to it."""
-    if (view := view_of(out)).readonly:
+def check_writable(out: Buffer, data: Buffer) -> None:
+    """Raise unless `data` can be decoded to `out`. A view with a name would outlive an error."""
+    if view_of(out).readonly:
         raise TypeError(f"out must be writable, and this {type(out).__name__} is not")
-    if type(data) is not bytes and _kernels.active.overlap(view_of(data), view):
+    if type(data) is not bytes and _kernels.active.overlap(view_of(data), view_of(out)):
         raise ValueError("out overlaps data; decode to another buffer")
-    return view
 
 
 def as_room(out: Buffer, data: Buffer) -> memoryview:
     """Return the bytes of `out`, for decoding `data` to, or raise an error that says why not."""
-    view = check_writable(out, data)
-    if not view.c_contiguous:
+    check_writable(out, data)
+    if not (view := view_of(out)).c_contiguous:
         raise ValueError("out must be C-contiguous, since arrays are encoded in C order")
     return view.cast("B") if view.nbytes else memoryview(bytearray())
 

@@ -1,10 +1,10 @@
 """Making a NumPy array of what a caller gives, with nothing lost or added."""
 
-import sys
 from collections import deque
 from typing import Any
 
 import numpy as np
+from numpy.ma import MaskedArray
 from numpy.typing import ArrayLike, NDArray
 
 LOST_MASK = "a masked array would lose its mask: use filled(), or take its data and mask apart"
@@ -30,15 +30,14 @@ def as_array(value: ArrayLike) -> NDArray[Any]:
 
 def _without_masks(value: Any) -> Any:
     """Convert each part by itself, since np.asarray would drop a mask that shows only then."""
-    if isinstance(value, list | tuple | deque):
+    if isinstance(value, list | tuple | deque) and not hasattr(value, "__array__"):
         is_flat = _NUMBERS.issuperset(map(type, value))
         return value if is_flat else [_without_masks(each) for each in value]
     if isinstance(value, np.generic) or not hasattr(value, "__array__"):
         return value
     # Dask drops the mask in its own __array__.
     array = np.asanyarray(value.compute() if hasattr(value, "__dask_graph__") else value)
-    masked = sys.modules.get("numpy.ma")
     # As bytes, since a mask of records has no any().
-    if masked and isinstance(array, masked.MaskedArray) and 1 in array.mask.tobytes():
+    if isinstance(array, MaskedArray) and 1 in array.mask.tobytes():
         raise TypeError(LOST_MASK)
     return array

@@ -5,16 +5,17 @@ from typing import Any, Unpack
 
 try:
     from numpy import ndarray
+    from numpy.ma import MaskedArray
     from numpy.typing import ArrayLike, NDArray
 except ImportError as error:
     message = 'rlestream.arrays needs NumPy, which the extra "arrays" installs'
     raise type(error)(message, name="numpy") from error
 
-from ._buffers import Buffer, as_bytes, check_writable
+from ._buffers import Buffer, as_bytes, bytes_if_short, check_writable
 from ._encoder import one_call_encoder
-from ._formats.base import FLUSH
+from ._formats.base import FLUSH, LONGEST_AT_ONCE
 from ._formats.npy.sending import prepare
-from ._machines.arrays import ArrayDecodingMachine, decode_quickly
+from ._machines.arrays import ArrayDecodingMachine, decode_quickly, limit_for
 from ._machines.decoding import Copyable
 from ._machines.encoding import EncodingMachine, Picklable
 from ._options import EncodeCallOptions, EncodeOptions, at_least
@@ -61,11 +62,12 @@ def decode(
     With `out`, which must have the array's shape, dtype and memory order, decode to that.
     """
     if out is not None:
-        if not isinstance(out, ndarray):
-            raise TypeError(f"out must be a NumPy array, not {type(out).__name__}")
+        if not isinstance(out, ndarray) or isinstance(out, MaskedArray):
+            raise TypeError(f"out must be a plain NumPy array, not {type(out).__name__}")
         check_writable(out, data)
     count = 1 if threads is None else at_least(0)("threads", threads)
-    if count == 1 and (array := decode_quickly(as_bytes(data), max_size, out)) is not None:
+    limit = limit_for(max_size, out)
+    if count == 1 and (array := decode_quickly(as_bytes(data), limit, out)) is not None:
         return array
     return ArrayDecodingMachine(max_size, count, out).read_only_array([data])
 
@@ -84,8 +86,9 @@ class ArrayEncoder(Picklable):
     def feed(self, array: ArrayLike) -> bytes:
         """Return output that holds all of `array`, which may then be reused."""
         data, header, hints = prepare(array)
+        short = bytes_if_short(data, LONGEST_AT_ONCE)  # first, or a copy that fails leaves a header
         self._machine.start_array(header, hints)
-        return self._machine.code_any(data, FLUSH)
+        return self._machine.code_any(data if short is None else short, FLUSH)
 
     def flush(self) -> bytes:
         """Return the end of the stream. The encoder is then ready for another."""

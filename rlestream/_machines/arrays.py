@@ -11,7 +11,7 @@ from .. import _kernels
 from .._buffers import Buffer
 from .._errors import CorruptError, DecodeError, LimitError, TruncatedError
 from .._formats import base, npy
-from .._formats.base import UNLIMITED
+from .._formats.base import UNLIMITED, SeekPoint
 from .._formats.frame.quick import decode_frames_into
 from .._formats.frame.reader import FrameReader
 from .._kernels.layout import BETWEEN_FRAMES, DECODE, Span
@@ -28,27 +28,18 @@ _SHORT_HEADER = 256
 _Result = TypeVar("_Result")
 
 
-def array_for(header: npy.Header, out: NDArray[Any] | None) -> NDArray[Any]:
-    if out is None:
-        return header.allocate()
+def _fits(out: NDArray[Any], header: npy.Header) -> bool:
     in_order = out.flags.f_contiguous if header.is_fortran else out.flags.c_contiguous
-    if (out.shape, out.dtype, in_order) != (header.shape, header.dtype, True):
-        raise ValueError(
-            f"out must have the shape {header.shape} and the dtype {header.dtype}, "
-            f"and be contiguous in {'Fortran' if header.is_fortran else 'C'} order"
-        )
-    return out
+    return in_order and (out.shape, out.dtype) == (header.shape, header.dtype)
 
 
-def _limit_of(max_size: int | None, out: NDArray[Any] | None) -> int:
+def limit_for(max_size: int | None, out: NDArray[Any] | None = None) -> int:
     if max_size is None:
         return base.LARGEST_UNBOUNDED_OUTPUT if out is None else UNLIMITED
     return int(min(at_least(0)("max_size", max_size), UNLIMITED))
 
 
-def decode_quickly(
-    data: Span, max_size: int | None, out: NDArray[Any] | None
-) -> NDArray[Any] | None:
+def decode_quickly(data: Span, limit: int, out: NDArray[Any] | None) -> NDArray[Any] | None:
     """Take a sound stream whose header has a short block of its own, or leave it to a machine."""
     room, walk = bytearray(_SHORT_HEADER), _kernels.active.walk_blocks
     read, size, chain, _ = walk(data, room, BETWEEN_FRAMES, DECODE, 1, len(room), False)
@@ -56,9 +47,9 @@ def decode_quickly(
         header = npy.read_header(bytes(room[:size]))
     except ValueError:
         return None
-    if (size := header.size) > _limit_of(max_size, out):
+    if (size := header.size) > limit or (out is not None and not _fits(out, header)):
         return None
-    array = array_for(header, out)
+    array = header.allocate() if out is None else out
     written = decode_frames_into(data[read:], npy.bytes_of(array), False, chain)
     return array if written == size else None
 
@@ -72,7 +63,7 @@ class ArrayDecodingMachine:
     def __init__(
         self, max_size: int | None, threads: int = 1, out: NDArray[Any] | None = None
     ) -> None:
-        self._max_size = _limit_of(max_size, out)
+        self._max_size = limit_for(max_size, out)
         self._out = out
         self._bytes = DecodingMachine(partial(FrameReader, threads=threads))
         self.reset()
@@ -119,10 +110,10 @@ class ArrayDecodingMachine:
                 arrived = self.read()
         return arrived[0]
 
-    def read_first_header(self, chunks: Iterable[Buffer]) -> tuple[npy.Header, int]:
-        """Take no more of a stream than that needs. Return it, and where the data starts."""
+    def read_first_header(self, chunks: Iterable[Buffer]) -> tuple[npy.Header, int, SeekPoint]:
+        """Take no more of a stream than that needs. Return it, its size, and the point reached."""
         next(filter(None, (self._step(self._gather_header) for _ in self._while_fed(chunks))))
-        return self._header, self.delivered
+        return self._header, self.delivered, self._bytes.seek_point()
 
     def _while_fed(self, chunks: Iterable[Buffer]) -> Iterator[None]:
         for chunk in chunks:
@@ -160,6 +151,9 @@ class ArrayDecodingMachine:
             self.reset()  # or a traceback would pin the caller's buffer
             drop_advice(error, offered={"max_size"})
             self._fault = copy(error)
+            raise
+        except BaseException:
+            self._bytes.reset()  # for the same reason
             raise
         self._interrupted = False
         return result
@@ -220,19 +214,25 @@ class ArrayDecodingMachine:
             self._header = npy.read_header(self._header_bytes)
         except ValueError as error:
             raise CorruptError(str(error), self._offset) from None
+        if self._header.size > UNLIMITED:
+            raise LimitError("an array is larger than any memory", self._offset)
         if self._header.size > self._max_size:
             raise LimitError(
                 f"an array is larger than max_size={self._max_size}; "
                 "raise the limit if you trust the input",
                 self._offset,
             )
-        self._last_header_bytes, self._header_bytes, self._header_size = (
-            self._header_bytes,
-            b"",
-            npy.PREFIX_SIZE,
-        )
+        self._last_header_bytes = self._header_bytes
+        self._header_bytes, self._header_size = b"", npy.PREFIX_SIZE
         return True
 
     def _start_array(self) -> None:
-        array = array_for(self._header, self._out)
+        shape, is_fortran, dtype = header = self._header
+        if (array := self._out) is None:
+            array = header.allocate()
+        elif not _fits(array, header):
+            raise ValueError(
+                f"out must have the shape {shape} and the dtype {dtype}, "
+                f"and be contiguous in {'Fortran' if is_fortran else 'C'} order"
+            )
         self._array, self._room = (array,), npy.bytes_of(array)

@@ -104,8 +104,21 @@ def test_random_indexes_of_many_blocks(order):
 
 @pytest.mark.parametrize(
     "index",
-    [[0], np.arange(1), True, np.True_, "name", 1.0, (0, [1]), 40, (0,) * 4, (..., ...)],
-    ids=range(10),
+    [
+        [0],
+        np.arange(1),
+        True,
+        np.True_,
+        np.array(True),
+        np.array(1.0),
+        "name",
+        1.0,
+        (0, [1]),
+        40,
+        (0,) * 4,
+        (..., ...),
+    ],
+    ids=range(12),
 )
 def test_other_indexes_are_refused(path, index):
     with arrays.open(path) as opened, pytest.raises(IndexError):
@@ -188,6 +201,9 @@ def test_a_refusal_leaves_the_file_and_a_failure_never_looks_whole(path):
     for array, options in ([None], {}), (VOLUME, {"method": "fast"}), (VOLUME, {"max_size": 1}):
         with pytest.raises((TypeError, ValueError)):
             arrays.save(path, array, **options)
+    (closed := arrays.open(io.BytesIO(before))).close()
+    with pytest.raises(ValueError, match="closed"):
+        arrays.save(path, closed)
     assert path.read_bytes() == before
     with pytest.raises(TruncatedError):
         arrays.save(path, arrays.open(io.BytesIO(before[:-200])))
@@ -209,8 +225,38 @@ def test_saving_over_the_source(path):
 @windows_lacks("a way to replace a mapped file")
 def test_saving_a_map_over_itself(path):
     path.write_bytes(saved(VOLUME))
-    arrays.save(path, np.load(path, mmap_mode="r")[1:])
+    arrays.save(path, np.asarray(np.load(path, mmap_mode="r"))[1:])
     assert np.array_equal(arrays.load(path), VOLUME[1:])
+
+
+def test_a_rewritten_file_is_never_taken_for_the_old_one(path):
+    tokenize = pytest.importorskip("dask.base").tokenize
+    with arrays.open(path) as old:
+        arrays.save(path, VOLUME.view("f4"))
+        with pytest.raises(DecodeError):
+            old[0]
+        with arrays.open(path) as new:
+            assert tokenize(old) == tokenize(old) != tokenize(new)
+
+
+def test_a_header_beyond_all_memory_advises_nothing():
+    content = saved(np.zeros((1, 1))).replace(b"(1, 1), }" + b" " * 20, b"(10, %d), }" % 10**19)
+    with pytest.raises(LimitError, match=r"any memory \("):
+        arrays.open(io.BytesIO(rlestream.encode(content)))
+
+
+def test_a_refusal_pins_no_buffer():
+    data = bytearray(arrays.encode([1]))
+    for call in (
+        lambda: arrays.decode(data, out=np.zeros(2)),
+        lambda: arrays.decode(data, max_size=-1),
+        lambda: rlestream.decode_into(data, data),
+        lambda: rlestream.decode_into("text", data),
+    ):
+        with pytest.raises((TypeError, ValueError)) as caught:
+            call()
+        data.extend(bytes(100_000))
+        del data[-100_000:], caught
 
 
 def read_all_over(opened, seed):
@@ -270,7 +316,7 @@ def test_out_is_judged_before_it_is_written(order, threads):
         with pytest.raises(ValueError, match="out must have"):
             arrays.decode(coded, out=unfit, threads=threads)
         assert unfit.all()
-    for unfit in np.broadcast_to(volume, volume.shape), bytearray(volume.nbytes):
+    for unfit in np.broadcast_to(volume, volume.shape), bytearray(volume.nbytes), np.ma.array(out):
         with pytest.raises(TypeError, match="out must be"):
             arrays.decode(coded, out=unfit)
     with pytest.raises(ValueError, match="overlaps"):
@@ -284,7 +330,7 @@ def test_np_load_reads_one_array_after_another_from_a_pipe(size):
     with rlestream.open(Pipe(coded)) as file:
         assert all(np.array_equal(np.load(file), array) for array in sent) and not file.seekable()
         assert file.read() == b"" and file.seek(-2, 1) and file.read() == b"\n\0"
-        for target in (0, 0), (1, 1), (0, 2):
+        for target in (0, 0), (file.tell(), 0), (1, 1), (0, 2), (-100_000, 1):
             with pytest.raises(io.UnsupportedOperation):
                 file.seek(*target)
 

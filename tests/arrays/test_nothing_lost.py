@@ -7,13 +7,15 @@ import io
 import re
 import tracemalloc
 from collections import deque
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 
 import rlestream
-from rlestream import DecodeError, LimitError, arrays, coco
+from rlestream import DecodeError, LimitError, _buffers, arrays, coco
 
+from ..support import run_python
 from .support import facts, saved
 
 MASKED = np.ma.masked_equal(np.array([[1, 255], [0, 1]], "u1"), 255)
@@ -55,6 +57,41 @@ def test_masks_of_records_and_of_single_items():
     for value in Lazy(np.ma.array(np.zeros(1, "u1, u1"), mask=[(0, 1)])), [[1, np.ma.masked]]:
         with pytest.raises(TypeError, match="lose its mask"):
             arrays.encode(value)
+
+
+def test_a_list_that_converts_itself_is_left_to_do_so():
+    class Halved(list):
+        def __array__(self, dtype=None, copy=None):
+            return np.array([*self]) / 2
+
+    assert arrays.decode(arrays.encode([Halved([[2], [4]])])).tolist() == [[[1], [2]]]
+
+
+def test_a_feed_whose_copy_fails_leaves_no_header():
+    encoder = arrays.ArrayEncoder()
+    coded = encoder.feed([7])
+    with patch.object(_buffers, "_copy_of", side_effect=MemoryError), pytest.raises(MemoryError):
+        encoder.feed(np.arange(9)[::2])
+    assert arrays.decode(coded + encoder.flush()).tolist() == [7]
+
+
+def test_dates_and_masks_are_known_in_a_finalizer_at_exit():
+    program = """
+import numpy as np, rlestream.arrays
+
+class Last:
+    dates, masked, encode = np.zeros(2, "M8[s]"), np.ma.masked_all(2), rlestream.arrays.encode
+
+    def __del__(self, write=__import__("os").write, TypeError=TypeError):
+        write(1, self.__class__.encode(self.dates)[1:4])
+        try:
+            self.__class__.encode(self.masked)
+        except TypeError:
+            write(1, b" refused")
+
+last = Last()
+"""
+    assert run_python("-c", program).stdout == "RLE refused"
 
 
 def leave_old_memory(size):

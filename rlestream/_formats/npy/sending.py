@@ -1,9 +1,9 @@
 """Getting an array ready to be encoded."""
 
-import sys
 from functools import lru_cache
 from typing import Any
 
+from numpy.ma import MaskedArray
 from numpy.typing import ArrayLike, NDArray
 
 from ..._conversion import LOST_MASK, as_array
@@ -13,7 +13,7 @@ from . import Header, write_header
 
 def prepare(array: ArrayLike) -> tuple[NDArray[Any], bytes, Hints]:
     """Return the data to send in C order, its header and its hints, or raise a TypeError."""
-    if (masked := sys.modules.get("numpy.ma")) and isinstance(array, masked.MaskedArray):
+    if isinstance(array, MaskedArray):
         raise TypeError(LOST_MASK)  # even while nothing is masked, so that this shows early
     array = as_array(array)
     header = Header(array.shape, array.flags.fnc, array.dtype)

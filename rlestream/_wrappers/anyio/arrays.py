@@ -27,8 +27,9 @@ from .send import Sender
 class _ArrayEncodingMachine(EncodingMachine):
     def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
         array, header, hints = prepare(data)
+        steps = super().steps(array, flush)  # first, or a copy that fails leaves a header
         self.start_array(header, hints)
-        return super().steps(array, flush)
+        return steps
 
 
 def _stepper(max_size: int | None) -> Stepper[Arrived]:

@@ -60,6 +60,7 @@ class ArrayFile:
             file = io.FileIO(os.fspath(file))
             self._path = Path(os.fsdecode(file.name)).absolute()
         self._file, self._points, self._closed = file, SeekPoints(), False
+        self._token = os.urandom(16).hex()
         #: The last cursor, which holds a block that the next slice may start in.
         self._idle: deque[Cursor] = deque(maxlen=1)
         try:
@@ -69,7 +70,8 @@ class ArrayFile:
             self._from_start = partial(_OwnPosition, file, lock, start)
             chunks = iter(partial(self._from_start().read, _FIRST_READ), b"")
             machine = ArrayDecodingMachine(UNLIMITED)
-            self._header, self._data_start = machine.read_first_header(chunks)
+            self._header, self._data_start, point = machine.read_first_header(chunks)
+            self._points.add(point)  # its chain fits no file with another header
         except BaseException:
             self.close()
             raise
@@ -121,6 +123,10 @@ class ArrayFile:
 
     def __exit__(self, *error: object) -> None:
         self.close()
+
+    def __dask_tokenize__(self) -> str:
+        """Dask would name it by its path, and take a rewritten file's chunks for the old one's."""
+        return self._token
 
     def __reduce__(self) -> tuple[type[Self], tuple[str]]:
         if not self._path:

@@ -10,6 +10,7 @@ from functools import partial
 from itertools import chain
 from typing import Any, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..._buffers import Buffer
@@ -34,14 +35,22 @@ def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> 
     else:
         data, header, hints = prepare(array)
         machine.start_array(header, hints)
-        parts, source = iter([data]), getattr(array, "filename", None)  # that of an np.memmap
+        parts, source = iter([data]), _mapped_file(data)
     size = machine.slice_size
     pieces = chain.from_iterable(machine.code_in_parts(part, HOLD, size) for part in parts)
-    pieces = chain(pieces, machine.code_in_parts(b"", FINISH, size))
+    first = next(pieces, b"")  # before the file is emptied, in case the array cannot be read
+    pieces = chain([first], pieces, machine.code_in_parts(b"", FINISH, size))
     if is_path(file, "w") and _is_same_file(file, source):
         _replace(file, pieces, array)
     else:
         _write(file, pieces)
+
+
+def _mapped_file(array: Any) -> Any:
+    """Return the path of the np.memmap that `array` is a view of, if there is one."""
+    while array is not None and not isinstance(array, np.memmap):
+        array = getattr(array, "base", None)
+    return None if array is None else array.filename
 
 
 def _is_same_file(path: Any, other: Any) -> bool:

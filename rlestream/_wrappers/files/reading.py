@@ -12,6 +12,7 @@ from .cursor import Cursor
 _BUFFER_SIZE = 64 << 10
 #: np.load steps back over what it has just read, and the buffer may have read on meanwhile.
 _KEPT_OF_A_PIPE = _BUFFER_SIZE + 64
+_NO_SEEK = "the file is not seekable"
 
 
 class _RawReader(io.RawIOBase):
@@ -36,7 +37,7 @@ class _RawReader(io.RawIOBase):
         return True
 
     def seekable(self) -> bool:
-        return True  # or the buffer would refuse even a step within itself
+        return True  # or the buffer would refuse even a step back; FileReader tells the truth
 
     def tell(self) -> int:
         return self._position
@@ -75,12 +76,6 @@ class _RawReader(io.RawIOBase):
             raise
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        if not self._cursor.can_go_back:
-            behind = self._cursor.position - offset - (self._position if whence else 0)
-            if self.failure or whence > io.SEEK_CUR or not 0 <= behind <= len(self._recent):
-                raise io.UnsupportedOperation("the file is not seekable")
-            self._position = self._cursor.position - behind
-            return self._position
         if whence == io.SEEK_END:
             offset += self._cursor.go_to(UNLIMITED)
         elif whence == io.SEEK_CUR:
@@ -89,7 +84,11 @@ class _RawReader(io.RawIOBase):
             offset += self._position
         elif whence != io.SEEK_SET:
             raise ValueError(f"whence must be 0, 1 or 2, not {whence}")
-        self._position, self.failure = self._cursor.go_to(max(0, offset)), None
+        if self._cursor.can_go_back:
+            offset = self._cursor.go_to(max(0, offset))
+        elif offset < self._cursor.position - len(self._recent):
+            raise io.UnsupportedOperation(_NO_SEEK)
+        self._position, self.failure = offset, None
         return self._position
 
     def close(self) -> None:
@@ -109,6 +108,12 @@ class FileReader(Abortable, io.BufferedReader):
 
     def seekable(self) -> bool:
         return self._is_seekable
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
+        # Only a step back: Pillow, for one, takes a seek(0) that works to mean that all will.
+        if not self._is_seekable and (whence != io.SEEK_CUR or offset >= 0):
+            raise io.UnsupportedOperation(_NO_SEEK)
+        return super().seek(offset, whence)
 
     def read1(self, size: int = -1, /) -> bytes:
         try:

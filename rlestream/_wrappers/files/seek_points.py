@@ -17,7 +17,7 @@ class SeekPoints:
     def add(self, point: SeekPoint) -> None:
         # New arrays, so that neither an interruption nor a thread leaves the columns out of step.
         columns, spacing = self._columns, self._spacing
-        if point.position >= columns[0][-1] + spacing:
+        if point.position >= columns[0][-1] + (spacing if len(columns[0]) > 1 else 1):
             step = 2 if len(columns[0]) == _MOST_POINTS else 1
             pairs = zip(columns, point, strict=True)
             self._columns = [column[::step] + array("Q", [field]) for column, field in pairs]

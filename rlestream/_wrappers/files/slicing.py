@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,9 @@ def read_slice(header: npy.Header, index: Any, read: Read) -> Any:
 def _basic(part: Any) -> Any:
     if part is None or part is ... or isinstance(part, slice):
         return part
-    if hasattr(part, "__index__") and not np.ndim(part) and not isinstance(part, bool | np.bool_):
-        return operator.index(part)
+    with suppress(TypeError):
+        if not np.ndim(part) and not isinstance(part, bool | np.bool_):
+            return operator.index(part)
     raise IndexError(
         f"an ArrayFile takes integers, slices, ... and None, not {type(part).__name__}; "
         "read a slice, and index that"
