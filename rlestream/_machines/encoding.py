@@ -1,9 +1,8 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
-from io import BytesIO
 from typing import Any, Self
 
-from .._buffers import Buffer, bytes_if_short, in_parts, view_of
+from .._buffers import Buffer, bytes_if_short, in_parts, reserve, shrink_to_bytes, view_of
 from .._formats import find_format
 from .._formats.base import FINISH, FLUSH, HOLD, LONGEST_AT_ONCE
 from .._formats.frame.writer import FrameWriter
@@ -73,10 +72,10 @@ class EncodingMachine:
         """Return the output for any buffer, in memory that follows the output."""
         if (short := bytes_if_short(data, LONGEST_AT_ONCE)) is not None:
             return b"" if mode == HOLD and self.hold(short) else self.code(short, mode)
-        output = BytesIO()  # which grows in place, where a join would hold all of it twice
+        output = reserve(LONGEST_AT_ONCE)  # it grows as it is written; a join would hold all twice
         try:
             output.writelines(self.code_in_parts(data, mode, max(_PART_SIZE, self.slice_size)))
-            return output.getvalue()
+            return shrink_to_bytes(output, output.tell())
         except BaseException:
             self.hold = self._write = refuse
             raise

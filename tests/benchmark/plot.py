@@ -10,6 +10,7 @@ from .throughput import mean
 
 #: Where a name may stand, in points from its marker.
 SIDES = (7, 0, "left"), (-7, 0, "right"), (0, 10, "center"), (0, -11, "center")
+SIDES += (6, 10, "left"), (6, -11, "left"), (-6, 10, "right"), (-6, -11, "right")
 
 
 def _name_points(axes, places):

@@ -1,20 +1,20 @@
 /* Making outputs, and telling whether two buffers overlap. */
 #ifdef __linux__
 #include <sys/mman.h>
+#include <unistd.h>
 #endif
 
-enum {
-    HUGE_PAGE = 2 << 20,
-    /* From here on malloc always maps fresh pages, and faulting them in outweighs any kernel. */
-    FEWEST_BYTES_IN_HUGE_PAGES = 32 << 20,
-};
+/* From here on malloc always maps fresh pages, and faulting them in outweighs any kernel. */
+enum { FEWEST_BYTES_IN_HUGE_PAGES = 32 << 20 };
 
 static PyObject *new_bytes(size_t size) {
     PyObject *bytes = PyBytes_FromStringAndSize(NULL, (Py_ssize_t)size);
 #ifdef MADV_HUGEPAGE
     if (bytes && size >= FEWEST_BYTES_IN_HUGE_PAGES) {
-        uintptr_t start = (uintptr_t)PyBytes_AsString(bytes), skipped = -start % HUGE_PAGE;
-        madvise((void *)(start + skipped), size - skipped, MADV_HUGEPAGE);
+        /* From the start of its first page, so that the advice still holds if realloc grows it. */
+        uintptr_t start = (uintptr_t)PyBytes_AsString(bytes),
+                  before = start % (uintptr_t)sysconf(_SC_PAGESIZE);
+        madvise((void *)(start - before), before + size + 1, MADV_HUGEPAGE);
     }
 #endif
     return bytes;
