@@ -2,6 +2,7 @@
 
 import io
 import multiprocessing
+import operator
 import os
 import pickle
 import random
@@ -123,6 +124,16 @@ def test_random_indexes_of_many_blocks(order):
 def test_other_indexes_are_refused(path, index):
     with arrays.open(path) as opened, pytest.raises(IndexError):
         opened[index]
+
+
+@pytest.mark.parametrize("label", [0, 0.0, np.uint8(0), "a", [0, 1]])
+def test_comparing_with_a_label_never_gives_a_plain_bool(path, label):
+    with arrays.open(path) as file:
+        for compare in operator.eq, operator.ne:
+            with pytest.raises(TypeError, match="index it first"):
+                compare(file, label)
+        assert file in {file}
+        assert file not in [None, object()]
 
 
 def test_a_slice_decodes_only_its_blocks_in_little_memory():

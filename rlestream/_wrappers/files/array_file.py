@@ -110,6 +110,14 @@ class ArrayFile:
             raise ValueError("an ArrayFile must be decoded to a new array, so copy=False fails")
         return np.asarray(self[...], dtype)
 
+    def __eq__(self, other: object) -> bool:
+        """Refuse `file == label`, whose plain False would pass for a mask with nothing in it."""
+        if np.isscalar(other) or isinstance(other, list):
+            raise TypeError("an ArrayFile is not compared by items; index it first, as file[...]")
+        return NotImplemented
+
+    __hash__ = object.__hash__
+
     def close(self) -> None:
         """Close the file, unless it was given as a file object."""
         self._closed = True
