@@ -21,6 +21,10 @@ def colours(image, channels, dtype):
     return (250 * np.random.default_rng(0).random((256, channels))).astype(dtype)[image]
 
 
+def whole_colours(image, channels, dtype):
+    return colours(image, channels, "u1").astype(dtype)
+
+
 def one_hot(image, classes, dtype):
     return (image[..., None] % classes == np.arange(classes)).astype(dtype)
 
@@ -38,6 +42,7 @@ def measured(image, channels, dtype):
 #: How to lay an image out, and the most that it may then take, as a multiple of zstd's size.
 LAYOUTS = [
     *((colours, *pixel, 1.2) for pixel in ((3, "u2"), (3, "f4"), (4, "f4"), (3, "f8"))),
+    *((whole_colours, *pixel, 1.3) for pixel in ((3, "f4"), (4, "f4"), (3, "f8"), (3, "i8"))),
     *((colours, *pixel, 1.6) for pixel in ((5, "u1"), (9, "u1"), (5, "f4"), (5, "f8"))),
     *((one_hot, *pixel, 0.7) for pixel in ((5, "?"), (12, "?"), (21, "?"), (3, "f4"), (80, "f4"))),
     *((stacked, *pixel, 1.6) for pixel in ((6, "u1"), (30, "u1"), (7, "u4"))),

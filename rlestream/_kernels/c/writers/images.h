@@ -41,6 +41,9 @@ static uint8_t *code_wide(const spots *sample, size_t item_size, size_t pixel,
              split = split_pixels(sample, &borders, pixel, shape);
         end =
             keep_smaller(out, end, code_labels(sample, split, true, options.method, end, scratch));
+        if (split.item_size < item_size)
+            end = keep_smaller(out, end,
+                               code_labels(sample, shape, true, options.method, end, scratch));
         bool is_small = end > out && distance(out, end) < sample->block.size / SMALL_DIVISOR;
         if (!is_small || options.method == METHOD_SMALLEST)
             end = keep_smaller(out, end, code_residuals(sample, shape, end, scratch));

@@ -38,7 +38,10 @@ def _code_wide(spots: Spots, item_size: int, pixel: int, method: int, *rows: int
     # A pixel that is long enough may be a row after all.
     for lag in filter(None, (row_bytes, pixel if not row_bytes or pixel >= SHORTEST_ROW else 0)):
         grid = grid_of(item_size, lag)
-        made.append(_code_labels(spots, split_pixels(spots, borders, pixel, grid), True, method))
+        split = split_pixels(spots, borders, pixel, grid)
+        made.append(_code_labels(spots, split, True, method))
+        if split.item_size < item_size:  # the zeros in whole floats become edges that look alike
+            made.append(_code_labels(spots, grid, True, method))
         is_small = any(0 < len(each) < len(spots.block) // SMALL_DIVISOR for each in made)
         if not is_small or METHOD_NAMES[method] == "smallest":  # which must try all that best does
             made.append(code_residuals(spots, grid))
