@@ -6,10 +6,10 @@ from statistics import geometric_mean
 
 import anyio
 import zstandard
-from anyio.abc import SocketAttribute
 
 import rlestream
 
+from .loopback import connected_pair
 from .throughput import RATIOS, best_times, table
 
 SAMPLE = 4 << 20
@@ -91,9 +91,7 @@ async def _transfer(data, sender, receiver, max_bytes):
         await stream.aclose()
 
     messages, pieces, left = _cut(data, SENT), [], len(data)
-    async with await anyio.create_tcp_listener(local_host="127.0.0.1") as listener:
-        client = await anyio.connect_tcp("127.0.0.1", listener.extra(SocketAttribute.local_port))
-        server = await listener.listeners[0].accept()
+    client, server = await connected_pair()
     async with client, server, anyio.create_task_group() as tasks:
         stream, start = receiver(server), time.perf_counter()
         tasks.start_soon(send, sender(client))

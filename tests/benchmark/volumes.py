@@ -10,12 +10,12 @@ from tempfile import TemporaryDirectory
 import anyio
 import numpy as np
 import zstandard
-from anyio.abc import SocketAttribute
 from anyio.streams.buffered import BufferedByteReceiveStream
 
 import rlestream
 from rlestream import arrays
 
+from .loopback import connected_pair
 from .throughput import best_time, best_times, table
 
 
@@ -75,9 +75,7 @@ async def _feed(wrap, volume):
         for image in volume:
             await stream.send(image)
 
-    async with await anyio.create_tcp_listener(local_host="127.0.0.1") as listener:
-        client = await anyio.connect_tcp("127.0.0.1", listener.extra(SocketAttribute.local_port))
-        server = await listener.listeners[0].accept()
+    client, server = await connected_pair()
     async with client, server, anyio.create_task_group() as tasks:
         stream, start = wrap(server), time.perf_counter()
         tasks.start_soon(send, wrap(client))
