@@ -26,6 +26,8 @@ else:
 
 Buffer: TypeAlias = _Buffer | _Array
 
+NO_ROOM = memoryview(bytearray())
+
 #: The types that memoryview and NumPy name alike.
 _PLAIN = frozenset("?bBhHiIlLqQfd")
 _NOT_TEXT = "expected bytes, not str: encode it, as in text.encode(), or open it if a path"

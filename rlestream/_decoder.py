@@ -77,9 +77,9 @@ def _plan(format: FormatName, **options: Any) -> _Plan:
     entry = find_format(format)
     threads = entry.take_threads(options)
     checked = entry.check_decoding(options)
-    new_reader = partial(entry.reader, **checked, **{"threads": threads} if threads != 1 else {})
+    new_reader = partial(entry.reader, **checked, **threads)
     max_size = checked.get("max_size")
-    is_quick, one_frame = format == "frame" and threads == 1, checked.get("multi_frame") is False
+    is_quick, one_frame = format == "frame" and not threads, checked.get("multi_frame") is False
     return _Plan(new_reader, max_size and min(max_size, UNLIMITED), is_quick, one_frame)
 
 
@@ -114,10 +114,8 @@ def decode_into(
     new_reader, max_size, is_quick, one_frame = _plan(format, {"threads": threads, **options})
     with as_room(out, data) as room:
         limit = len(room[:max_size])
-        if (
-            is_quick
-            and (size := decode_frames_into(as_bytes(data), room[:limit], one_frame)) is not None
-        ):
+        size = decode_frames_into(as_bytes(data), room[:limit], one_frame) if is_quick else None
+        if size is not None:
             return size
         machine = DecodingMachine(partial(new_reader, max_size=limit))
         machine.put(data)

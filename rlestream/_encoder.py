@@ -51,12 +51,12 @@ def one_call_encoder(format: FormatName, **options: Any) -> Callable[..., bytes]
     checked = entry.check_encoding(options)
 
     def in_parts(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
-        machine = EncodingMachine(format, checked, threads)
+        machine = EncodingMachine(format, checked, **threads)
         if format == "frame":
             machine.start_array(header, hints)
         return machine.code_any(data, FINISH)
 
-    return frame_encoder(in_parts, **checked) if format == "frame" and threads == 1 else in_parts
+    return frame_encoder(in_parts, **checked) if format == "frame" and not threads else in_parts
 
 
 def encode(

@@ -9,12 +9,13 @@ Hints = tuple[int, int, int]
 NO_HINTS = 0, 0, 0
 
 
-def hints_for(shape: Sequence[int], item_size: int) -> Hints:
-    """The shape is in C order. Whether its last axis is a row or a pixel, only the data can tell.
+def hints_for(shape: Sequence[int], item_size: int, is_fortran: bool = False) -> Hints:
+    """Whether the innermost axis is a row or a pixel, only the data can tell.
 
     So a hint is only the kernels' first guess for each block, and a given option outranks it.
     """
-    *_, rows, columns = 0, 0, *[length for length in shape if length > 1][1:]
+    lengths = [length for length in (shape[::-1] if is_fortran else shape) if length > 1]
+    *_, rows, columns = 0, 0, *lengths[1:]
     axis = columns * item_size
     item = axis if rows and columns <= 4 and axis in ITEM_SIZES else item_size
     is_telling = item in ITEM_SIZES and (item > 1 or axis)  # plain bytes may be anything

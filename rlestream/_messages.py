@@ -1,6 +1,7 @@
 """Errors' texts that know which options they are about, so that a caller can word them itself."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple, Self
 
 
@@ -58,8 +59,18 @@ def is_about(error: Exception, name: str) -> bool:
     return any(map(names_it, error.args))
 
 
-def drop_advice(error: Exception, offered: Collection[str] = ()) -> None:
+def drop_advice(error: Exception, offered: Collection[str]) -> None:
     """Take out the asides that name an option which the caller's own call does not offer."""
     if error.args and isinstance(message := error.args[0], Message):
         text = message.worded(lambda each: _as_keyword(each) if each.name in offered else None)
         error.args = text, *error.args[1:]
+
+
+@contextmanager
+def without_advice() -> Iterator[None]:
+    """For a call that offers no options."""
+    try:
+        yield
+    except ValueError as error:
+        drop_advice(error, offered=())
+        raise

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 from numcodecs.abc import Codec
 from numcodecs.compat import ensure_contiguous_ndarray, ensure_ndarray_like
 
-from . import DecodeError, decode, decode_into
+from . import decode, decode_into
 from ._encoder import one_call_encoder
 from ._formats import find_format
 from ._hints import hints_for
-from ._messages import drop_advice
+from ._messages import without_advice
 from ._options import Method
 
 
@@ -27,17 +27,11 @@ class FrameCodec(Codec):  # type: ignore[misc]
 
     def encode(self, buf: Any) -> bytes:
         array = ensure_ndarray_like(buf)  # whatever a filter has made of it, this is its own shape
-        hints = hints_for(array.shape[::-1] if array.flags.fnc else array.shape, array.itemsize)
+        hints = hints_for(array.shape, array.itemsize, array.flags.fnc)
         return one_call_encoder("frame", vars(self))(ensure_contiguous_ndarray(buf), hints=hints)
 
+    @without_advice()
     def decode(self, buf: Any, out: Any = None) -> Any:
-        try:
-            return self._decode(buf, out)
-        except DecodeError as error:
-            drop_advice(error)
-            raise
-
-    def _decode(self, buf: Any, out: Any) -> Any:
         if out is None:
             return decode(ensure_contiguous_ndarray(buf), max_size=sys.maxsize)
         room = ensure_contiguous_ndarray(out)

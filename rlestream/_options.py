@@ -96,6 +96,10 @@ def at_least(least: int) -> Check:
     return check
 
 
+def check_threads(threads: object) -> int:
+    return 1 if threads is None else int(at_least(0)("threads", threads))
+
+
 def flag(name: str, value: Any) -> bool:
     if value not in (True, False):
         raise bad_value(name, "True or False", value)

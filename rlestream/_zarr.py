@@ -12,11 +12,11 @@ from zarr.abc.codec import BytesBytesCodec
 from zarr.core.array_spec import ArraySpec
 from zarr.core.buffer import Buffer
 
-from . import DecodeError, LimitError, decode
+from . import LimitError, decode
 from ._encoder import one_call_encoder
 from ._formats import find_format
 from ._hints import NO_HINTS, hints_for
-from ._messages import drop_advice
+from ._messages import without_advice
 from ._options import Method
 
 _NAME = "rlestream"
@@ -76,15 +76,12 @@ class FrameCodec(BytesBytesCodec):
         return chunk_spec.prototype.buffer.from_bytes(frame)
 
     async def _decode_single(self, input_data: Buffer, chunk_spec: ArraySpec) -> Buffer:
+        frame, limit = input_data.as_numpy_array(), _largest_chunk(chunk_spec)
         try:
-            plain = await asyncio.to_thread(
-                decode, input_data.as_numpy_array(), max_size=_largest_chunk(chunk_spec)
-            )
+            with without_advice():
+                plain = await asyncio.to_thread(decode, frame, max_size=limit)
         except LimitError as error:
             raise LimitError("the frame holds far more than a chunk", error.offset) from None
-        except DecodeError as error:
-            drop_advice(error)
-            raise
         return chunk_spec.prototype.buffer.from_bytes(plain)
 
     def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:

@@ -18,7 +18,7 @@ from ._formats.npy.sending import prepare
 from ._machines.arrays import ArrayDecodingMachine, decode_quickly, limit_for
 from ._machines.decoding import Copyable
 from ._machines.encoding import EncodingMachine, Picklable
-from ._options import EncodeCallOptions, EncodeOptions, at_least
+from ._options import EncodeCallOptions, EncodeOptions, check_threads
 from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 from ._wrappers.files.array_file import ArrayFile
 from ._wrappers.files.arrays import load, save
@@ -65,7 +65,7 @@ def decode(
         if not isinstance(out, ndarray) or isinstance(out, MaskedArray):
             raise TypeError(f"out must be a plain NumPy array, not {type(out).__name__}")
         check_writable(out, data)
-    count = 1 if threads is None else at_least(0)("threads", threads)
+    count = check_threads(threads)
     limit = limit_for(max_size, out)
     if count == 1 and (array := decode_quickly(as_bytes(data), limit, out)) is not None:
         return array

@@ -14,7 +14,7 @@ from .._kernels.layout import (
     Packets,
 )
 from .._messages import Message, Option, listing
-from .._options import Check, FormatName, at_least, flag, one_of
+from .._options import Check, FormatName, at_least, check_threads, flag, one_of
 from .base import Reader, Writer
 from .frame.reader import FrameReader
 from .frame.summary import Summary, summarize_frames
@@ -45,13 +45,13 @@ class Format(NamedTuple):
     def prepare_reader(self, options: Mapping[str, object]) -> Callable[..., Reader]:
         return partial(self.reader, **self.check_decoding(options))
 
-    def take_threads(self, options: dict[str, Any]) -> int:
-        """Remove `threads` from the options of a single call, and return it."""
-        threads = options.pop("threads", None)
-        threads = 1 if threads is None else at_least(0)("threads", threads)
-        if threads != 1 and self.name != "frame":
+    def take_threads(self, options: dict[str, Any]) -> dict[str, int]:
+        """Remove `threads` from a single call's options. Return it as a keyword, unless it is 1."""
+        if (threads := check_threads(options.pop("threads", None))) == 1:
+            return {}
+        if self.name != "frame":
             raise TypeError(Message(Option("threads"), f" does not apply to {self.name!r}"))
-        return int(threads)
+        return {"threads": threads}
 
     def split_options(self, options: Mapping[str, object]) -> tuple[Any, Any]:
         """Check the options of a two-way object, and return the encoder's and the decoder's."""

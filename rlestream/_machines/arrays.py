@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias, TypeVar
 from numpy.typing import NDArray
 
 from .. import _kernels
-from .._buffers import Buffer
+from .._buffers import NO_ROOM, Buffer
 from .._errors import CorruptError, DecodeError, LimitError, TruncatedError
 from .._formats import base, npy
 from .._formats.base import UNLIMITED, SeekPoint
@@ -23,7 +23,6 @@ from .decoding import DecodingMachine
 #: One array, or none.
 Arrived: TypeAlias = tuple[NDArray[Any], ...]
 
-_NO_ROOM = memoryview(bytearray())
 _SHORT_HEADER = 256
 _Result = TypeVar("_Result")
 
@@ -73,7 +72,7 @@ class ArrayDecodingMachine:
         self._header_bytes, self._header_size, self._last_header_bytes = b"", npy.PREFIX_SIZE, b""
         #: The array that is being filled, if any, and the rest of its bytes.
         self._array: Arrived = ()
-        self._room = _NO_ROOM
+        self._room = NO_ROOM
         self._fault: DecodeError | None = None
         self._interrupted = False
 
@@ -181,7 +180,7 @@ class ArrayDecodingMachine:
             self._room, limit = self._room[size:], limit - size
         if self._room:
             return ()
-        arrived, self._array, self._room = self._array, (), _NO_ROOM
+        arrived, self._array, self._room = self._array, (), NO_ROOM
         return arrived
 
     def _repeats_header(self, input_limit: int) -> bool:

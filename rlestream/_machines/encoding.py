@@ -16,12 +16,10 @@ _PART_SIZE = 8 << 20
 class EncodingMachine:
     """A format's writer, which refuses to go on once a call has been cut short."""
 
-    def __init__(self, format: FormatName, options: Mapping[str, Any], threads: int = 1) -> None:
+    def __init__(self, format: FormatName, options: Mapping[str, Any], **threads: int) -> None:
         entry = find_format(format)
         self._setup = format, entry.check_encoding(options)
-        self._writer = entry.writer(
-            **self._setup[1], **{"threads": threads} if threads != 1 else {}
-        )
+        self._writer = entry.writer(**self._setup[1], **threads)
         self.slice_size = self._writer.slice_size
         self.reset()
 

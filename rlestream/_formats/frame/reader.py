@@ -1,5 +1,5 @@
 from ... import _kernels
-from ..._buffers import Gathered, reserve, shrink_to_bytes
+from ..._buffers import NO_ROOM, Gathered, reserve, shrink_to_bytes
 from ..._errors import DecodeError, LimitError
 from ..._kernels.layout import (
     BETWEEN_FRAMES,
@@ -14,8 +14,6 @@ from ..._kernels.layout import (
 from ..base import UNLIMITED, Reader, SeekPoint
 from .headers import check_frame_header, damaged, parse_header, unfinished
 from .parallel import walk_in_threads
-
-_NO_ROOM = memoryview(bytearray())
 
 
 class FrameReader(Reader):
@@ -73,7 +71,7 @@ class FrameReader(Reader):
         if self._missing or self.fault:
             return 0, used
         action, limit = (CHECK, goal) if room is None else (DECODE, len(room))
-        walk = self._walk(data[used:], action, goal, min(limit, self.allowance()), room or _NO_ROOM)
+        walk = self._walk(data[used:], action, goal, min(limit, self.allowance()), room or NO_ROOM)
         return walk[1], used + self._go_past(walk, data[used:], goal)
 
     def _go_past(self, walk: Walk, data: memoryview, goal: int) -> int:
@@ -122,7 +120,7 @@ class FrameReader(Reader):
         self.ended = self._one_frame and chain == BETWEEN_FRAMES
 
     def _walk(
-        self, data: memoryview, action: int, goal: int, limit: int, room: memoryview = _NO_ROOM
+        self, data: memoryview, action: int, goal: int, limit: int, room: memoryview = NO_ROOM
     ) -> Walk:
         """Walk over what was gathered and then over `data`, and change nothing."""
         kernel, one_frame, scratch = _kernels.active.walk_blocks, self._one_frame, self._scratch

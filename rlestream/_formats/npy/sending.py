@@ -24,8 +24,7 @@ def prepare(array: ArrayLike) -> tuple[NDArray[Any], bytes, Hints]:
 
 
 def describe(header: Header) -> tuple[bytes, Hints]:
-    shape, is_fortran, dtype = header
-    return write_header(header), hints_for(shape[::-1] if is_fortran else shape, dtype.itemsize)
+    return write_header(header), hints_for(header.shape, header.dtype.itemsize, header.is_fortran)
 
 
 #: This saves about 40 µs for each array of a feed. The spelling tells equal dtypes apart.

@@ -13,11 +13,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..._errors import DecodeError, TruncatedError
+from ..._errors import TruncatedError
 from ..._formats import npy
 from ..._formats.base import LARGEST_PIECE, UNLIMITED
 from ..._machines.arrays import ArrayDecodingMachine
-from ..._messages import drop_advice
+from ..._messages import without_advice
 from ..stepper import ByteStepper
 from .cursor import Cursor
 from .foreign import ForeignFile, is_path
@@ -150,13 +150,10 @@ class ArrayFile:
         except IndexError:
             file = ForeignFile(self._from_start(), owned=False)
             cursor = Cursor(file, ByteStepper("frame", {}, cooperative=False), self._points)
-        try:
+        with without_advice():
             cursor.go_to(self._data_start + position)
             while size := cursor.read_into(room):
                 room = room[size:]
-        except DecodeError as error:
-            drop_advice(error)
-            raise
         if room:
             raise TruncatedError(npy.CUT_ARRAY, cursor.offset)
         self._idle.append(cursor)

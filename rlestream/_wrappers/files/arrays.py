@@ -27,7 +27,7 @@ from .foreign import File, is_path, open_foreign
 def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> None:
     """Write one array to a path or a binary file, in flat memory. The options are `encode`'s."""
     others: dict[str, Any] = {**options}
-    machine = EncodingMachine("frame", others, find_format("frame").take_threads(others))
+    machine = EncodingMachine("frame", others, **find_format("frame").take_threads(others))
     parts: Iterator[Buffer]
     if isinstance(array, ArrayFile):
         machine.start_array(*describe(array._header))
