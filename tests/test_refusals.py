@@ -37,6 +37,9 @@ def test_slips_with_masks(rle, error, message):
         (lambda: arrays.encode(mask for mask in [[1]]), "one at a time"),
         (lambda: arrays.decode(b"\x93NUMPY\1\0"), r"plain \.npy"),
         (lambda: arrays.decode(arrays.ArrayEncoder().feed([1])), "never closed or flushed"),
+        (lambda: arrays.load(arrays.encode([1])), "wrap data in io.BytesIO"),
+        (lambda: arrays.open(arrays.encode([1])), "wrap data in io.BytesIO"),
+        (lambda: rlestream.open(rlestream.encode(b"a")), "wrap data in io.BytesIO"),
     ],
 )
 def test_slips_of_a_newcomer(slip, message):

@@ -232,6 +232,7 @@ class ArrayDecodingMachine:
         elif not _fits(array, header):
             raise ValueError(
                 f"out must have the shape {shape} and the dtype {dtype}, "
-                f"and be contiguous in {'Fortran' if is_fortran else 'C'} order"
+                f"and be contiguous in {'Fortran' if is_fortran else 'C'} order; "
+                f"it has {array.shape} and {array.dtype}"
             )
         self._array, self._room = (array,), npy.bytes_of(array)

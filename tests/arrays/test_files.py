@@ -324,9 +324,9 @@ def test_out_is_judged_before_it_is_written(order, threads):
         np.ones_like(volume[1:]),
         np.ones(volume.size, ">u4"),
     ):
-        with pytest.raises(ValueError, match="out must have"):
+        with pytest.raises(ValueError, match="out must have") as caught:
             arrays.decode(coded, out=unfit, threads=threads)
-        assert unfit.all()
+        assert unfit.all() and f"it has {unfit.shape} and {unfit.dtype}" in str(caught.value)
     for unfit in np.broadcast_to(volume, volume.shape), bytearray(volume.nbytes), np.ma.array(out):
         with pytest.raises(TypeError, match="out must be"):
             arrays.decode(coded, out=unfit)

@@ -21,6 +21,8 @@ File: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes] | _Readabl
 
 def is_path(file: object, access: str) -> bool:
     """Raise unless `file` is a path or a binary file object."""
+    if isinstance(file, bytes) and b"\0" in file:
+        raise ValueError("file holds a zero byte, so it is no path; wrap data in io.BytesIO")
     # Some open files have a path too, and some paths have read() and write().
     if isinstance(file, str | bytes | os.PathLike) and not hasattr(file, "tell"):
         return True
