@@ -38,7 +38,8 @@ POINTERS = (
 
 #: glibc never reuses the memory of a larger block.
 _LARGEST_REUSED = 32 << 20
-_LONGEST_CHEAP_COPY = 500 << 10  # a longer one may get fresh pages itself
+#: Up to this, copying an output beats shrinking its room, as measured on Wine and on glibc.
+_LONGEST_CHEAP_COPY = (500 if sys.platform == "win32" else 64) << 10
 _largest_freed = 0
 
 
