@@ -4,7 +4,7 @@
 #include "rowless.h"
 
 enum { NEARBY = 3, MOST_MISSES_EIGHTHS = 7, FREE_MISSES = 32 };
-enum { FEWEST_FOR_A_SECTION = 64, FEWEST_FOR_RUNS = 256 };
+enum { FEWEST_FOR_CODES = 48, FEWEST_FOR_A_SECTION = 64, FEWEST_FOR_RUNS = 256 };
 
 INLINE int64_t gap(const edge *from) { return (from[2] - from[0]) & PLACE_MASK; }
 
@@ -138,7 +138,8 @@ static uint8_t *code_edges(source block, grid shape, found_edges found, bool is_
         source part = rest.size < FEWEST_FOR_A_SECTION ? rest : found.parts[i];
         take_bytes(&rest, part.size);
         if (!part.size) continue;
-        if (is_wide && i <= SLOTS) end = code_pattern(part, end, scratch);
+        if (part.size < FEWEST_FOR_CODES) end = close_section(end, STORED, part, 0);
+        else if (is_wide && i <= SLOTS) end = code_pattern(part, end, scratch);
         else if (i <= LENGTHS && part.size >= FEWEST_FOR_RUNS)
             end = code_residue(part, estimate_entropy(part, 0), end, scratch);
         else if (i == VALUES && shape.item_size > 1 && !is_wide)

@@ -4,7 +4,7 @@ An edge is a place where the item changes. Most have a partner a row up, with th
 step or two aside, and cost one symbol. The others, the strays, need a length and a value.
 """
 
-from ...layout import EDGES
+from ...layout import EDGES, STORED
 from ..frame.images import LONGEST_STEP, TAKE_NEW, TAKE_PREVIOUS, TAKE_RECENT, Grid
 from ..guesses.sample import estimate_entropy
 from ..vectors.spans import number
@@ -19,6 +19,8 @@ CANDIDATES = 4
 NEARBY = 3
 #: With more misses than this, as in dithering and small print, runs or residuals do better.
 MOST_MISSES_EIGHTHS, FREE_MISSES = 7, 32
+#: A shorter part is stored: building its table takes time, and the table leaves little to save.
+FEWEST_FOR_CODES = 48
 #: Shorter parts share a section, to save its header.
 FEWEST_FOR_A_SECTION = 64
 #: In a shorter part, runs would hardly pay for their own sections.
@@ -88,7 +90,9 @@ def code_edges(block: bytes, grid: Grid, parts: list[bytes], is_wide: bool) -> b
     for index, part in enumerate(parts):
         is_last = sum(map(len, parts[index:])) < FEWEST_FOR_A_SECTION
         if data := b"".join(parts[index:]) if is_last else part:
-            if is_wide and index <= _SLOTS:
+            if len(data) < FEWEST_FOR_CODES:
+                payload += close_section(STORED, data, b"")
+            elif is_wide and index <= _SLOTS:
                 payload += code_pattern(data)
             elif index <= _LENGTHS and len(data) >= FEWEST_FOR_RUNS:
                 payload += code_residue(data, estimate_entropy(data, 0))
