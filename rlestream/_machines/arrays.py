@@ -233,6 +233,6 @@ class ArrayDecodingMachine:
             raise ValueError(
                 f"out must have the shape {shape} and the dtype {dtype}, "
                 f"and be contiguous in {'Fortran' if is_fortran else 'C'} order; "
-                f"it has {array.shape} and {array.dtype}"
+                f"it has {array.shape}, {array.dtype} and the strides {array.strides}"
             )
         self._array, self._room = (array,), npy.bytes_of(array)

@@ -234,10 +234,41 @@ def test_saving_over_the_source(path):
 
 
 @windows_lacks("a way to replace a mapped file")
-def test_saving_a_map_over_itself(path):
-    path.write_bytes(saved(VOLUME))
-    arrays.save(path, np.asarray(np.load(path, mmap_mode="r"))[1:])
-    assert np.array_equal(arrays.load(path), VOLUME[1:])
+@pytest.mark.parametrize(
+    "view",
+    [
+        lambda mapped: np.asarray(mapped)[1:],
+        lambda mapped: mapped.data,
+        lambda mapped: np.frombuffer(mapped.base, "u4", offset=mapped.offset),
+        lambda mapped: np.lib.stride_tricks.as_strided(mapped),
+    ],
+)
+def test_saving_a_map_over_itself(path, view):
+    """It ends within a page of its first block, so an emptied file gives zeros, and no crash."""
+    numbers = np.arange(131_500, dtype="u4")
+    (first_path := path.with_name("first")).write_bytes(saved(numbers))
+    array = view(np.load(first_path, mmap_mode="r"))
+    expected = np.array(array)
+    arrays.save(first_path.replace(path), array)
+    assert np.array_equal(arrays.load(path), expected) and np.array_equal(array, expected)
+
+
+def test_a_file_that_cannot_hold_the_array_is_written_in_place(path):
+    for before, array in (b"old", VOLUME[1:]), (b"", np.frombuffer(b"borrowed", "u1")):
+        path.write_bytes(before)
+        with path.open("rb") as earlier:
+            arrays.save(path, array)
+            assert earlier.read() == arrays.encode(array)
+
+
+def test_a_file_that_may_not_be_written_is_not_replaced(path):
+    before = path.read_bytes()
+    path.chmod(0o444)
+    if os.access(path, os.W_OK):
+        pytest.skip("this user may write any file")
+    with pytest.raises(PermissionError):
+        arrays.save(path, np.frombuffer(b"borrowed", "u1"))
+    assert path.read_bytes() == before
 
 
 def test_a_rewritten_file_is_never_taken_for_the_old_one(path):
@@ -326,7 +357,7 @@ def test_out_is_judged_before_it_is_written(order, threads):
     ):
         with pytest.raises(ValueError, match="out must have") as caught:
             arrays.decode(coded, out=unfit, threads=threads)
-        assert unfit.all() and f"it has {unfit.shape} and {unfit.dtype}" in str(caught.value)
+        assert unfit.all() and f"it has {unfit.shape}, {unfit.dtype}" in str(caught.value)
     for unfit in np.broadcast_to(volume, volume.shape), bytearray(volume.nbytes), np.ma.array(out):
         with pytest.raises(TypeError, match="out must be"):
             arrays.decode(coded, out=unfit)
@@ -385,3 +416,18 @@ def test_parts_change_no_byte(threads):
         assert (
             rlestream.encode(array, "pcx") == encoder.feed(array) + encoder.flush() == expected[1]
         )
+
+
+def test_saving_over_the_source_in_a_finalizer_at_exit(path):
+    program = f"""
+from rlestream import arrays
+
+class Last:
+    def __del__(self, arrays=arrays):
+        with arrays.open({str(path)!r}) as opened:
+            arrays.save({str(path)!r}, opened, method="huffman")
+
+last = Last()
+"""
+    run_python(program)
+    assert path.read_bytes() == arrays.encode(VOLUME, method="huffman")

@@ -5,9 +5,10 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import chain
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -31,31 +32,30 @@ def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> 
     parts: Iterator[Buffer]
     if isinstance(array, ArrayFile):
         machine.start_array(*describe(array._header))
-        parts, source = array._parts(), array._path or getattr(array._file, "name", None)
+        parts = array._parts()
     else:
-        data, header, hints = prepare(array)
+        array, header, hints = prepare(array)
         machine.start_array(header, hints)
-        parts, source = iter([data]), _mapped_file(data)
+        parts = iter([array])
     size = machine.slice_size
     pieces = chain.from_iterable(machine.code_in_parts(part, HOLD, size) for part in parts)
     first = next(pieces, b"")  # before the file is emptied, in case the array cannot be read
     pieces = chain([first], pieces, machine.code_in_parts(b"", FINISH, size))
-    if is_path(file, "w") and _is_same_file(file, source):
+    if is_path(file, "w") and _may_hold(file, array):
         _replace(file, pieces, array)
     else:
         _write(file, pieces)
 
 
-def _mapped_file(array: Any) -> Any:
-    """Return the path of the np.memmap that `array` is a view of, if there is one."""
-    while array is not None and not isinstance(array, np.memmap):
-        array = getattr(array, "base", None)
-    return None if array is None else array.filename
-
-
-def _is_same_file(path: Any, other: Any) -> bool:
+def _may_hold(path: Any, array: Any) -> bool:
+    """Return whether the array's data may lie in the file, and so be lost if that is emptied."""
     with suppress(OSError, TypeError):
-        return os.path.samefile(path, other)
+        if isinstance(array, ArrayFile):
+            return os.path.samefile(path, array._path or getattr(array._file, "name", ""))
+        while isinstance(array.base, np.ndarray):
+            array = array.base
+        # Memory that is not NumPy's own may be a map, and nothing tells of which file.
+        return not array.flags.owndata and os.path.isfile(path) and os.path.getsize(path) > 0
     return False
 
 
@@ -67,18 +67,19 @@ def _write(file: File, pieces: Iterator[bytes]) -> None:
 
 
 def _replace(file: Any, pieces: Iterator[bytes], source: object) -> None:
-    """The pieces come from the file itself, so it must stay until the new one is whole."""
+    """The pieces may come from the file itself, so it must stay until the new one is whole."""
     path = os.path.realpath(os.fsdecode(file))
-    with tempfile.TemporaryDirectory(prefix=".rlestream-", dir=os.path.dirname(path)) as folder:
-        _write(draft := os.path.join(folder, "draft"), pieces)
+    os.close(os.open(path, os.O_WRONLY))  # what may not be written is not replaced either
+    descriptor, draft = tempfile.mkstemp(prefix=".rlestream-", dir=os.path.dirname(path))
+    with ExitStack() as afterwards:
+        afterwards.callback(Path(draft).unlink, missing_ok=True)
+        os.close(descriptor)
+        _write(draft, pieces)
         shutil.copymode(path, draft)
-        if sys.platform != "win32" or not isinstance(source, ArrayFile) or not source._path:
-            return os.replace(draft, path)
-        source.close()  # Windows replaces no file that is open
-        try:
-            os.replace(draft, path)
-        finally:
-            ArrayFile.__init__(source, path)
+        if sys.platform == "win32" and isinstance(source, ArrayFile) and source._path:
+            source.close()  # Windows replaces no file that is open
+            afterwards.callback(ArrayFile.__init__, source, path)
+        os.replace(draft, path)
 
 
 def load(file: File, *, max_size: int | None = None) -> NDArray[Any]:
