@@ -70,7 +70,11 @@ def _opaque(data: Any) -> Any:
         return data
     if data.dtype.hasobject:
         raise TypeError(POINTERS)
-    return data.__array__().view(f"V{data.itemsize}") if data.nbytes else bytearray()
+    if not hasattr(data, "__array_finalize__"):  # a scalar, whose array would be a writable copy
+        return data.tobytes()[: data.nbytes]
+    with suppress(ImportError):  # a first view of records imports, which fails at exit
+        return data.__array__().view(f"V{data.itemsize}") if data.nbytes else bytearray()
+    return data
 
 
 def as_bytes(data: Buffer) -> memoryview:

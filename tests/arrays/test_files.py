@@ -7,6 +7,7 @@ import os
 import pickle
 import random
 import tracemalloc
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import patch
 
@@ -233,6 +234,22 @@ def test_saving_over_the_source(path):
     assert path.read_bytes() == cut_short and os.listdir(path.parent) == [path.name]
 
 
+@windows_lacks("a way to rename an open file")
+def test_saving_over_a_source_that_was_renamed(path):
+    with arrays.open(path) as opened:
+        arrays.save(moved := path.replace(path.with_name("moved")), opened)
+    assert np.array_equal(arrays.load(moved), VOLUME)
+
+
+@windows_lacks("a way to replace an open file")
+def test_saving_over_the_archive_that_holds_the_source(path):
+    with zipfile.ZipFile(path, "w") as archive:
+        archive.writestr("volume", arrays.encode(VOLUME))
+    with zipfile.ZipFile(path) as archive, archive.open("volume") as member:
+        arrays.save(path, arrays.open(member))
+    assert np.array_equal(arrays.load(path), VOLUME)
+
+
 @windows_lacks("a way to replace a mapped file")
 @pytest.mark.parametrize(
     "view",
@@ -429,5 +446,13 @@ class Last:
 
 last = Last()
 """
-    run_python(program)
+    run_python("-c", program)
     assert path.read_bytes() == arrays.encode(VOLUME, method="huffman")
+
+
+@pytest.mark.parametrize("seek", [(500_000,), (500_000, os.SEEK_CUR), (0, os.SEEK_END)])
+def test_nothing_beneath_a_pipe_skips_what_a_step_back_would_need(seek):
+    with rlestream.open(Pipe(rlestream.encode(VOLUME))) as file:
+        with pytest.raises(io.UnsupportedOperation):
+            file.raw.seek(*seek)
+        assert file.read() == VOLUME.tobytes()

@@ -183,3 +183,12 @@ def test_decode_into_points_to_arrays():
         rlestream.decode_into(arrays.encode(np.eye(9)), np.eye(9))
     with pytest.raises(LimitError, match=r"8 bytes \(at"):
         rlestream.decode_into(rlestream.encode(np.eye(9)), np.eye(1))
+
+
+@pytest.mark.parametrize("dtype", ["V4", "S4", "c8", "f2", "M8[s]", "i4,f8", "M8[s],i4"])
+def test_a_scalar_is_encoded_but_is_no_output(dtype):
+    items = np.frombuffer(bytearray(range(1, 25)), dtype)[:1]
+    coded = rlestream.encode(items[0])
+    assert rlestream.decode(coded) == items.tobytes()
+    with pytest.raises(TypeError, match="must be writable"):
+        rlestream.decode_into(coded, items[0])

@@ -47,6 +47,23 @@ def test_first_use_at_the_end(place, tmp_path):
     assert (result.stdout, result.stderr) == ("done", "")
 
 
+@pytest.mark.parametrize("step", [1, 2])
+def test_first_records_at_the_end(step):
+    program = f"""
+import os, numpy, rlestream
+
+class Last:
+    rows = numpy.ones(6, "i4,f8")[::{step}]
+    def __del__(self):
+        if rlestream.decode(rlestream.encode(self.rows)) == self.rows.tobytes():
+            os.write(1, b"done")
+
+last = Last()
+"""
+    result = run_python("-c", program)
+    assert (result.stdout, result.stderr) == ("done", "")
+
+
 HOLDERS = {
     "a global": "file = {open}\n{write}",
     "a cycle": "def unused(): pass\nfile = {open}\n{write}",

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
+from io import BytesIO
 from itertools import chain
 from pathlib import Path
 from typing import Any, Unpack
@@ -49,14 +50,15 @@ def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> 
 
 def _may_hold(path: Any, array: Any) -> bool:
     """Return whether the array's data may lie in the file, and so be lost if that is emptied."""
-    with suppress(OSError, TypeError):
-        if isinstance(array, ArrayFile):
-            return os.path.samefile(path, array._path or getattr(array._file, "name", ""))
-        while isinstance(array.base, np.ndarray):
-            array = array.base
-        # Memory that is not NumPy's own may be a map, and nothing tells of which file.
-        return not array.flags.owndata and os.path.isfile(path) and os.path.getsize(path) > 0
-    return False
+    if not os.path.isfile(path) or not (status := os.stat(path)).st_size:
+        return False
+    if isinstance(array, ArrayFile):
+        with suppress(AttributeError, OSError, ValueError):  # an archive's member has no descriptor
+            return os.fstat(array._file.fileno()).st_ino == status.st_ino
+        return not isinstance(array._file, BytesIO)
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    return not array.flags.owndata  # then it may be a map, and nothing tells of which file
 
 
 def _write(file: File, pieces: Iterator[bytes]) -> None:
@@ -78,7 +80,7 @@ def _replace(file: Any, pieces: Iterator[bytes], source: object) -> None:
         shutil.copymode(path, draft)
         if sys.platform == "win32" and isinstance(source, ArrayFile) and source._path:
             source.close()  # Windows replaces no file that is open
-            afterwards.callback(ArrayFile.__init__, source, path)
+            afterwards.callback(ArrayFile.__init__, source, source._path)
         os.replace(draft, path)
 
 

@@ -15,6 +15,12 @@ _KEPT_OF_A_PIPE = _BUFFER_SIZE + 64
 _NO_SEEK = "the file is not seekable"
 
 
+def _check_seek(is_seekable: bool, offset: int, whence: int) -> None:
+    """A pipe takes only a step back: Pillow takes a seek(0) that works to mean that all will."""
+    if not is_seekable and (whence != io.SEEK_CUR or offset >= 0):
+        raise io.UnsupportedOperation(_NO_SEEK)
+
+
 class _RawReader(io.RawIOBase):
     """A seek that fails leaves the position as it was. A read that fails sticks, until a seek."""
 
@@ -76,6 +82,7 @@ class _RawReader(io.RawIOBase):
             raise
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        _check_seek(self._cursor.can_go_back, offset, whence)
         if whence == io.SEEK_END:
             offset += self._cursor.go_to(UNLIMITED)
         elif whence == io.SEEK_CUR:
@@ -110,9 +117,7 @@ class FileReader(Abortable, io.BufferedReader):
         return self._is_seekable
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
-        # Only a step back: Pillow, for one, takes a seek(0) that works to mean that all will.
-        if not self._is_seekable and (whence != io.SEEK_CUR or offset >= 0):
-            raise io.UnsupportedOperation(_NO_SEEK)
+        _check_seek(self._is_seekable, offset, whence)  # or one within the buffer would work
         return super().seek(offset, whence)
 
     def read1(self, size: int = -1, /) -> bytes:
