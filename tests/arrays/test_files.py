@@ -9,6 +9,7 @@ import random
 import tracemalloc
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from unittest.mock import patch
 
 import numpy as np
@@ -281,7 +282,7 @@ def test_a_file_that_cannot_hold_the_array_is_written_in_place(path):
 def test_a_file_that_may_not_be_written_is_not_replaced(path):
     before = path.read_bytes()
     path.chmod(0o444)
-    if os.access(path, os.W_OK):
+    with suppress(PermissionError), path.open("ab"):  # under Wine, os.access forgets root
         pytest.skip("this user may write any file")
     with pytest.raises(PermissionError):
         arrays.save(path, np.frombuffer(b"borrowed", "u1"))
