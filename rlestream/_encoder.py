@@ -50,13 +50,14 @@ def one_call_encoder(format: FormatName, **options: Any) -> Callable[..., bytes]
     threads = entry.take_threads(options)
     checked = entry.check_encoding(options)
 
-    def in_parts(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
+    def with_machine(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
         machine = EncodingMachine(format, checked, **threads)
         if format == "frame":
             machine.start_array(header, hints)
         return machine.code_any(data, FINISH)
 
-    return frame_encoder(in_parts, **checked) if format == "frame" and not threads else in_parts
+    is_quick = format == "frame" and not threads
+    return frame_encoder(with_machine, **checked) if is_quick else with_machine
 
 
 def encode(

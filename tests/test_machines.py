@@ -184,7 +184,7 @@ def test_one_unbounded_call_is_capped(format, monkeypatch):
 
 
 @pytest.mark.parametrize("format", ["packbits", "pcx", "tga"])
-def test_output_beyond_the_first_guess_end_is_checked(format, backend, monkeypatch):
+def test_output_beyond_the_first_guess_is_whole(format, backend, monkeypatch):
     monkeypatch.setattr(tokens, "CHEAP_RESERVE", 2000)
     options = {"item_size": 4} if format == "tga" else {}
     data = runny(20_000)

@@ -4,12 +4,12 @@ import os
 import stat
 from collections.abc import Iterator
 
+from .._wrappers.files.base import DRAFT_PREFIX
 from .arguments import STANDARD_STREAM, Arguments
 from .report import tell
 from .windows import is_link
 
 _SUFFIX = ".rle"
-DRAFT_PREFIX = ".rlestream-"
 
 
 def _is_coded(name: str) -> bool:

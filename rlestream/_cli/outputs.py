@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 
+from .._wrappers.files.base import DRAFT_PREFIX
 from .arguments import STANDARD_STREAM
 from .inputs import Input, descriptor_of
-from .names import DRAFT_PREFIX
 from .report import naming, writing_to
 from .rights import grant_rights
 from .signals import drafts

@@ -118,9 +118,8 @@ class TokenReader(Reader):
             rest = data[read : read + more_read]
             size += self._decode(rest, output.getbuffer()[size:], *self._dialect)[1]
         output.seek(size)
-        return shrink_to_bytes(
-            output, size + output.write(tail)
-        ), used + read + more_read + tail_used
+        size += output.write(tail)
+        return shrink_to_bytes(output, size), used + read + more_read + tail_used
 
     def _read_one(self, data: memoryview) -> tuple[bytes, int]:
         """Take what has come of a token that the kernel leaves: one that is cut, or the last."""

@@ -102,9 +102,8 @@ class DecodingMachine:
     def fill(self, room: memoryview | None, limit: int, input_limit: int) -> int:
         """Go on by at most `limit` bytes, perhaps none, and put them in `room` if there is one."""
         if (size := self.read_into(room, limit, input_limit)) is None:
-            size = len(
-                piece := self.read(min(limit, len(self._held) or LARGEST_PIECE), input_limit)
-            )
+            piece = self.read(min(limit, len(self._held) or LARGEST_PIECE), input_limit)
+            size = len(piece)
             if room:
                 room[:size] = piece
         return size

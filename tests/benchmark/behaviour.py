@@ -14,12 +14,12 @@ from statistics import median
 from threading import Thread
 
 import anyio
-from anyio.abc import SocketAttribute
 
 import rlestream
 
 from ..formats.worst_blocks import WORST_BLOCKS
 from ..support import frame_of
+from .loopback import connected_pair
 from .throughput import best_time, best_times
 
 METHODS = ("runs", "huffman", "best", "smallest")
@@ -51,9 +51,7 @@ async def _transfer(wrap, data, sends, max_bytes):
             for _ in range(sends):
                 await stream.send(data)
 
-    async with await anyio.create_tcp_listener(local_host="127.0.0.1") as listener:
-        client = await anyio.connect_tcp("127.0.0.1", listener.extra(SocketAttribute.local_port))
-        server = await listener.listeners[0].accept()
+    client, server = await connected_pair()
     left, start = sends * len(data), time.perf_counter()
     async with anyio.create_task_group() as tasks, wrap(server) as stream:
         tasks.start_soon(send, wrap(client))

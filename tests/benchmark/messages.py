@@ -7,11 +7,11 @@ from functools import partial
 
 import anyio
 import lz4.frame
-from anyio.abc import SocketAttribute
 
 import rlestream
 import rlestream.asyncio
 
+from .loopback import connected_pair
 from .throughput import best_times
 
 SIZE = 128
@@ -69,9 +69,7 @@ async def _echo_on_anyio(messages, is_coded):
                 await stream.send(message)
 
     wrap = rlestream.RLEStream if is_coded else lambda plain: plain
-    async with await anyio.create_tcp_listener(local_host="127.0.0.1") as listener:
-        client = await anyio.connect_tcp("127.0.0.1", listener.extra(SocketAttribute.local_port))
-        server = await listener.listeners[0].accept()
+    client, server = await connected_pair()
     async with anyio.create_task_group() as tasks, wrap(client) as stream:
         tasks.start_soon(echo, wrap(server))
         start = time.perf_counter()

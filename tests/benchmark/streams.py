@@ -9,6 +9,7 @@ import zstandard
 
 import rlestream
 
+from ..support import cut
 from .loopback import connected_pair
 from .throughput import RATIOS, best_times, table
 
@@ -19,10 +20,6 @@ SENT = 64 << 10
 
 def middle(data):
     return data[max(0, len(data) - SAMPLE) // 16 * 8 :][:SAMPLE]
-
-
-def _cut(data, length):
-    return [data[start : start + length] for start in range(0, len(data), length)]
 
 
 def _ours(messages):
@@ -41,7 +38,7 @@ def _decoded(new_decode, coded):
 
 def flushed(data, length, rounds=9):
     """Return the ratios of size, of encoding speed and of decoding speed."""
-    messages = _cut(data, length)
+    messages = [*cut(data, [length])]
     coded = _ours(messages), _zstd(messages)
     decoders = (
         lambda: rlestream.Decoder().feed,
@@ -90,7 +87,7 @@ async def _transfer(data, sender, receiver, max_bytes):
             await stream.send(message)
         await stream.aclose()
 
-    messages, pieces, left = _cut(data, SENT), [], len(data)
+    messages, pieces, left = [*cut(data, [SENT])], [], len(data)
     client, server = await connected_pair()
     async with client, server, anyio.create_task_group() as tasks:
         stream, start = receiver(server), time.perf_counter()

@@ -25,5 +25,5 @@ def test_each_side_words_an_option_for_itself(call, in_library, in_command):
 def test_a_pickled_error_holds_plain_text():
     with pytest.raises(LimitError) as caught:
         decode(encode(b"ab"), max_size=1)
-    pickled = pickle.dumps(caught.value)
-    assert b"._messages" not in pickled and str(pickle.loads(pickled)) == str(caught.value)
+    pickled = pickle.dumps(caught.value.with_traceback(None))  # tblib would name this file
+    assert b"_messages" not in pickled and str(pickle.loads(pickled)) == str(caught.value)

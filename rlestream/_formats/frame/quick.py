@@ -15,14 +15,14 @@ from .writer import block_options, encode_header, encode_spans
 _SHORT_FOR_RUNS, _SHORT_FOR_OTHERS = 64 << 10, 4 << 20
 
 
-def frame_encoder(in_parts: Callable[..., bytes], **coding: Any) -> Callable[..., bytes]:
-    """Return a function like `in_parts`, which it calls only for what is too long for one step."""
+def frame_encoder(general: Callable[..., bytes], **coding: Any) -> Callable[..., bytes]:
+    """Return a function like `general`, which it calls only for what is too long for one step."""
     given = block_options(**coding)
     short = _SHORT_FOR_RUNS if METHOD_NAMES[given[0]] == "runs" else _SHORT_FOR_OTHERS
 
     def encode(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
         if (span := bytes_if_short(data, LONGEST_AT_ONCE)) is None:
-            return in_parts(data, header, hints)
+            return general(data, header, hints)
         coded, chain = encode_header(header, BETWEEN_FRAMES) if header else (b"", BETWEEN_FRAMES)
         if len(span) < short:
             return coded + _kernels.active.encode_blocks(span, None, chain, True, *given + hints)[0]

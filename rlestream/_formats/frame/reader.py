@@ -103,12 +103,9 @@ class FrameReader(Reader):
             raise unfinished(self.offset + size)
 
     def seek_point(self) -> SeekPoint:
-        # A new reader would not know that the one frame is over.
-        return (
-            super().seek_point()
-            if self.ended
-            else SeekPoint(self.counted, self.offset, self._chain)
-        )
+        if self.ended:  # a new reader would not know that the one frame is over
+            return super().seek_point()
+        return SeekPoint(self.counted, self.offset, self._chain)
 
     def resume(self, point: SeekPoint) -> None:
         self.counted, self.offset, self._chain = point

@@ -42,7 +42,7 @@ class Header(NamedTuple):
         # Unlike np.empty, this keeps strings of no width as they are.
         return np.ndarray(self.shape, self.own_dtype(), order="F" if self.is_fortran else "C")
 
-    def outline(self) -> NDArray[Any]:
+    def stand_in(self) -> NDArray[Any]:
         """Return an array of this shape that takes no memory."""
         return np.broadcast_to(False, self.shape)
 

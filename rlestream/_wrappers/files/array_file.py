@@ -97,7 +97,7 @@ class ArrayFile:
         return self._header.size
 
     def __len__(self) -> int:
-        return len(self._header.outline())
+        return len(self._header.stand_in())
 
     def __iter__(self) -> Iterator[Any]:
         return (self[index] for index in range(len(self)))

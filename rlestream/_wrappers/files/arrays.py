@@ -23,6 +23,7 @@ from ..._machines.arrays import ArrayDecodingMachine
 from ..._machines.encoding import EncodingMachine
 from ..._options import EncodeCallOptions
 from .array_file import ArrayFile
+from .base import DRAFT_PREFIX
 from .foreign import File, is_path, open_foreign
 
 
@@ -72,7 +73,7 @@ def _replace(file: Any, pieces: Iterator[bytes], source: object) -> None:
     """The pieces may come from the file itself, so it must stay until the new one is whole."""
     path = os.path.realpath(os.fsdecode(file))
     os.close(os.open(path, os.O_WRONLY))  # what may not be written is not replaced either
-    descriptor, draft = tempfile.mkstemp(prefix=".rlestream-", dir=os.path.dirname(path))
+    descriptor, draft = tempfile.mkstemp(prefix=DRAFT_PREFIX, dir=os.path.dirname(path))
     with ExitStack() as afterwards:
         afterwards.callback(Path(draft).unlink, missing_ok=True)
         os.close(descriptor)

@@ -15,6 +15,7 @@ class SeekPoints:
         self._spacing = 256 << 10
 
     def add(self, point: SeekPoint) -> None:
+        """The first is kept however near it is, since an ArrayFile's lies just past its header."""
         # New arrays, so that neither an interruption nor a thread leaves the columns out of step.
         columns, spacing = self._columns, self._spacing
         if point.position >= columns[0][-1] + (spacing if len(columns[0]) > 1 else 1):

@@ -17,8 +17,8 @@ Read = Callable[[int, memoryview], None]
 
 def read_slice(header: npy.Header, index: Any, read: Read) -> Any:
     parts = tuple(map(_basic, index if isinstance(index, tuple) else [index]))
-    outline = header.outline()[parts]  # so NumPy judges the index, and words the errors
-    result = header._replace(shape=outline.shape).allocate()
+    stand_in = header.stand_in()[parts]  # so NumPy judges the index, and words the errors
+    result = header._replace(shape=stand_in.shape).allocate()
     if result.nbytes:
         picks = _picks(header.shape, [part for part in parts if part is not None])
         start, steps, stride = 0, list[int](), result.itemsize
@@ -32,7 +32,7 @@ def read_slice(header: npy.Header, index: Any, read: Read) -> Any:
         items = np.ndarray(counts, f"V{result.itemsize}", npy.bytes_of(result))
         backwards = [axis for axis, (pick, _) in enumerate(reversed(axes)) if pick.step < 0]
         _fill(np.flip(items, tuple(backwards)) if backwards else items, start, steps, read)
-    return result if isinstance(outline, np.ndarray) else result[()]
+    return result if isinstance(stand_in, np.ndarray) else result[()]
 
 
 def _basic(part: Any) -> Any:
