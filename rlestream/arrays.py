@@ -11,14 +11,14 @@ except ImportError as error:
     message = 'rlestream.arrays needs NumPy, which the extra "arrays" installs'
     raise type(error)(message, name="numpy") from error
 
-from ._buffers import Buffer, as_bytes, bytes_if_short, check_writable
-from ._encoder import one_call_encoder
+from ._common.buffers import Buffer, as_bytes, bytes_if_short, check_writable
+from ._common.options import EncodeCallOptions, EncodeOptions, check_threads
 from ._formats.base import FLUSH, LONGEST_AT_ONCE
 from ._formats.npy.sending import prepare
+from ._interface.encoder import one_call_encoder
 from ._machines.arrays import ArrayDecodingMachine, decode_quickly, limit_for
 from ._machines.decoding import Copyable
 from ._machines.encoding import EncodingMachine, Picklable
-from ._options import EncodeCallOptions, EncodeOptions, check_threads
 from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 from ._wrappers.files.array_file import ArrayFile
 from ._wrappers.files.arrays import load, save

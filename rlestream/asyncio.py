@@ -8,9 +8,9 @@ from collections.abc import Awaitable, Callable, Mapping
 from ssl import SSLContext
 from typing import Any, Unpack
 
+from ._common.options import FormatName, Options
 from ._formats import OPTION_NAMES, find_format
 from ._machines.encoding import EncodingMachine
-from ._options import FormatName, Options
 from ._wrappers.asyncio.intake import Intake
 from ._wrappers.asyncio.reader import StreamReader
 from ._wrappers.asyncio.writer import StreamWriter

@@ -8,16 +8,16 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypedDict, overload
 
 from . import _kernels
-from ._errors import CorruptError, LimitError, TruncatedError
+from ._common.errors import CorruptError, LimitError, TruncatedError
+from ._common.options import at_least
 from ._formats import base
 from ._kernels import layout
-from ._options import at_least
 
 _numpy_error: ImportError | None = None
 try:
     import numpy as np
 
-    from ._conversion import as_array
+    from ._common.conversion import as_array
 except ImportError as error:  # the module still imports, as tools that list a package expect
     _numpy_error = error
 

@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 import rlestream
-from rlestream import _options, decode, encode
+from rlestream import decode, encode
+from rlestream._common.options import Options
 
 from . import samples, spec_decoder
 from .support import ROOT, blocks_of, needs_native, run_python
@@ -215,7 +216,7 @@ def test_nothing_else_is_public():
 def test_options_and_flags():
     assert typing.get_args(rlestream.Method) == ("runs", "huffman", "best", "smallest")
     options = "method item_size row_bytes decoded_size max_size multi_frame"
-    assert typing.get_type_hints(_options.Options).keys() == set(options.split())
+    assert typing.get_type_hints(Options).keys() == set(options.split())
     assert set(FLAGS.split()) <= set(
         run_python("-m", "rlestream", "-h").stdout.replace(",", " ").split()
     )

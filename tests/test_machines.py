@@ -15,11 +15,11 @@ from rlestream import (
     Encoder,
     LimitError,
     TruncatedError,
-    _buffers,
     _kernels,
     decode,
     encode,
 )
+from rlestream._common import buffers
 from rlestream._formats import base, tokens
 
 from .samples import runny
@@ -238,10 +238,10 @@ def test_an_interrupted_encoder_refuses_to_go_on(monkeypatch):
 
 
 def test_an_output_is_sealed_even_while_a_view_lives():
-    output = _buffers.reserve(10)
+    output = buffers.reserve(10)
     view = output.getbuffer()
     view[:2] = b"ok"
-    assert _buffers.shrink_to_bytes(output, 2) == b"ok"
+    assert buffers.shrink_to_bytes(output, 2) == b"ok"
 
 
 def test_a_cut_inside_a_block_sticks():
@@ -264,9 +264,9 @@ def test_a_cut_inside_a_block_sticks():
     ids=range(5),
 )
 def test_what_must_be_copied_comes_in_bounded_parts(data):
-    parts = list(_buffers.in_parts(data, 1 << 16))
+    parts = list(buffers.in_parts(data, 1 << 16))
     assert max(map(len, parts)) <= 1 << 16
-    assert b"".join(parts) == decode(encode(data)) == _buffers.view_of(data).tobytes()
+    assert b"".join(parts) == decode(encode(data)) == buffers.view_of(data).tobytes()
 
 
 def test_other_buffers_are_copied_without_numpy():

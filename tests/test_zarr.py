@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import zarr
 
-from rlestream import CorruptError, DecodeError, _zarr, decode
+from rlestream import CorruptError, DecodeError, decode
+from rlestream._codecs import for_zarr
 
 VALUES = np.arange(4096, dtype="<u2").reshape(64, 64) // 100 + 1
 
@@ -47,7 +48,7 @@ def test_damage_and_bad_configuration_are_reported(tmp_path):
 
 
 def test_a_chunk_of_strings_may_be_of_any_size(tmp_path, monkeypatch):
-    monkeypatch.setattr(_zarr, "_ALLOWANCE", 1000)
+    monkeypatch.setattr(for_zarr, "_ALLOWANCE", 1000)
     codec = {"name": "rlestream"}
     array = zarr.create_array(tmp_path, shape=(2,), dtype=str, compressors=codec)
     array[:] = ["a" * 5000, "b"]
@@ -55,7 +56,7 @@ def test_a_chunk_of_strings_may_be_of_any_size(tmp_path, monkeypatch):
 
 
 def test_a_chunk_that_could_not_be_read_is_not_written(tmp_path, monkeypatch):
-    monkeypatch.setattr(_zarr, "_ALLOWANCE", 0)
+    monkeypatch.setattr(for_zarr, "_ALLOWANCE", 0)
     codecs = [{"name": "crc32c"}, {"name": "rlestream"}]
     array = zarr.create_array(tmp_path, shape=(1,), dtype="u1", compressors=codecs)
     with pytest.raises(ValueError, match="too large"):
@@ -98,7 +99,7 @@ def test_numcodecs_honours_out(values):
 
 
 def test_no_error_advises_an_option_that_the_codecs_lack(tmp_path, monkeypatch):
-    monkeypatch.setattr(_zarr, "_ALLOWANCE", 0)
+    monkeypatch.setattr(for_zarr, "_ALLOWANCE", 0)
     array, codec = create(tmp_path, {}), numcodecs.get_codec({"id": "rlestream"})
     for chunk in b"garbage", codec.encode(b"") + b"garbage", codec.encode(bytes(9999)):
         (tmp_path / "c/0/0").write_bytes(chunk)

@@ -4,9 +4,9 @@ import re
 import sys
 from typing import Any, NamedTuple, NoReturn, get_args
 
+from .._common.messages import Message, Option
+from .._common.options import EncodeOptions, FormatName, Method
 from .._formats import OPTION_NAMES, find_format
-from .._messages import Message, Option
-from .._options import EncodeOptions, FormatName, Method
 from . import VERSION
 from .windows import expand
 

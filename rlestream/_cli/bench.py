@@ -10,8 +10,8 @@ from typing import IO, Any, NamedTuple, get_args
 
 import rlestream
 
+from .._common.options import Method
 from .._formats import FORMATS
-from .._options import Method
 from .report import print_line
 
 _SAMPLE_SIZE = 32 << 20

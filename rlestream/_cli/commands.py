@@ -6,9 +6,9 @@ from itertools import chain
 import rlestream
 
 from .. import _kernels
+from .._common.messages import is_about
 from .._formats import find_format
 from .._kernels.layout import HEADER_SIZE
-from .._messages import is_about
 from .arguments import STANDARD_STREAM, Arguments, in_flags
 from .inputs import Input, open_input, open_path
 from .names import find_inputs, output_name

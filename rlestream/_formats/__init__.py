@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+from .._common.messages import Message, Option, listing
+from .._common.options import Check, FormatName, at_least, check_threads, flag, one_of
 from .._kernels.layout import (
     AT_80_END,
     AT_80_RUN,
@@ -13,8 +15,6 @@ from .._kernels.layout import (
     Markers,
     Packets,
 )
-from .._messages import Message, Option, listing
-from .._options import Check, FormatName, at_least, check_threads, flag, one_of
 from .base import Reader, Writer
 from .frame.reader import FrameReader
 from .frame.summary import Summary, summarize_frames

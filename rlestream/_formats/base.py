@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from copy import copy
 from typing import NamedTuple
 
-from .._errors import DecodeError, LimitError, TruncatedError
+from .._common.errors import DecodeError, LimitError, TruncatedError
+from .._common.messages import Message, Option
 from .._kernels.layout import Span
-from .._messages import Message, Option
 
 UNLIMITED = sys.maxsize
 LARGEST_UNBOUNDED_OUTPUT = 2 << 30

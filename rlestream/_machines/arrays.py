@@ -8,15 +8,15 @@ from typing import Any, Self, TypeAlias, TypeVar
 from numpy.typing import NDArray
 
 from .. import _kernels
-from .._buffers import NO_ROOM, Buffer
-from .._errors import CorruptError, DecodeError, LimitError, TruncatedError
+from .._common.buffers import NO_ROOM, Buffer
+from .._common.errors import CorruptError, DecodeError, LimitError, TruncatedError
+from .._common.messages import drop_advice
+from .._common.options import at_least
 from .._formats import base, npy
 from .._formats.base import UNLIMITED, SeekPoint
 from .._formats.frame.quick import decode_frames_into
 from .._formats.frame.reader import FrameReader
 from .._kernels.layout import BETWEEN_FRAMES, DECODE, Span
-from .._messages import drop_advice
-from .._options import at_least
 from . import refuse
 from .decoding import DecodingMachine
 

@@ -3,8 +3,8 @@ from collections.abc import Callable
 from copy import copy, deepcopy
 from typing import Any, NoReturn, Self
 
-from .._buffers import Buffer, as_bytes
-from .._errors import DecodeError
+from .._common.buffers import Buffer, as_bytes
+from .._common.errors import DecodeError
 from .._formats import base
 from .._formats.base import LARGEST_PIECE, UNLIMITED, Reader, SeekPoint
 from . import refuse

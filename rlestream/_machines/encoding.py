@@ -2,12 +2,12 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
 from typing import Any, Self
 
-from .._buffers import Buffer, bytes_if_short, in_parts, reserve, shrink_to_bytes, view_of
+from .._common.buffers import Buffer, bytes_if_short, in_parts, reserve, shrink_to_bytes, view_of
+from .._common.hints import Hints
+from .._common.options import FormatName
 from .._formats import find_format
 from .._formats.base import FINISH, FLUSH, HOLD, LONGEST_AT_ONCE
 from .._formats.frame.writer import FrameWriter
-from .._hints import Hints
-from .._options import FormatName
 from . import refuse
 
 _PART_SIZE = 8 << 20

@@ -7,11 +7,11 @@ other tasks run between steps.
 from collections.abc import Mapping, Sized
 from typing import Any, Generic, Protocol, TypeVar
 
-from .._buffers import Buffer
+from .._common.buffers import Buffer
+from .._common.options import FormatName
 from .._formats import find_format
 from .._formats.base import LARGEST_PIECE, SeekPoint
 from .._machines.decoding import DecodingMachine
-from .._options import FormatName
 
 #: How many bytes of work a reader may do on the trust that its source lets other tasks run, and
 #: how many a step counts for by itself.

@@ -13,7 +13,8 @@ import numpy as np
 import pytest
 
 import rlestream
-from rlestream import DecodeError, LimitError, _buffers, arrays, coco
+from rlestream import DecodeError, LimitError, arrays, coco
+from rlestream._common import buffers
 
 from ..support import run_python
 from .support import facts, saved
@@ -70,7 +71,7 @@ def test_a_list_that_converts_itself_is_left_to_do_so():
 def test_a_feed_whose_copy_fails_leaves_no_header():
     encoder = arrays.ArrayEncoder()
     coded = encoder.feed([7])
-    with patch.object(_buffers, "_copy_of", side_effect=MemoryError), pytest.raises(MemoryError):
+    with patch.object(buffers, "_copy_of", side_effect=MemoryError), pytest.raises(MemoryError):
         encoder.feed(np.arange(9)[::2])
     assert arrays.decode(coded + encoder.flush()).tolist() == [7]
 

@@ -26,4 +26,4 @@ def test_a_pickled_error_holds_plain_text():
     with pytest.raises(LimitError) as caught:
         decode(encode(b"ab"), max_size=1)
     pickled = pickle.dumps(caught.value.with_traceback(None))  # tblib would name this file
-    assert b"_messages" not in pickled and str(pickle.loads(pickled)) == str(caught.value)
+    assert b"rlestream._" not in pickled and str(pickle.loads(pickled)) == str(caught.value)

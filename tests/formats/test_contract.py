@@ -17,8 +17,8 @@ from rlestream import (
     decode,
     encode,
 )
+from rlestream._common.options import FormatName
 from rlestream._formats import FORMATS
-from rlestream._options import FormatName
 
 from ..samples import noise, runny
 from ..support import Outcome, chunk_sizes, cut, decode_chunks, encode_chunks, plain_data

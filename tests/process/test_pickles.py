@@ -68,6 +68,18 @@ for home, paths in reversed({HOMES[release]}.items()):  # one within a package c
     assert set(run_python("-c", program).stdout.split()) == {"True"}
 
 
+@pytest.mark.parametrize("library", ["zarr", "numcodecs"])
+def test_the_codecs_pickle_under_their_released_names(library):
+    pytest.importorskip(library)
+    program = f"""
+import pickle
+codec = pickle.loads(b"crlestream._{library}\\nFrameCodec\\n.")(method="best")
+assert b"rlestream._{library}" in pickle.dumps(codec)
+print(pickle.loads(pickle.dumps(codec)).method)
+"""
+    assert run_python("-c", program).stdout.split() == ["best"]
+
+
 def test_new_pickles_name_only_public_paths():
     for module in rlestream, rlestream.arrays, rlestream.asyncio, rlestream.coco, rlestream.huffman:
         for name in {*module.__all__} - {"backend", "FormatName", "Method"}:

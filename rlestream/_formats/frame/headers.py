@@ -1,6 +1,7 @@
 """The headers of a frame and of its blocks, and their errors."""
 
-from ..._errors import CorruptError, TruncatedError
+from ..._common.errors import CorruptError, TruncatedError
+from ..._common.messages import Message, Option
 from ..._kernels.layout import (
     END,
     END_MARK,
@@ -10,7 +11,6 @@ from ..._kernels.layout import (
     sizes_agree,
     unpack_header,
 )
-from ..._messages import Message, Option
 from ..base import CUT_SHORT_ADVICE, NPY_MAGIC
 
 _MAGIC = FRAME_HEADER[:4]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from ... import _kernels
-from ..._buffers import Buffer, bytes_if_short
-from ..._hints import NO_HINTS, Hints
+from ..._common.buffers import Buffer, bytes_if_short
+from ..._common.hints import NO_HINTS, Hints
 from ..._kernels.layout import BETWEEN_FRAMES, DECODE, METHOD_NAMES, Span
 from ..base import LONGEST_AT_ONCE, UNLIMITED
 from .writer import block_options, encode_header, encode_spans

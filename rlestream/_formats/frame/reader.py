@@ -1,6 +1,6 @@
 from ... import _kernels
-from ..._buffers import NO_ROOM, Gathered, reserve, shrink_to_bytes
-from ..._errors import DecodeError, LimitError
+from ..._common.buffers import NO_ROOM, Gathered, reserve, shrink_to_bytes
+from ..._common.errors import DecodeError, LimitError
 from ..._kernels.layout import (
     BETWEEN_FRAMES,
     CHECK,

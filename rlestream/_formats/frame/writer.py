@@ -1,8 +1,8 @@
 from typing import Any
 
 from ... import _kernels
-from ..._buffers import Gathered, reserve, shrink_to_bytes
-from ..._hints import NO_HINTS, Hints
+from ..._common.buffers import Gathered, reserve, shrink_to_bytes
+from ..._common.hints import NO_HINTS, Hints
 from ..._kernels.layout import (
     BETWEEN_FRAMES,
     BLOCK_SIZE,

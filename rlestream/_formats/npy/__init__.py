@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._buffers import POINTERS
+from ..._common.buffers import POINTERS
 from ..base import CUT_SHORT_ADVICE, NPY_MAGIC
 from . import dtypes, literals
 

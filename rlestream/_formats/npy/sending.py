@@ -6,8 +6,8 @@ from typing import Any
 from numpy.ma import MaskedArray
 from numpy.typing import ArrayLike, NDArray
 
-from ..._conversion import LOST_MASK, as_array
-from ..._hints import Hints, hints_for
+from ..._common.conversion import LOST_MASK, as_array
+from ..._common.hints import Hints, hints_for
 from . import Header, write_header
 
 

@@ -2,7 +2,7 @@ import codecs
 import re
 from collections.abc import Iterator
 
-from ..._errors import CorruptError, DecodeError, TruncatedError
+from ..._common.errors import CorruptError, DecodeError, TruncatedError
 from ..base import CUT_SHORT_ADVICE, Reader
 from . import SLICE_SIZE
 

@@ -13,11 +13,11 @@ from anyio.abc import (
 )
 from numpy.typing import ArrayLike, NDArray
 
+from ..._common.options import EncodeOptions
 from ..._formats.base import LARGEST_PIECE
 from ..._formats.npy.sending import prepare
 from ..._machines.arrays import ArrayDecodingMachine, Arrived
 from ..._machines.encoding import EncodingMachine
-from ..._options import EncodeOptions
 from ..stepper import Stepper
 from .duplex import Duplex
 from .receive import Receiver

@@ -3,10 +3,10 @@ from typing import Any, Unpack
 
 from anyio.abc import AnyByteStream, ByteStream, Listener, TaskGroup
 
-from ..._buffers import Buffer
+from ..._common.buffers import Buffer
+from ..._common.options import FormatName, Options
 from ..._formats import find_format
 from ..._machines.encoding import EncodingMachine
-from ..._options import FormatName, Options
 from ..closing import AbortsOnError
 from ..stepper import ByteStepper, Stepper
 from .halves import ReceivingHalf, SendingHalf

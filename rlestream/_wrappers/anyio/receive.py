@@ -11,7 +11,7 @@ from anyio import (
 from anyio.abc import AnyByteReceiveStream, ByteReceiveStream, SocketStream
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
-from ..._options import DecodeOptions, FormatName
+from ..._common.options import DecodeOptions, FormatName
 from ..stepper import ByteStepper, Stepper
 from .transports import close_at_once
 

@@ -5,9 +5,9 @@ from anyio import BrokenResourceError, ClosedResourceError, Event, ResourceGuard
 from anyio.abc import AnyByteSendStream, ByteSendStream
 from anyio.lowlevel import cancel_shielded_checkpoint, checkpoint, checkpoint_if_cancelled
 
-from ..._buffers import Buffer
+from ..._common.buffers import Buffer
+from ..._common.options import EncodeOptions, FormatName
 from ..._machines.encoding import EncodingMachine
-from ..._options import EncodeOptions, FormatName
 from ..closing import (
     ABORTED,
     CLOSED,

@@ -2,7 +2,7 @@ import asyncio
 from contextlib import suppress
 from typing import Self
 
-from ..._errors import DecodeError
+from ..._common.errors import DecodeError
 from .insides import limit_of
 from .intake import Intake
 

@@ -2,7 +2,7 @@ import asyncio
 from collections.abc import Iterable
 from typing import Any
 
-from ..._buffers import Buffer
+from ..._common.buffers import Buffer
 from ..._machines.encoding import EncodingMachine
 from ..closing import ABORTED, CLOSED, ENDED, OPEN, linger_time
 from .intake import Intake

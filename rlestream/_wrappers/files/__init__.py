@@ -6,9 +6,9 @@ import os
 from contextlib import ExitStack
 from typing import Any, Literal, TypeAlias, Unpack, overload
 
+from ..._common.options import DecodeOptions, EncodeOptions, FormatName, Options
 from ..._formats import find_format
 from ..._machines.encoding import EncodingMachine
-from ..._options import DecodeOptions, EncodeOptions, FormatName, Options
 from ..stepper import ByteStepper
 from . import at_exit
 from .appending import prepare_append

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import IO, Any
 
-from ..._decoder import Decoder
-from ..._encoder import encode
+from ..._common.messages import drop_advice
 from ..._formats import Format
 from ..._formats.base import LARGEST_PIECE
-from ..._messages import drop_advice
+from ..._interface.decoder import Decoder
+from ..._interface.encoder import encode
 from .foreign import ForeignFile, if_supported
 
 _Check = Callable[[IO[bytes]], int]

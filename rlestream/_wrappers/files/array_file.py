@@ -13,11 +13,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..._errors import TruncatedError
+from ..._common.errors import TruncatedError
+from ..._common.messages import without_advice
 from ..._formats import npy
 from ..._formats.base import LARGEST_PIECE, UNLIMITED
 from ..._machines.arrays import ArrayDecodingMachine
-from ..._messages import without_advice
 from ..stepper import ByteStepper
 from .cursor import Cursor
 from .foreign import ForeignFile, is_path

@@ -15,13 +15,13 @@ from typing import Any, Unpack
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._buffers import Buffer
+from ..._common.buffers import Buffer
+from ..._common.options import EncodeCallOptions
 from ..._formats import find_format
 from ..._formats.base import FINISH, HOLD, LARGEST_PIECE
 from ..._formats.npy.sending import describe, prepare
 from ..._machines.arrays import ArrayDecodingMachine
 from ..._machines.encoding import EncodingMachine
-from ..._options import EncodeCallOptions
 from .array_file import ArrayFile
 from .base import DRAFT_PREFIX
 from .foreign import File, is_path, open_foreign

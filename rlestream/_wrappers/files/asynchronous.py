@@ -7,7 +7,7 @@ from typing import Any, AnyStr, TypeVar, Unpack, cast, overload
 from anyio import AsyncFile, BrokenResourceError, CancelScope, get_cancelled_exc_class, to_thread
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
-from ..._options import FormatName, Options
+from ..._common.options import FormatName, Options
 from ..closing import AbortsOnError
 from . import ReadMode, TextMode, WriteMode, open
 from .foreign import File

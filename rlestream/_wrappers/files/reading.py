@@ -4,7 +4,7 @@ from contextlib import contextmanager
 from copy import copy
 from typing import Any
 
-from ..._errors import DecodeError
+from ..._common.errors import DecodeError
 from ..._formats.base import UNLIMITED
 from .base import Abortable, lost_position
 from .cursor import Cursor

@@ -3,7 +3,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from ..._errors import DecodeError
+from ..._common.errors import DecodeError
 from .base import Abortable, lost_position
 from .writing import FileWriter
 

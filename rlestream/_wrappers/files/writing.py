@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NoReturn
 
-from ..._buffers import Buffer, as_bytes, view_of
+from ..._common.buffers import Buffer, as_bytes, view_of
 from ..._machines.encoding import EncodingMachine
 from ..closing import CLOSED, OPEN, WRITING
 from .base import Abortable

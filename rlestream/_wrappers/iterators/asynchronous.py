@@ -3,9 +3,9 @@ from typing import Unpack
 
 from anyio.lowlevel import checkpoint
 
-from ..._buffers import Buffer
+from ..._common.buffers import Buffer
+from ..._common.options import DecodeOptions, EncodeOptions, FormatName
 from ..._machines.encoding import EncodingMachine
-from ..._options import DecodeOptions, EncodeOptions, FormatName
 from ..stepper import ByteStepper
 from .sticking import AsyncPieces
 

@@ -4,7 +4,7 @@ from collections.abc import AsyncGenerator, Generator
 from copy import copy
 from typing import Any, NoReturn
 
-from ..._errors import DecodeError
+from ..._common.errors import DecodeError
 
 
 class _Sticking:

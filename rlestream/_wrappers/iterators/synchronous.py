@@ -1,9 +1,9 @@
 from collections.abc import Generator, Iterable, Iterator
 from typing import Unpack
 
-from ..._buffers import Buffer
+from ..._common.buffers import Buffer
+from ..._common.options import DecodeOptions, EncodeOptions, FormatName
 from ..._machines.encoding import EncodingMachine
-from ..._options import DecodeOptions, EncodeOptions, FormatName
 from ..stepper import ByteStepper
 from .sticking import Pieces
 

@@ -3,13 +3,13 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple, Unpack
 
-from ._buffers import Buffer, as_bytes, as_room
-from ._errors import DecodeError, LimitError
-from ._formats import base, find_format
-from ._formats.base import NPY_MAGIC, UNLIMITED, Reader
-from ._formats.frame.quick import decode_frames, decode_frames_into
-from ._machines.decoding import Copyable, DecodingMachine
-from ._options import DecodeCallOptions, DecodeOptions, FormatName, remembered
+from .._common.buffers import Buffer, as_bytes, as_room
+from .._common.errors import DecodeError, LimitError
+from .._common.options import DecodeCallOptions, DecodeOptions, FormatName, remembered
+from .._formats import base, find_format
+from .._formats.base import NPY_MAGIC, UNLIMITED, Reader
+from .._formats.frame.quick import decode_frames, decode_frames_into
+from .._machines.decoding import Copyable, DecodingMachine
 
 _new_reader = remembered(lambda format, **options: find_format(format).prepare_reader(options))
 

@@ -12,12 +12,13 @@ from zarr.abc.codec import BytesBytesCodec
 from zarr.core.array_spec import ArraySpec
 from zarr.core.buffer import Buffer
 
-from . import LimitError, decode
-from ._encoder import one_call_encoder
-from ._formats import find_format
-from ._hints import NO_HINTS, hints_for
-from ._messages import without_advice
-from ._options import Method
+from .. import LimitError, decode
+from .._common.hints import NO_HINTS, hints_for
+from .._common.messages import without_advice
+from .._common.options import Method
+from .._common.public_names import publish
+from .._formats import find_format
+from .._interface.encoder import one_call_encoder
 
 _NAME = "rlestream"
 _ALLOWANCE = 2 << 30
@@ -86,3 +87,6 @@ class FrameCodec(BytesBytesCodec):
 
     def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:
         raise NotImplementedError("a frame's size depends on its data")
+
+
+publish("rlestream._zarr", FrameCodec)  # the name that every release's pickles use

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from functools import lru_cache
 from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
-from ._messages import Message, Option
+from .messages import Message, Option
 
 FormatName: TypeAlias = Literal[
     "frame", "packbits", "pdf", "pcx", "pcx64", "tga", "flagbit", "pairs", "text"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ._kernels.layout import FIND_ROWS, ITEM_SIZES
+from .._kernels.layout import FIND_ROWS, ITEM_SIZES
 
 #: The bytes in an item, in the last axis, and in the last two axes; each 0 if it is not known.
 Hints = tuple[int, int, int]

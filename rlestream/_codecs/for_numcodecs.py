@@ -6,12 +6,13 @@ from typing import Any, ClassVar
 from numcodecs.abc import Codec
 from numcodecs.compat import ensure_contiguous_ndarray, ensure_ndarray_like
 
-from . import decode, decode_into
-from ._encoder import one_call_encoder
-from ._formats import find_format
-from ._hints import hints_for
-from ._messages import without_advice
-from ._options import Method
+from .. import decode, decode_into
+from .._common.hints import hints_for
+from .._common.messages import without_advice
+from .._common.options import Method
+from .._common.public_names import publish
+from .._formats import find_format
+from .._interface.encoder import one_call_encoder
 
 
 class FrameCodec(Codec):  # type: ignore[misc]
@@ -39,3 +40,6 @@ class FrameCodec(Codec):  # type: ignore[misc]
         if (size := decode_into(ensure_contiguous_ndarray(buf), room)) != room.nbytes:
             raise ValueError(f"the frame holds {size} bytes, but out has {room.nbytes}")
         return out
+
+
+publish("rlestream._numcodecs", FrameCodec)  # the name that every release's pickles use

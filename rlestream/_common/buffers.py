@@ -7,7 +7,7 @@ from contextlib import suppress
 from io import SEEK_END, BytesIO
 from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
 
-from . import _kernels
+from .. import _kernels
 
 
 class _Array(Protocol):

@@ -1,13 +1,13 @@
 from collections.abc import Callable
 from typing import Any, Unpack
 
-from ._buffers import Buffer
-from ._formats import find_format
-from ._formats.base import FINISH, FLUSH, HOLD
-from ._formats.frame.quick import frame_encoder
-from ._hints import NO_HINTS, Hints
-from ._machines.encoding import EncodingMachine, Picklable
-from ._options import EncodeCallOptions, EncodeOptions, FormatName, remembered
+from .._common.buffers import Buffer
+from .._common.hints import NO_HINTS, Hints
+from .._common.options import EncodeCallOptions, EncodeOptions, FormatName, remembered
+from .._formats import find_format
+from .._formats.base import FINISH, FLUSH, HOLD
+from .._formats.frame.quick import frame_encoder
+from .._machines.encoding import EncodingMachine, Picklable
 
 
 class Encoder(Picklable):

@@ -1,0 +1,1 @@
+"""The codecs for Zarr and numcodecs, which those libraries find by entry points."""

@@ -1,0 +1,1 @@
+"""The public encoders, decoders and single calls. Each is a thin shell around a machine."""
