@@ -15,10 +15,10 @@ from ._common.buffers import Buffer, as_bytes, bytes_if_short, check_writable
 from ._common.options import EncodeCallOptions, EncodeOptions, check_threads
 from ._formats.base import FLUSH, LONGEST_AT_ONCE
 from ._formats.npy.sending import prepare
+from ._interface.copying import Copyable, Picklable
 from ._interface.encoder import one_call_encoder
 from ._machines.arrays import ArrayDecodingMachine, decode_quickly, limit_for
-from ._machines.decoding import Copyable
-from ._machines.encoding import EncodingMachine, Picklable
+from ._machines.encoding import FrameEncodingMachine
 from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 from ._wrappers.files.array_file import ArrayFile
 from ._wrappers.files.arrays import load, save
@@ -80,8 +80,17 @@ def open(file: File) -> ArrayFile:
 class ArrayEncoder(Picklable):
     """Encodes one array after another. The options are those of the frame."""
 
+    _machine: FrameEncodingMachine
+
+    @staticmethod
+    def _load_machine(*saved: Any) -> Any:
+        _, options, progress = saved
+        machine = FrameEncodingMachine(options)
+        machine._restore(progress)
+        return machine
+
     def __init__(self, **options: Unpack[EncodeOptions]) -> None:
-        self._machine = EncodingMachine("frame", options)
+        self._machine = FrameEncodingMachine(options)
 
     def feed(self, array: ArrayLike) -> bytes:
         """Return output that holds all of `array`, which may then be reused."""

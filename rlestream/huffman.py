@@ -13,8 +13,9 @@ from collections.abc import Iterator, Mapping
 from typing import Self, TypeAlias
 
 from . import _kernels
-from ._common.buffers import Buffer, as_bytes, reserve, shrink_to_bytes
+from ._common.buffers import Buffer, as_bytes
 from ._common.errors import CorruptError, TruncatedError
+from ._common.outputs import reserve, shrink_to_bytes
 from ._kernels.layout import LEAF, LONGEST_CODEWORD_BYTES, NO_CODE
 
 __all__ = ["Codebook"]

@@ -19,7 +19,7 @@ from rlestream import (
     decode,
     encode,
 )
-from rlestream._common import buffers
+from rlestream._common import outputs
 from rlestream._formats import base, tokens
 
 from .samples import runny
@@ -238,10 +238,10 @@ def test_an_interrupted_encoder_refuses_to_go_on(monkeypatch):
 
 
 def test_an_output_is_sealed_even_while_a_view_lives():
-    output = buffers.reserve(10)
+    output = outputs.reserve(10)
     view = output.getbuffer()
     view[:2] = b"ok"
-    assert buffers.shrink_to_bytes(output, 2) == b"ok"
+    assert outputs.shrink_to_bytes(output, 2) == b"ok"
 
 
 def test_a_cut_inside_a_block_sticks():

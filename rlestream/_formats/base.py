@@ -10,12 +10,15 @@ from .._common.messages import Message, Option
 from .._kernels.layout import Span
 
 UNLIMITED = sys.maxsize
+#: The most that one call returns when the caller has set no limit of any kind.
 LARGEST_UNBOUNDED_OUTPUT = 2 << 30
+#: The most output that streams, iterators and files decode in one step.
 LARGEST_PIECE = 1 << 20
 #: A writer reserves room for its worst case, so it is given longer input in parts.
 LONGEST_AT_ONCE = 32 << 20
 
-#: What a writer does with the input that it cannot code for good yet.
+#: What a writer does with input whose coding later input could still change: hold it back, code it
+#: now, or code it now and end the stream.
 HOLD, FLUSH, FINISH = range(3)
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -23,6 +26,8 @@ CUT_SHORT_ADVICE = "it was cut short, or its writer was never closed or flushed"
 
 
 class Writer(ABC):
+    """A format's encoder."""
+
     #: How much input to code at a time, where other tasks wait meanwhile.
     slice_size = 512 << 10
     #: The attributes that say how far it has come. Pickles hold their values, in this order.
@@ -47,17 +52,21 @@ class Writer(ABC):
 class SeekPoint(NamedTuple):
     """All that a reader needs to start again from the middle."""
 
+    #: The count of decoded bytes before the point.
     position: int
+    #: The count of encoded bytes before it.
     offset: int
+    #: The checksum that the next block's continues from, or BETWEEN_FRAMES.
     chain: int
 
 
 class Reader(ABC):
     """A format's parser, with the bookkeeping of sizes and limits that all of them share.
 
-    Mostly a call gives the good output before a fault, and the next call raises. But a call that
-    will itself raise makes no output, which could be gigabytes. Those are a final call, and one
-    that passes the cap which stands in for a missing `max_size`.
+    A reader does not raise for bad input. It records a `fault`, which its machine raises once the
+    good output before it has been delivered. But two kinds of call raise at once, and so must not
+    make that output, which could be gigabytes: the final call, and one that would pass
+    LARGEST_UNBOUNDED_OUTPUT.
     """
 
     #: How much input to parse at a time, where other tasks wait meanwhile.
@@ -66,16 +75,19 @@ class Reader(ABC):
     def __init__(self, decoded_size: int | None = None, max_size: int | None = None) -> None:
         self.decoded_size = decoded_size
         self.max_size = max_size
-        #: Where the token or block at hand starts in the input.
+        #: Where the current token or block starts in the input.
         self.offset = 0
-        #: The output that the tokens so far stand for.
+        #: The size of the output of all tokens or blocks so far.
         self.counted = 0
-        #: The part of that which `read` can return with no more input.
+        #: The size of the output that `read` can return with no more input.
         self.ready = 0
+        #: Whether the stream is over, so that any further input is not part of it.
         self.ended = decoded_size == 0
         self.fault: DecodeError | None = None
-        #: For the call at hand: how far `counted` may go, and whether no more input will come.
-        self._limit, self.is_final = UNLIMITED, False
+        #: How far `counted` may go in the current call.
+        self._limit = UNLIMITED
+        #: Whether the current call has the last of the input.
+        self.is_final = False
 
     @abstractmethod
     def read(self, data: memoryview, goal: int) -> tuple[bytes, int]:
@@ -104,17 +116,25 @@ class Reader(ABC):
         return SeekPoint(0, 0, 0)
 
     def resume(self, point: SeekPoint) -> None:  # noqa: B027
-        """Go on from a point, as a new reader."""
+        """Make a new reader continue from `point`."""
 
     def raises_at_once(self, kind: type[DecodeError]) -> bool:
-        """Return whether the call at hand would give no output before such a fault."""
+        """Return whether the current call would give no output before such a fault."""
         return self.is_final or (kind is LimitError and self.max_size is None)
 
     @property
     def will_raise(self) -> bool:
+        """Whether the current call has met a fault that it raises at once."""
         return self.fault is not None and self.raises_at_once(type(self.fault))
 
     def start_call(self, delivered: int, bounded: bool, final: bool) -> None:
+        """Set the limit for one of the machine's calls.
+
+        Args:
+            delivered: The size of the output that earlier calls have returned.
+            bounded: Whether the caller limits the size of this call's output itself.
+            final: Whether no more input will come.
+        """
         self.is_final = final
         if self.max_size is not None:
             self._limit = self.max_size
@@ -126,6 +146,7 @@ class Reader(ABC):
             self.fail(self.over_limit())
 
     def fail(self, error: DecodeError) -> None:
+        """Record `error` as the fault."""
         self.fault = copy(error)  # without the traceback, whose frames hold views
 
     def allowance(self) -> int:
@@ -144,6 +165,7 @@ class Reader(ABC):
         return size
 
     def over_limit(self) -> LimitError:
+        """Return the error for output that passes the current limit."""
         limit = Option("max_size", self.max_size)
         if self.max_size is not None:
             message = Message(
@@ -159,6 +181,7 @@ class Reader(ABC):
         return LimitError(message, self.offset)
 
     def short_of_size(self, input_size: int) -> TruncatedError:
+        """Return the error for input that ends before `decoded_size` is reached."""
         size = Option("decoded_size", self.decoded_size)
         return TruncatedError(
             Message("the input ends short of ", size, "; it was cut short, or that size is wrong"),

@@ -1,10 +1,10 @@
 """Markers and packets: the kernels take whole tokens, and this the seams between chunks."""
 
 from .. import _kernels
-from .._common.buffers import reserve, shrink_to_bytes
 from .._common.errors import DecodeError, TruncatedError
 from .._common.messages import Message, Option
 from .._common.options import bad_value
+from .._common.outputs import reserve, shrink_to_bytes
 from .._kernels.layout import Markers, Packets, Span, token_workspace
 from .base import CUT_SHORT_ADVICE, FINISH, HOLD, UNLIMITED, Reader, Writer
 

@@ -8,7 +8,7 @@ from typing import Any, Self, TypeAlias, TypeVar
 from numpy.typing import NDArray
 
 from .. import _kernels
-from .._common.buffers import NO_ROOM, Buffer
+from .._common.buffers import Buffer
 from .._common.errors import CorruptError, DecodeError, LimitError, TruncatedError
 from .._common.messages import drop_advice
 from .._common.options import at_least
@@ -17,7 +17,7 @@ from .._formats.base import UNLIMITED, SeekPoint
 from .._formats.frame.quick import decode_frames_into
 from .._formats.frame.reader import FrameReader
 from .._kernels.layout import BETWEEN_FRAMES, DECODE, Span
-from . import refuse
+from .base import Machine, broken_error
 from .decoding import DecodingMachine
 
 #: One array, or none.
@@ -53,7 +53,7 @@ def decode_quickly(data: Span, limit: int, out: NDArray[Any] | None) -> NDArray[
     return array if written == size else None
 
 
-class ArrayDecodingMachine:
+class ArrayDecodingMachine(Machine):
     """Works as a `DecodingMachine` does, and has one decode straight into each array."""
 
     eof = False
@@ -62,6 +62,7 @@ class ArrayDecodingMachine:
     def __init__(
         self, max_size: int | None, threads: int = 1, out: NDArray[Any] | None = None
     ) -> None:
+        super().__init__()
         self._max_size = limit_for(max_size, out)
         self._out = out
         self._bytes = DecodingMachine(partial(FrameReader, threads=threads))
@@ -72,7 +73,7 @@ class ArrayDecodingMachine:
         self._header_bytes, self._header_size, self._last_header_bytes = b"", npy.PREFIX_SIZE, b""
         #: The array that is being filled, if any, and the rest of its bytes.
         self._array: Arrived = ()
-        self._room = NO_ROOM
+        self._room = memoryview(b"")
         self._fault: DecodeError | None = None
         self._interrupted = False
 
@@ -140,7 +141,7 @@ class ArrayDecodingMachine:
     def _step(self, work: Callable[..., _Result], *arguments: int) -> _Result:
         """An error in the data sticks. After any other, the state cannot be trusted."""
         if self._interrupted:
-            refuse()
+            raise broken_error()
         if self._fault:
             raise copy(self._fault)
         self._interrupted = True
@@ -180,7 +181,7 @@ class ArrayDecodingMachine:
             self._room, limit = self._room[size:], limit - size
         if self._room:
             return ()
-        arrived, self._array, self._room = self._array, (), NO_ROOM
+        arrived, self._array, self._room = self._array, (), memoryview(b"")
         return arrived
 
     def _repeats_header(self, input_limit: int) -> bool:

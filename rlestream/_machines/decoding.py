@@ -1,85 +1,104 @@
+"""The machine that decodes bytes."""
+
 from collections import deque
 from collections.abc import Callable
 from copy import copy, deepcopy
-from typing import Any, NoReturn, Self
+from typing import Self
 
 from .._common.buffers import Buffer, as_bytes
 from .._common.errors import DecodeError
 from .._formats import base
 from .._formats.base import LARGEST_PIECE, UNLIMITED, Reader, SeekPoint
-from . import refuse
-
-_NOTHING = memoryview(b"")
+from .base import Machine, broken_error
 
 
-class DecodingMachine:
+class DecodingMachine(Machine):
     """A format's reader, between the input that waits for it and the output that it has made.
 
-    A fault is recorded, and raised once the output before it is gone. So no traceback holds a view
-    that would pin the caller's buffer.
+    A fault is recorded, and raised once the output before it is gone. It is raised from a frame
+    that holds no view of the input, since a traceback would keep the caller from resizing that.
+
+    No view is ever shared with another machine: without a GIL, two threads that slice the same
+    memoryview corrupt its count of users.
     """
 
     def __init__(self, new_reader: Callable[[], Reader]) -> None:
+        super().__init__()
         self._new_reader = new_reader
         self.reset()
-        self.slice_size = self._reader.slice_size
+        self.slice_size = self.reader.slice_size
 
     def reset(self, point: SeekPoint | None = None) -> None:
         """Start again, perhaps from a `point`. The next input is that from its offset on."""
-        self._reader = self._new_reader()
+        self.reader = self._new_reader()
+        #: The chunks that the reader has not taken yet.
         self._input: deque[memoryview] = deque()
-        self._held = _NOTHING
-        self._interrupted = False
+        #: Output that did not fit the last call's limit.
+        self._held: bytes | memoryview = b""
+        self._broken = False
+        #: The size of all output that has been returned.
         self.delivered = 0
         if point and point.offset:
-            self._reader.resume(point)
+            self.reader.resume(point)
             self.delivered = point.position
 
     def seek_point(self) -> SeekPoint:
-        return self._reader.seek_point()
+        """Return the last point that `reset` could start from."""
+        return self.reader.seek_point()
 
     @property
     def needs_input(self) -> bool:
-        reader = self._reader
+        """Whether there is nothing to return or raise until more input comes."""
+        reader = self.reader
         return not (self._held or self._input or reader.ready or reader.fault or reader.ended)
 
     @property
     def eof(self) -> bool:
-        reader = self._reader
+        """Whether the stream is over, and all of its output has been returned."""
+        reader = self.reader
         return reader.ended and not (self._held or reader.ready or reader.fault)
 
     @property
     def unused_data(self) -> bytes:
+        """The input that came after the end of the stream."""
         return b"".join(self._input) if self.eof else b""
 
     def take_quickly(self, chunk: bytes | memoryview, limit: int | None) -> bytes | None:
-        """The quick path: decode a chunk at once if nothing waits before it or is left over."""
-        if not chunk or self._input or self._held or self._interrupted:
+        """The quick path: decode all of a chunk at once, or else change nothing and return None."""
+        if not chunk or self._input or self._held or self._broken:
             return None
-        self._interrupted = True
-        limit = base.LARGEST_UNBOUNDED_OUTPUT if limit is None else limit
-        if output := self._reader.read_quickly(chunk, limit):
+        if limit is None:
+            limit = base.LARGEST_UNBOUNDED_OUTPUT
+        self._broken = True
+        output = self.reader.read_quickly(chunk, limit)
+        if output:
             self.delivered += len(output)
-        self._interrupted = False
+        self._broken = False
         return output
 
     def put(self, chunk: Buffer) -> None:
         """Take input, which must stay unchanged until it is read, or a `read` has copied it."""
-        if (data := as_bytes(chunk)) and not self._reader.fault:
+        data = as_bytes(chunk)
+        if data and not self.reader.fault:
             self._input.append(data)
 
     def read(
         self, limit: int | None, input_limit: int = UNLIMITED, copy_rest: bool = False
     ) -> bytes:
-        """Return at most `limit` bytes, perhaps none, or raise once the good output is gone."""
-        self._begin(limit is not None, final=False)
+        """Return some output, perhaps none, or raise once the good output is gone.
+
+        Args:
+            limit: The most bytes to return, or None for as many as there are.
+            input_limit: The most input to parse, which bounds the time that this takes.
+            copy_rest: Copy what is left of the last chunk, so that its owner may change it.
+        """
+        self._begin(bounded=limit is not None, final=False)
         output = self._produce(UNLIMITED if limit is None else limit, input_limit)
-        has_rest = self._input and not self._reader.fault
-        if copy_rest and has_rest and type(self._input[-1].obj) is not bytes:
-            self._input[-1] = memoryview(bytes(self._input[-1]))
+        if copy_rest and self._input and not self.reader.fault:
+            self._copy_last_chunk()
         self._end(len(output))
-        if self._reader.fault and not output and not self._held:
-            raise copy(self._reader.fault)
+        if self.reader.fault and not output and not self._held:
+            raise copy(self.reader.fault)
         return output
 
     def read_into(
@@ -89,34 +108,38 @@ class DecodingMachine:
 
         It stops at `goal` bytes. None means that what comes next needs a `read`.
         """
-        if self._held or self._reader.fault or self._reader.ended or self.needs_input:
+        if self._held or self.reader.fault or self.reader.ended or self.needs_input:
             return None
         self._begin(bounded=True, final=False)
-        data = self._input.popleft() if self._input else _NOTHING
-        size, used = self._reader.read_into(data[:input_limit], room, goal)
+        data = self._input.popleft() if self._input else memoryview(b"")
+        size, used = self.reader.read_into(data[:input_limit], room, goal)
         if used < len(data):
             self._input.appendleft(data[used:])
         self._end(size)
         return size if size or used else None
 
     def fill(self, room: memoryview | None, limit: int, input_limit: int) -> int:
-        """Go on by at most `limit` bytes, perhaps none, and put them in `room` if there is one."""
-        if (size := self.read_into(room, limit, input_limit)) is None:
-            piece = self.read(min(limit, len(self._held) or LARGEST_PIECE), input_limit)
-            size = len(piece)
-            if room:
-                room[:size] = piece
-        return size
+        """Advance by at most `limit` bytes, perhaps none, and put them in `room` if it is given."""
+        size = self.read_into(room, limit, input_limit)
+        if size is not None:
+            return size
+        # Take no more than what is held, so that the next block can go straight to the room.
+        most = len(self._held) or LARGEST_PIECE
+        piece = self.read(min(limit, most), input_limit)
+        if room:
+            room[: len(piece)] = piece
+        return len(piece)
 
     def put_back(self, output: bytes) -> None:
         """Make what `read_into` has just given the next output again."""
-        self._held = memoryview(output)
+        self._held = output
         self.delivered -= len(output)
 
     def finish(self) -> bytes:
         """Return all of the remaining output, or else raise: the input has ended."""
         self._begin(bounded=False, final=True)
-        output, reader = self._produce(UNLIMITED, UNLIMITED), self._reader
+        output = self._produce(UNLIMITED, UNLIMITED)
+        reader = self.reader
         if not reader.fault and not reader.ended:
             try:
                 reader.check_end()
@@ -128,63 +151,63 @@ class DecodingMachine:
         return output
 
     def clone(self) -> Self:
-        # Between a Decoder's calls the views are of bytes, so they can be shared.
-        return deepcopy(self, {id(view): view for view in (self._held, *self._input)})
+        """Return a machine that continues from the same point, and shares nothing with this."""
+        clone = type(self)(self._new_reader)
+        clone.reader = deepcopy(self.reader)
+        clone._input.extend(memoryview(bytes(chunk)) for chunk in self._input)
+        clone._held = bytes(self._held)
+        clone._broken = self._broken
+        clone.delivered = self.delivered
+        return clone
 
     def _begin(self, bounded: bool, final: bool) -> None:
-        if self._interrupted:
-            refuse()
-        self._interrupted = True
-        if not bounded and len(self._input) > 1 and not self._reader.ended:
-            self._input = deque([memoryview(b"".join(self._input))])  # limits judge all at once
-        self._reader.start_call(self.delivered, bounded, final)
+        """Start a call. See `Reader.start_call`."""
+        if self._broken:
+            raise broken_error()
+        self._broken = True
+        # An unbounded call must judge the size of all its output before it makes any.
+        if not bounded and len(self._input) > 1 and not self.reader.ended:
+            self._input = deque([memoryview(b"".join(self._input))])
+        self.reader.start_call(self.delivered, bounded, final)
 
     def _end(self, delivered: int) -> None:
-        if self._reader.fault:
+        """End a call that returns `delivered` bytes."""
+        if self.reader.fault:
             self._input.clear()
         self.delivered += delivered
-        self._interrupted = False
+        self._broken = False
+
+    def _copy_last_chunk(self) -> None:
+        last = self._input[-1]
+        if type(last.obj) is not bytes:  # which cannot change
+            self._input[-1] = memoryview(bytes(last))
 
     def _produce(self, limit: int, input_limit: int) -> bytes:
-        reader, queue = self._reader, self._input
+        """Return what is held and what the reader makes of the input, and hold any excess."""
+        reader = self.reader
+        queue = self._input
         pieces: list[bytes | memoryview] = []
         while limit:
-            piece: bytes | memoryview = self._held
-            if piece:
-                self._held = _NOTHING
-            elif (
-                input_limit and not reader.fault and (reader.ready or (queue and not reader.ended))
-            ):
-                data = queue.popleft() if queue else _NOTHING
+            if self._held:
+                piece = self._held
+                self._held = b""
+            else:
+                has_work = reader.ready or (queue and not reader.ended)
+                if not has_work or reader.fault or not input_limit:
+                    break
+                data = queue.popleft() if queue else memoryview(b"")
                 piece, used = reader.read(data[:input_limit], limit)
                 if used < len(data):
                     queue.appendleft(data[used:])
                 input_limit -= used
-            else:
-                break
             if len(piece) > limit:
-                piece, self._held = memoryview(piece)[:limit], memoryview(piece)[limit:]
+                view = memoryview(piece)
+                piece = view[:limit]
+                self._held = view[limit:]
             if piece:
                 pieces.append(piece)
                 limit -= len(piece)
-        if reader.will_raise:
-            self._held = _NOTHING
+        if reader.fault and reader.will_raise:
+            self._held = b""
             return b""
         return b"".join(pieces)
-
-
-class Copyable:
-    """For a holder of a decoding machine: a copy, shallow or deep, goes its own way."""
-
-    _machine: Any
-
-    def __reduce__(self) -> NoReturn:
-        name = type(self).__name__
-        raise TypeError(f"cannot pickle this {name}; pickle its options, or copy it")
-
-    def __deepcopy__(self, memo: object = None) -> Self:
-        clone = object.__new__(type(self))
-        vars(clone).update(deepcopy(vars(self), {id(self._machine): self._machine.clone()}))
-        return clone
-
-    __copy__ = __deepcopy__

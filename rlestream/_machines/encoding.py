@@ -1,106 +1,136 @@
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from copy import copy
-from typing import Any, Self
+"""The machine that encodes bytes."""
 
-from .._common.buffers import Buffer, bytes_if_short, in_parts, reserve, shrink_to_bytes, view_of
+from collections.abc import Iterable, Iterator, Mapping
+from copy import copy
+from typing import Any
+
+from .._common.buffers import Buffer, LazyBytes, bytes_if_short, in_parts, is_byte_view, size_of
 from .._common.hints import Hints
 from .._common.options import FormatName
+from .._common.outputs import reserve, shrink_to_bytes
 from .._formats import find_format
 from .._formats.base import FINISH, FLUSH, HOLD, LONGEST_AT_ONCE
 from .._formats.frame.writer import FrameWriter
-from . import refuse
+from .base import Machine, broken_error
 
+#: Input that is longer than LONGEST_AT_ONCE is coded in parts of at least this size.
 _PART_SIZE = 8 << 20
 
 
-class EncodingMachine:
-    """A format's writer, which refuses to go on once a call has been cut short."""
+class EncodingMachine(Machine):
+    """Feeds any buffer to a format's writer, and is broken once a call has been cut short."""
 
     def __init__(self, format: FormatName, options: Mapping[str, Any], **threads: int) -> None:
+        super().__init__()
         entry = find_format(format)
-        self._setup = format, entry.check_encoding(options)
-        self._writer = entry.writer(**self._setup[1], **threads)
+        self._format = format
+        self._options = entry.check_encoding(options)
+        self._writer = entry.writer(**self._options, **threads)
         self.slice_size = self._writer.slice_size
-        self.reset()
+        self._broken = False
 
     def reset(self) -> None:
+        """Start a new stream."""
         self._writer.reset()
-        #: Keeps its input for later, in one step that cannot be cut short, or returns False.
-        self.hold: Callable[[bytes | memoryview], bool] = self._writer.hold
-        self._write: Callable[[bytes | memoryview, int], bytes] = self._writer.write
+        self._broken = False
 
-    def start_array(self, header: bytes, hints: Hints) -> None:
-        """Start a flushed frame's next output with a block of its own for `header`."""
-        assert isinstance(self._writer, FrameWriter)
-        self._writer.start_array(header, hints)
+    def hold(self, data: bytes | memoryview) -> bool:
+        """Keep `data` for later, in one step that cannot be cut short, or return False."""
+        if self._broken:
+            raise broken_error()
+        return self._writer.hold(data)
+
+    def feed(self, data: Buffer) -> bytes:
+        """Take any buffer, and return the output that it completes."""
+        # Most chunks are only held. Doing that first saves about a tenth of the time of "runs".
+        is_flat = type(data) is bytes or (type(data) is memoryview and is_byte_view(data))
+        if is_flat and not self._broken and self._writer.hold(data):  # type: ignore[arg-type]
+            return b""
+        return self.code_any(data, HOLD)
 
     def code(self, data: bytes | memoryview, mode: int) -> bytes:
         """Return the output for `data`. The mode is HOLD, FLUSH or FINISH."""
         if mode == FINISH:
             self._writer.check_end(len(data))
-        try:
-            return self._write(data, mode)
-        except BaseException:
-            self.hold = self._write = refuse
-            raise
+        if self._broken:
+            raise broken_error()
+        self._broken = True
+        output = self._writer.write(data, mode)
+        self._broken = False
+        return output
 
     def finish(self) -> bytes:
         """Return what is held back, and the end mark."""
         return self.code(b"", FINISH)
 
-    def steps(self, data: Buffer, flush: bool) -> Iterable[bytes]:
+    def steps(self, data: Buffer | LazyBytes, flush: bool) -> Iterable[bytes]:
         """Return the output for `data`, in steps between which other tasks may run.
 
         Unfit `data` raises at once. But nothing is coded until it is asked for, so the caller can
         first note that a write has begun.
         """
         mode = FLUSH if flush else HOLD
-        if (short := bytes_if_short(data, self.slice_size)) is not None:
-            return map(self.code, (short,), (mode,))
+        short = bytes_if_short(data, self.slice_size)
+        if short is not None:
+            return self._code_in_one_step(short, mode)
         return self.code_in_parts(data, mode, self.slice_size)
 
-    def code_in_parts(self, data: Buffer, mode: int, size: int) -> Iterator[bytes]:
-        """Yield the output for `size` bytes of `data` at a time."""
-        left = view_of(data).nbytes
-        for part in in_parts(data, size) if left else [b""]:
+    def _code_in_one_step(self, data: bytes | memoryview, mode: int) -> Iterator[bytes]:
+        yield self.code(data, mode)
+
+    def code_in_parts(self, data: Buffer | LazyBytes, mode: int, size: int) -> Iterator[bytes]:
+        """Yield the output for `size` bytes of `data` at a time. `mode` applies to the last."""
+        left = size_of(data)
+        if not left:
+            yield self.code(b"", mode)
+        for part in in_parts(data, size):
             left -= len(part)
             yield self.code(part, HOLD if left else mode)
 
-    def code_any(self, data: Buffer, mode: int) -> bytes:
-        """Return the output for any buffer, in memory that follows the output."""
-        if (short := bytes_if_short(data, LONGEST_AT_ONCE)) is not None:
-            return b"" if mode == HOLD and self.hold(short) else self.code(short, mode)
+    def code_any(self, data: Buffer | LazyBytes, mode: int) -> bytes:
+        """Return the output for any buffer. However long it is, only the output needs memory."""
+        short = bytes_if_short(data, LONGEST_AT_ONCE)
+        if short is not None:
+            if mode == HOLD and self.hold(short):
+                return b""
+            return self.code(short, mode)
         output = reserve(LONGEST_AT_ONCE)  # it grows as it is written; a join would hold all twice
         try:
             output.writelines(self.code_in_parts(data, mode, max(_PART_SIZE, self.slice_size)))
             return shrink_to_bytes(output, output.tell())
         except BaseException:
-            self.hold = self._write = refuse
+            self._broken = True  # the output of the earlier parts is lost
             raise
 
     def save(self) -> tuple[Any, ...]:
-        """Return what `load` takes. It names nothing private, so later releases can load it."""
-        if self._write is refuse:
-            refuse()
-        return *self._setup, [copy(getattr(self._writer, name)) for name in self._writer.saved]
+        """Return the arguments for `load`. They name nothing private, so a pickle can hold them."""
+        if self._broken:
+            raise broken_error()
+        progress = [copy(getattr(self._writer, name)) for name in self._writer.saved]
+        return self._format, self._options, progress
 
-    @classmethod
-    def load(cls, format: FormatName, options: Mapping[str, Any], progress: list[Any]) -> Self:
-        machine = cls(format, options)
-        for name, value in zip(machine._writer.saved, progress, strict=True):
-            setattr(machine._writer, name, value)
+    @staticmethod
+    def load(
+        format: FormatName, options: Mapping[str, Any], progress: list[Any]
+    ) -> "EncodingMachine":
+        """Return a machine that continues from where `save` was called."""
+        machine = EncodingMachine(format, options)
+        machine._restore(progress)
         return machine
 
+    def _restore(self, progress: list[Any]) -> None:
+        for name, value in zip(self._writer.saved, progress, strict=True):
+            setattr(self._writer, name, value)
 
-class Picklable:
-    """For a holder of an encoding machine: a copy or a pickle goes its own way."""
 
-    _machine: EncodingMachine
+class FrameEncodingMachine(EncodingMachine):
+    """Encodes the frame, which alone can be told about the arrays in it."""
 
-    def __getstate__(self) -> tuple[Any, ...]:
-        of_subclass = {name: value for name, value in vars(self).items() if name != "_machine"}
-        return *self._machine.save(), of_subclass
+    _writer: FrameWriter
 
-    def __setstate__(self, state: Any) -> None:
-        *saved, of_subclass = state
-        vars(self).update(of_subclass, _machine=EncodingMachine.load(*saved))
+    def __init__(self, options: Mapping[str, Any], **threads: int) -> None:
+        super().__init__("frame", options, **threads)
+
+    def start_array(self, header: bytes, hints: Hints) -> None:
+        """Announce the array whose bytes come next. The machine must be new or flushed."""
+        self._writer.start_array(header, hints)

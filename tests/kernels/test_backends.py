@@ -12,7 +12,7 @@ import pytest
 
 import rlestream
 from rlestream import DecodeError, _kernels, decode, encode
-from rlestream._kernels.layout import DECODE, METHOD_NAMES
+from rlestream._kernels.layout import DECODE, METHOD_NAMES, BlockOptions
 
 from .. import samples
 from ..support import (
@@ -100,12 +100,12 @@ def test_the_binding_refuses_too_little_room():
 def test_the_binding_refuses_what_its_bounds_do_not_cover():
     kernels, room = _kernels.active, memoryview(bytearray(9000))
     for call in (
-        lambda: kernels.write_blocks(bytes(99), room, 0, True, len(METHOD_NAMES), 0, 0, 99),
-        lambda: kernels.encode_blocks(bytes(99), None, 0, True, len(METHOD_NAMES), 0, 0, 99),
-        lambda: kernels.encode_blocks(bytes(99), None, 0, True, 0, 0, 0, 99, 9, 0, 0),
+        lambda: kernels.write_blocks(bytes(99), room, 0, True, BlockOptions(len(METHOD_NAMES))),
+        lambda: kernels.encode_blocks(bytes(99), None, 0, True, BlockOptions(len(METHOD_NAMES))),
+        lambda: kernels.encode_blocks(bytes(99), None, 0, True, BlockOptions(0, item_hint=9)),
         lambda: kernels.walk_blocks(bytes(99), room, 0, DECODE + 1, 9, 9, False),
         lambda: kernels.encode_markers(bytes(99), room, 9, 9, True, 0, 0, 256),
-        lambda: kernels.write_blocks(room[:99], room[98:], 0, True, 0, 0, 0, 99),
+        lambda: kernels.write_blocks(room[:99], room[98:], 0, True, BlockOptions(0)),
         lambda: kernels.walk_blocks(bytes(99), room, 0, DECODE, 900, 900, False, room.obj),
     ):
         with pytest.raises(SystemError, match="outside its bounds"):

@@ -1,5 +1,6 @@
 """Dividing the blocks of a long input among threads."""
 
+from collections.abc import Callable
 from functools import partial
 
 from ... import _kernels
@@ -11,83 +12,109 @@ from ..._kernels.layout import (
     FRAME_HEADER,
     HEADER_SIZE,
     MEASURE,
+    BlockOptions,
     Span,
     Walk,
+    unpack_header,
 )
 from ..base import UNLIMITED
-from .headers import parse_header
 from .threads import count_threads, run_in_threads
 
-#: The least that a thread takes at a time. Less than two of these start none.
+#: The fewest decoded bytes that a thread takes at a time.
 LEAST_JOB = 4 * BLOCK_SIZE
-
-
-def _job_size(size: int, threads: int) -> int:
-    """Several for each thread even out the work. Small ones would fault in each other's pages."""
-    return max(LEAST_JOB, size // (8 * threads) // BLOCK_SIZE * BLOCK_SIZE)
+#: Several jobs for each thread even out the work of decoding.
+_DECODING_JOBS_PER_THREAD = 8
 
 
 def threads_for(size: int, threads: int) -> int:
+    """Return how many threads to use for `size` decoded bytes: one, unless they make two jobs."""
     return count_threads(threads) if size >= 2 * LEAST_JOB else 1
 
 
 def encode_in_threads(
-    coded: bytes,
+    prefix: bytes,
     first: Span,
     data: Span,
     chain: int,
     finish: bool,
-    options: tuple[int, ...],
+    options: BlockOptions,
     threads: int,
 ) -> tuple[bytes, int]:
-    """Return `coded`, the blocks of `first` and those of `data`, and the chain after them."""
-    kernels, view = _kernels.active, memoryview(data)
-    pieces: list[Span] = [coded]
+    """Return `prefix`, the blocks of `first` and those of `data`, and the chain after them.
+
+    Each checksum continues from the one before, which no thread can know in advance. So the jobs
+    use a dummy chain, and this thread replaces their checksums as it takes the results in order.
+    """
+    kernels = _kernels.active
+    pieces: list[Span] = [prefix]
     if chain == BETWEEN_FRAMES:
-        pieces, chain = [FRAME_HEADER], kernels.checksum(FRAME_HEADER, 0)
+        pieces.append(FRAME_HEADER)
+        chain = kernels.checksum(FRAME_HEADER, 0)
 
-    def append(encoded: tuple[bytes, int]) -> None:
-        """A checksum goes on from the one before, which no thread could know."""
+    def append_with_checksums(result: tuple[bytes, int]) -> None:
         nonlocal chain
-        rest = memoryview(encoded[0])
+        blocks, _ = result
+        rest = memoryview(blocks)
         while rest:
-            end = HEADER_SIZE + parse_header(rest[:HEADER_SIZE], 0)[2]
-            chain = kernels.checksum(rest[:end], chain)
-            pieces.extend((rest[:end], chain.to_bytes(CHECKSUM_SIZE, "little")))
-            rest = rest[end + CHECKSUM_SIZE :]
+            _, _, coded_size = unpack_header(rest[:HEADER_SIZE])
+            section = rest[: HEADER_SIZE + coded_size]
+            chain = kernels.checksum(section, chain)
+            pieces.append(section)
+            pieces.append(chain.to_bytes(CHECKSUM_SIZE, "little"))
+            rest = rest[len(section) + CHECKSUM_SIZE :]
 
-    spans = first, *(view[at : at + LEAST_JOB] for at in range(0, len(view), LEAST_JOB))
-    jobs = [partial(kernels.encode_blocks, span, None, 0, False, *options) for span in spans]
-    run_in_threads(jobs, threads, append)
-    end_mark, chain = kernels.encode_blocks(b"", None, chain, finish, *options)
+    view = memoryview(data)
+    spans = [first, *(view[at : at + LEAST_JOB] for at in range(0, len(view), LEAST_JOB))]
+    jobs = [partial(kernels.encode_blocks, span, None, 0, False, options) for span in spans]
+    run_in_threads(jobs, threads, append_with_checksums)
+    end_mark, chain = kernels.encode_blocks(b"", None, chain, finish, options)
     return b"".join([*pieces, end_mark]), chain
 
 
 def walk_in_threads(
     data: memoryview, room: memoryview, chain: int, one_frame: bool, threads: int
 ) -> Walk | None:
-    """Decode all that fits, as one walk would. Return None if that is short, or fails early."""
-    kernel = _kernels.active.walk_blocks
-    total = kernel(data, room, chain, MEASURE, UNLIMITED, len(room), one_frame)[1]
-    if (threads := threads_for(total, threads)) == 1:
+    """Decode all that fits in `room`, with the result that one walk would have.
+
+    Return None if the data is too short for threads, or if any job but the last fails. The caller
+    then does one walk itself, which stops at the right place.
+    """
+    walk_blocks = _kernels.active.walk_blocks
+    _, total, _, _ = walk_blocks(data, None, chain, MEASURE, UNLIMITED, len(room), one_frame)
+    threads = threads_for(total, threads)
+    if threads == 1:
         return None
-    job_size, jobs, expected, read, size = _job_size(total, threads), [], [], 0, 0
+
+    def new_job(rest: memoryview, part: memoryview, start: int, goal: int) -> Callable[[], Walk]:
+        return partial(walk_blocks, rest, part, start, DECODE, goal, len(part), one_frame)
+
+    # Measuring tells where each job starts, and with which chain.
+    job_size = _decoding_job_size(total, threads)
+    jobs = []
+    expected_walks = []
+    offset = position = 0
     while True:
-        step = kernel(data[read:], room, chain, MEASURE, job_size, total - size, one_frame)
-        if step[1] < job_size:
+        rest = data[offset:]
+        walk = walk_blocks(rest, None, chain, MEASURE, job_size, total - position, one_frame)
+        read, size, next_chain, _ = walk
+        if size < job_size:
             break
-        part = room[size : size + step[1]]
-        jobs.append(
-            partial(kernel, data[read:], part, chain, DECODE, job_size, len(part), one_frame)
-        )
-        expected.append(step)
-        read, size, chain = read + step[0], size + step[1], step[2]
-    jobs.append(
-        partial(
-            kernel, data[read:], room[size:], chain, DECODE, UNLIMITED, len(room) - size, one_frame
-        )
-    )
+        jobs.append(new_job(rest, room[position : position + size], chain, job_size))
+        expected_walks.append(walk)
+        offset += read
+        position += size
+        chain = next_chain
+    jobs.append(new_job(rest, room[position:], chain, UNLIMITED))
+
     walks: list[Walk] = []
     run_in_threads(jobs, threads, walks.append)
-    more_read, more, chain, problem = walks.pop()
-    return (read + more_read, size + more, chain, problem) if walks == expected else None
+    read, size, chain, problem = walks.pop()
+    if walks != expected_walks:
+        return None
+    return offset + read, position + size, chain, problem
+
+
+def _decoding_job_size(total: int, threads: int) -> int:
+    """Jobs are large, since threads that write close together fault in each other's pages."""
+    share = total // (_DECODING_JOBS_PER_THREAD * threads)
+    return max(LEAST_JOB, share - share % BLOCK_SIZE)

@@ -1,46 +1,49 @@
-"""The quick paths of single calls. They use no machine, which costs more than a short message."""
+"""The quick paths of single calls. They need no machine, which costs more than a short message.
 
-from collections.abc import Callable
-from typing import Any
+A quick decoder returns None unless all is well. The caller then starts again with a machine, which
+finds out what is wrong and builds the error.
+"""
 
 from ... import _kernels
-from ..._common.buffers import Buffer, bytes_if_short
-from ..._common.hints import NO_HINTS, Hints
-from ..._kernels.layout import BETWEEN_FRAMES, DECODE, METHOD_NAMES, Span
-from ..base import LONGEST_AT_ONCE, UNLIMITED
-from .writer import block_options, encode_header, encode_spans
+from ..._kernels.layout import BETWEEN_FRAMES, DECODE, METHOD_NAMES, BlockOptions, Span
+from ..base import UNLIMITED
+from .writer import encode_header, encode_spans
 
 #: For less input than this, copying the output costs less than reserving room for it, which is one
-#: more large allocation. Only beside "runs" is a long copy noticed.
-_SHORT_FOR_RUNS, _SHORT_FOR_OTHERS = 64 << 10, 4 << 20
+#: more large allocation. "runs" is so fast that it notices the copy much sooner.
+SHORT_FOR_RUNS = 64 << 10
+_SHORT_FOR_OTHERS = 4 << 20
 
 
-def frame_encoder(general: Callable[..., bytes], **coding: Any) -> Callable[..., bytes]:
-    """Return a function like `general`, which it calls only for what is too long for one step."""
-    given = block_options(**coding)
-    short = _SHORT_FOR_RUNS if METHOD_NAMES[given[0]] == "runs" else _SHORT_FOR_OTHERS
-
-    def encode(data: Buffer, header: bytes = b"", hints: Hints = NO_HINTS) -> bytes:
-        if (span := bytes_if_short(data, LONGEST_AT_ONCE)) is None:
-            return general(data, header, hints)
-        coded, chain = encode_header(header, BETWEEN_FRAMES) if header else (b"", BETWEEN_FRAMES)
-        if len(span) < short:
-            return coded + _kernels.active.encode_blocks(span, None, chain, True, *given + hints)[0]
-        return encode_spans(coded, [span], chain, True, given + hints)[0]
-
-    return encode
+def encode_frame(data: Span, options: BlockOptions, header: bytes = b"") -> bytes:
+    """Return a whole frame of `data`, after a block for an array's `header` if there is one."""
+    prefix = b""
+    chain = BETWEEN_FRAMES
+    if header:
+        prefix, chain = encode_header(header, chain)
+    short = SHORT_FOR_RUNS if METHOD_NAMES[options.method] == "runs" else _SHORT_FOR_OTHERS
+    if len(data) < short:
+        blocks, _ = _kernels.active.encode_blocks(data, None, chain, True, options)
+        return prefix + blocks
+    frame, _ = encode_spans(prefix, [data], chain, True, options)
+    return frame
 
 
 def decode_frames(data: Span, limit: int, one_frame: bool) -> bytes | None:
-    """Return None unless all is well. A machine then finds out what is wrong."""
-    done = _kernels.active.decode_blocks(data, BETWEEN_FRAMES, limit, one_frame)
-    return done[0] if done and done[1] == BETWEEN_FRAMES and data else None
+    """Return the output of whole frames, if it is at most `limit` bytes."""
+    decoded = _kernels.active.decode_blocks(data, BETWEEN_FRAMES, limit, one_frame)
+    if decoded is None or not data:
+        return None
+    output, chain = decoded
+    return output if chain == BETWEEN_FRAMES else None
 
 
 def decode_frames_into(
     data: Span, room: memoryview, one_frame: bool, chain: int = BETWEEN_FRAMES
 ) -> int | None:
-    """The same, to `room`, and perhaps from within a frame. Return the size of the output."""
-    walk = _kernels.active.walk_blocks
-    read, size, chain, _ = walk(data, room, chain, DECODE, UNLIMITED, len(room), one_frame)
-    return size if 0 < read == len(data) and chain == BETWEEN_FRAMES else None
+    """Decode to `room`, perhaps from within a frame, and return the size of the output."""
+    read, size, chain, _ = _kernels.active.walk_blocks(
+        data, room, chain, DECODE, UNLIMITED, len(room), one_frame
+    )
+    is_whole = 0 < read == len(data) and chain == BETWEEN_FRAMES
+    return size if is_whole else None

@@ -1,6 +1,8 @@
+"""The frame's decoder."""
+
 from ... import _kernels
-from ..._common.buffers import NO_ROOM, Gathered, reserve, shrink_to_bytes
 from ..._common.errors import DecodeError, LimitError
+from ..._common.outputs import Gathered, reserve, shrink_to_bytes
 from ..._kernels.layout import (
     BETWEEN_FRAMES,
     CHECK,
@@ -17,90 +19,98 @@ from .parallel import walk_in_threads
 
 
 class FrameReader(Reader):
-    """The kernel walks over whole blocks. This gathers the one that it stops at, and words errors.
+    """Has the kernel walk over whole blocks, and deals with whatever the kernel stops at.
 
-    All goes through `_walk` and `_go_past`, but for what the quick path, `read_quickly`, takes.
+    That is mostly a block that the end of a chunk has cut. The reader gathers its bytes until it
+    is complete, and starts the next walk with it. If it is bad, the reader builds the error.
+
+    Except on the quick path, `_walk` looks at the input and `_go_past` then takes it.
     """
 
     def __init__(
         self, multi_frame: bool = True, max_size: int | None = None, threads: int = 1
     ) -> None:
         super().__init__(None, max_size)
-        self._one_frame = not multi_frame
+        #: Whether the stream ends with the current frame.
+        self.one_frame = not multi_frame
         self._threads = threads
         self._chain = BETWEEN_FRAMES
-        #: The header or block at hand, if a walk stopped there.
+        #: What has come of the header or block at which the last walk stopped.
         self._gathered = Gathered()
-        #: How much of it is known to be missing, and how much output it stands for.
-        self._missing = self._gathered_output = 0
-        #: Like the room for gathering, it is kept while more is to come, to spare fresh pages.
+        #: How many more bytes that is known to need.
+        self._missing = 0
+        #: The size of its output, once its header has come.
+        self._gathered_output = 0
+        #: The kernel's working memory. It is kept while more input waits, to avoid page faults.
         self._scratch = bytearray()
 
     def read_quickly(self, data: Span, limit: int) -> bytes | None:
         if self.fault or self.ended or self.ready:
             return None
-        if self._missing:  # the middle of a long block, perhaps
+        if self._missing:
             if len(data) >= self._missing:
                 return None
-            self._missing -= self._gathered.write(data)
+            self._missing -= self._gathered.write(data)  # the middle of a long block
             return b""
         if self.max_size is not None:
             limit = min(limit, self.max_size - self.counted)
-        if not (done := _kernels.active.decode_blocks(data, self._chain, limit, self._one_frame)):
+        decoded = _kernels.active.decode_blocks(data, self._chain, limit, self.one_frame)
+        if decoded is None:
             return None
-        self._advance(len(data), len(done[0]), done[1])
-        return done[0]
+        output, chain = decoded
+        self._advance(len(data), len(output), chain)
+        return output
 
     def read(self, data: memoryview, goal: int) -> tuple[bytes, int]:
-        used = self._missing and self._gather(data)
+        used = self._gather(data) if self._missing else 0
         if self._missing or self.fault:
             return b"", used
-        rest, limit = data[used:], self.allowance()
-        if not (size := self._walk(rest, MEASURE, goal, UNLIMITED)[1]):
-            return b"", used + self._go_past(self._walk(rest, CHECK, goal, 0), rest, goal)
-        # Allocate nothing for a call that will raise. Damage before the limit would come first.
-        is_in_vain = size > limit and self.raises_at_once(LimitError)
-        if is_in_vain and (self.is_final or not self._walk(rest, CHECK, goal, limit)[3]):
-            return b"", used + self.read_into(rest, None, UNLIMITED)[1]
-        output = reserve(size := min(size, limit))
+        rest = data[used:]
+        _, size, _, _ = self._walk(rest, MEASURE, goal, UNLIMITED)
+        if not size:  # there is no whole block, but there may be an end mark or a bad header
+            walk = self._walk(rest, CHECK, goal, 0)
+            return b"", used + self._go_past(walk, rest, goal)
+
+        limit = self.allowance()
+        if size > limit:
+            if self._output_would_be_dropped(rest, goal, limit):
+                _, checked = self.read_into(rest, None, UNLIMITED)
+                return b"", used + checked
+            size = limit
+        output = reserve(size)
         walk = self._walk(rest, DECODE, goal, size, output.getbuffer())
-        return shrink_to_bytes(output, walk[1]), used + self._go_past(walk, rest, goal)
+        _, written, _, _ = walk
+        return shrink_to_bytes(output, written), used + self._go_past(walk, rest, goal)
+
+    def _output_would_be_dropped(self, data: memoryview, goal: int, limit: int) -> bool:
+        """Return whether this call, whose output passes `limit`, will raise rather than return."""
+        if self.is_final:
+            return True
+        if not self.raises_at_once(LimitError):
+            return False
+        # Damage before the limit would come first, and the output before damage is delivered.
+        _, _, _, problem = self._walk(data, CHECK, goal, limit)
+        return not problem
 
     def read_into(self, data: memoryview, room: memoryview | None, goal: int) -> tuple[int, int]:
-        used = self._missing and self._gather(data)
+        used = self._gather(data) if self._missing else 0
         if self._missing or self.fault:
             return 0, used
-        action, limit = (CHECK, goal) if room is None else (DECODE, len(room))
-        walk = self._walk(data[used:], action, goal, min(limit, self.allowance()), room or NO_ROOM)
-        return walk[1], used + self._go_past(walk, data[used:], goal)
-
-    def _go_past(self, walk: Walk, data: memoryview, goal: int) -> int:
-        """Take what a walk has passed, and see what stopped it. Return how much `data` is used."""
-        read, size, chain, problem = walk
-        used = 0
-        if read:
-            self._advance(read, size, chain)
-            used, self.ready = read - self._gathered.tell(), 0
-            self._gathered.seek(0)
-        if problem:
-            self.fail(damaged(problem, self.offset))
-        elif self.ready:
-            if self.ready > self.allowance():
-                self.fail(self.over_limit())
-        elif used == len(data):  # it may be idle now
-            self._gathered.truncate()
-            self._scratch = bytearray()
-        elif size < goal and not self.ended:
-            self._missing, self._gathered_output = HEADER_SIZE, 0
-            used += self._gather(data[used:])
-        return used
+        rest = data[used:]
+        if room is None:
+            walk = self._walk(rest, CHECK, goal, min(goal, self.allowance()))
+        else:
+            walk = self._walk(rest, DECODE, goal, min(len(room), self.allowance()), room)
+        _, size, _, _ = walk
+        return size, used + self._go_past(walk, rest, goal)
 
     def check_end(self) -> None:
-        size = self._gathered.tell()
-        if size and self._chain == BETWEEN_FRAMES:
+        gathered_size = self._gathered.tell()
+        is_between_frames = self._chain == BETWEEN_FRAMES
+        if gathered_size and is_between_frames:
             check_frame_header(bytes(self._gathered.view()), self.offset)
-        if self._chain != BETWEEN_FRAMES or size or not self.offset:
-            raise unfinished(self.offset + size)
+        if gathered_size or not is_between_frames or not self.offset:
+            raise unfinished(self.offset + gathered_size)
 
     def seek_point(self) -> SeekPoint:
         if self.ended:  # a new reader would not know that the one frame is over
@@ -108,56 +118,95 @@ class FrameReader(Reader):
         return SeekPoint(self.counted, self.offset, self._chain)
 
     def resume(self, point: SeekPoint) -> None:
-        self.counted, self.offset, self._chain = point
+        self.counted = point.position
+        self.offset = point.offset
+        self._chain = point.chain
+
+    def _walk(
+        self, data: memoryview, action: int, goal: int, limit: int, room: memoryview | None = None
+    ) -> Walk:
+        """Walk over what was gathered and then over `data`, and change no state."""
+        walk_blocks = _kernels.active.walk_blocks
+        one_frame = self.one_frame
+        chain = self._chain
+        read = self._gathered.tell()
+        size = self.ready
+        is_measured = action == MEASURE and size  # a gathered block's header has been parsed
+        if read and not is_measured:
+            gathered = self._gathered.getbuffer()[:read]
+            walk = walk_blocks(gathered, room, chain, action, goal, limit, one_frame, self._scratch)
+            read, size, chain, _ = walk
+            if not read or (one_frame and chain == BETWEEN_FRAMES):
+                return walk
+            if room is not None:
+                room = room[size:]
+
+        rest_walk = None
+        if self._threads != 1 and room is not None:  # only single calls have threads, and no goal
+            rest_walk = walk_in_threads(data, room[:limit], chain, one_frame, self._threads)
+        if rest_walk is None:
+            goal = goal - size if goal > size else 0
+            rest_walk = walk_blocks(
+                data, room, chain, action, goal, limit - size, one_frame, self._scratch
+            )
+        rest_read, rest_size, chain, problem = rest_walk
+        return read + rest_read, size + rest_size, chain, problem
+
+    def _go_past(self, walk: Walk, data: memoryview, goal: int) -> int:
+        """Take what a walk has passed, and see what stopped it. Return how much `data` is used."""
+        read, size, chain, problem = walk
+        used = 0
+        if read:
+            self._advance(read, size, chain)
+            used = read - self._gathered.tell()
+            self._gathered.seek(0)
+            self.ready = 0
+        if problem:
+            self.fail(damaged(problem, self.offset))
+        elif self.ready:  # the gathered block did not fit
+            if self.ready > self.allowance():
+                self.fail(self.over_limit())
+        elif used == len(data):  # the stream may now be idle for long, so free the buffers
+            self._gathered.truncate()
+            self._scratch = bytearray()
+        elif size < goal and not self.ended:  # what follows is cut, bad, or too large
+            self._missing = HEADER_SIZE
+            self._gathered_output = 0
+            used += self._gather(data[used:])
+        return used
 
     def _advance(self, read: int, size: int, chain: int) -> None:
         self.offset += read
         self.counted += size
         self._chain = chain
-        self.ended = self._one_frame and chain == BETWEEN_FRAMES
-
-    def _walk(
-        self, data: memoryview, action: int, goal: int, limit: int, room: memoryview = NO_ROOM
-    ) -> Walk:
-        """Walk over what was gathered and then over `data`, and change nothing."""
-        kernel, one_frame, scratch = _kernels.active.walk_blocks, self._one_frame, self._scratch
-        read, size, chain = self._gathered.tell(), self.ready, self._chain
-        if read and not (size and action == MEASURE):  # a gathered block's header has been read
-            head = self._gathered.getbuffer()[:read]
-            read, size, chain, _ = first = kernel(
-                head, room, chain, action, goal, limit, one_frame, scratch
-            )
-            if not read or (one_frame and chain == BETWEEN_FRAMES):
-                return first
-            room = room[size:]
-        walk = None
-        if self._threads != 1 and action == DECODE:  # only single calls have them, and no goal
-            walk = walk_in_threads(data, room[:limit], chain, one_frame, self._threads)
-        walk = walk or kernel(
-            data, room, chain, action, max(0, goal - size), limit - size, one_frame, scratch
-        )
-        return read + walk[0], size + walk[1], walk[2], walk[3]
+        self.ended = self.one_frame and chain == BETWEEN_FRAMES
 
     def _gather(self, data: memoryview) -> int:
-        """Add what is missing of the header or block at hand. Return the count of bytes used."""
+        """Add what is missing of the current header or block. Return the count of bytes used."""
         used = self._gathered.write(data[: self._missing])
         self._missing -= used
-        if self._missing:
-            return used
-        if self._gathered.tell() > HEADER_SIZE:
+        if not self._missing and self._gathered.tell() == HEADER_SIZE:
+            self._parse_gathered_header()
+            of_payload = self._gathered.write(data[used : used + self._missing])
+            self._missing -= of_payload
+            used += of_payload
+        if not self._missing:
             self.ready = self._gathered_output
-            return used
+        return used
+
+    def _parse_gathered_header(self) -> None:
+        """Learn how many bytes follow the header and make room for them, or record a fault."""
+        header = bytes(self._gathered.getbuffer()[:HEADER_SIZE])
         try:
-            header = bytes(self._gathered.getbuffer()[:HEADER_SIZE])
             if self._chain == BETWEEN_FRAMES:
                 check_frame_header(header, self.offset)
-                return used
+                return
             _, self._gathered_output, coded_size = parse_header(header, self.offset)
         except DecodeError as error:
             self.fail(error)
-            return used
+            return
         self._missing = coded_size + CHECKSUM_SIZE
-        if len(self._gathered.getbuffer()) < HEADER_SIZE + self._missing:  # growing would copy
-            self._gathered = Gathered(_kernels.active.allocate(HEADER_SIZE + self._missing))
+        block_size = HEADER_SIZE + self._missing
+        if len(self._gathered.getbuffer()) < block_size:  # growing by steps would copy at each
+            self._gathered = Gathered(_kernels.active.allocate(block_size))
             self._gathered.write(header)
-        return used + self._gather(data[used:])

@@ -1,13 +1,16 @@
+"""The frame's encoder: it cuts its input into blocks, which the kernels code."""
+
 from typing import Any
 
 from ... import _kernels
-from ..._common.buffers import Gathered, reserve, shrink_to_bytes
-from ..._common.hints import NO_HINTS, Hints
+from ..._common.hints import Hints, with_hints
+from ..._common.outputs import Gathered, reserve, shrink_to_bytes
 from ..._kernels.layout import (
     BETWEEN_FRAMES,
     BLOCK_SIZE,
     FIND_ROWS,
     METHOD_NAMES,
+    BlockOptions,
     Span,
     block_workspace,
 )
@@ -15,59 +18,79 @@ from ..base import FINISH, HOLD, Writer
 from .parallel import LEAST_JOB, encode_in_threads, threads_for
 from .threads import count_threads
 
+#: With threads, each step of a long input has this many jobs for each thread.
+_JOBS_PER_THREAD = 4
+
 
 def block_options(
     method: str = "runs", item_size: int = 0, row_bytes: int | None = None
-) -> tuple[int, ...]:
-    """Return the options as the kernels take them. Hints may follow."""
-    row = FIND_ROWS if row_bytes is None else min(row_bytes, BLOCK_SIZE)
-    return METHOD_NAMES.index(method), item_size, row, BLOCK_SIZE
+) -> BlockOptions:
+    """Return the frame's checked options as the kernels take them."""
+    return BlockOptions(
+        method=METHOD_NAMES.index(method),
+        item_size=item_size,
+        row_bytes=FIND_ROWS if row_bytes is None else min(row_bytes, BLOCK_SIZE),
+    )
 
 
-_FOR_HEADERS = block_options("runs", item_size=1)
+#: An array's header is text that ends in spaces, on which other methods would only spend time.
+_HEADER_OPTIONS = block_options("runs", item_size=1)
 
 
 def encode_header(header: bytes, chain: int) -> tuple[bytes, int]:
-    """Return the block for an array's header, on which the other methods would only spend time."""
-    return _kernels.active.encode_blocks(header, None, chain, False, *_FOR_HEADERS)
+    """Return the block for an array's header, and the chain after it."""
+    return _kernels.active.encode_blocks(header, None, chain, False, _HEADER_OPTIONS)
 
 
 def encode_spans(
-    coded: bytes, spans: list[Span], chain: int, finish: bool, options: tuple[int, ...]
+    prefix: bytes, spans: list[Span], chain: int, finish: bool, options: BlockOptions
 ) -> tuple[bytes, int]:
-    """Return `coded` and the blocks of each span, which are written in place, and the chain."""
-    output = reserve(len(coded) + sum(block_workspace(len(span), BLOCK_SIZE) for span in spans))
-    end = output.write(coded)
+    """Return `prefix` followed by the blocks of each span, and the chain after them.
+
+    The blocks are written straight into the result, which saves copying a long output.
+    """
+    room_for_blocks = sum(block_workspace(len(span), BLOCK_SIZE) for span in spans)
+    output = reserve(len(prefix) + room_for_blocks)
+    end = output.write(prefix)
     for number, span in enumerate(spans, 1):
         ends_frame = finish and number == len(spans)
         size, chain = _kernels.active.write_blocks(
-            span, output.getbuffer()[end:], chain, ends_frame, *options
+            span, output.getbuffer()[end:], chain, ends_frame, options
         )
         end += size
     return shrink_to_bytes(output, end), chain
 
 
 class FrameWriter(Writer):
-    """From its first full block to its next flush it is busy, and keeps its buffers, since new ones
-    may mean fresh pages. An idle writer keeps none."""
+    """Holds input back until it fills a block, or is flushed.
 
-    saved = ("_held", "_chain")
+    From its first full block to its next flush, a writer keeps its buffers, since new ones may
+    mean page faults. After a flush it keeps none, so that idle connections cost little.
+    """
+
+    saved = ("_held", "chain")
 
     def __init__(self, threads: int = 1, **options: Any) -> None:
         self._threads = threads
-        self.slice_size = BLOCK_SIZE if threads == 1 else 4 * LEAST_JOB * count_threads(threads)
-        self._options = block_options(**options) + NO_HINTS
+        self.slice_size = BLOCK_SIZE
+        if threads != 1:
+            self.slice_size = _JOBS_PER_THREAD * LEAST_JOB * count_threads(threads)
+        self._options = block_options(**options)
         self.reset()
 
     def reset(self) -> None:
+        #: The start of the next block.
         self._pending = Gathered()
-        #: The kernel fills this with its working memory, so it is empty unless the writer is busy.
+        #: The kernel grows this to hold its working memory.
         self._scratch = bytearray()
+        #: An array's header, which goes before the next output in a block of its own.
         self._header = b""
-        self._chain = BETWEEN_FRAMES
+        #: The checksum of the frame so far, or BETWEEN_FRAMES.
+        self.chain = BETWEEN_FRAMES
 
     @property
     def _held(self) -> bytes:
+        """The pending input, as a pickle holds it."""
         return bytes(self._pending.view())
 
     @_held.setter
@@ -75,7 +98,16 @@ class FrameWriter(Writer):
         self._pending.write(data)
 
     def start_array(self, header: bytes, hints: Hints) -> None:
-        self._header, self._options = header, self._options[: -len(hints)] + hints
+        """Announce the array whose bytes come next. Nothing may be held back."""
+        self._header = header
+        self._options = with_hints(self._options, hints)
+
+    def write_slice(self, data: Any) -> bytes:
+        """Return the blocks of a short, contiguous buffer. Nothing, not even a header, may wait."""
+        output, self.chain = _kernels.active.encode_blocks(
+            data, None, self.chain, False, self._options
+        )
+        return output
 
     def hold(self, data: bytes | memoryview) -> bool:
         if self._pending.tell() + len(data) >= BLOCK_SIZE:
@@ -86,35 +118,52 @@ class FrameWriter(Writer):
     def write(self, data: bytes | memoryview, mode: int) -> bytes:
         if mode == HOLD and self.hold(data):
             return b""
-        # Only what completes a pending block, or starts the next, is copied.
+        # Only what completes the pending block, or starts the next, is copied.
         pending = self._pending
         if data and pending.tell():
-            view = memoryview(data)
-            data = view[pending.write(view[: BLOCK_SIZE - pending.tell()]) :]
+            missing = BLOCK_SIZE - pending.tell()
+            data = memoryview(data)
+            pending.write(data[:missing])
+            data = data[missing:]
         if mode == HOLD:
-            view, end = memoryview(data), len(data) - len(data) % BLOCK_SIZE
-            output = self._encode(pending.view(), view[:end], False)
-            pending.seek(0)
-            pending.write(view[end:])
-            return output
+            return self._write_full_blocks(memoryview(data))
         output = self._encode(pending.view() if pending.tell() else b"", data, mode == FINISH)
-        pending.truncate(pending.seek(0))
+        pending.seek(0)
+        pending.truncate()
         self._scratch.clear()
         return output
 
+    def _write_full_blocks(self, data: memoryview) -> bytes:
+        """Code what is pending and the full blocks of `data`, and hold back the rest."""
+        end = len(data) - len(data) % BLOCK_SIZE
+        output = self._encode(self._pending.view(), data[:end], False)
+        self._pending.seek(0)
+        self._pending.write(data[end:])
+        return output
+
     def _encode(self, pending: Span, data: Span, finish: bool) -> bytes:
-        """Code an array's header, what is pending, and `data`, each in blocks of its own."""
-        coded, chain, options = b"", self._chain, self._options
+        """Code the header, `pending` and `data`, each in blocks of its own.
+
+        If `data` is not empty, `pending` must be a full block or empty.
+        """
+        output = b""
+        chain = self.chain
+        options = self._options
         if self._header:
-            coded, chain = encode_header(self._header, chain)
+            output, chain = encode_header(self._header, chain)
         if len(pending) + len(data) <= BLOCK_SIZE:
-            rest, chain = _kernels.active.encode_blocks(
-                pending or data, self._scratch, chain, finish, *options
+            block, chain = _kernels.active.encode_blocks(
+                pending or data, self._scratch, chain, finish, options
             )
-            coded += rest
-        elif (threads := threads_for(len(data), self._threads)) > 1:
-            coded, chain = encode_in_threads(coded, pending, data, chain, finish, options, threads)
+            output += block
         else:
-            coded, chain = encode_spans(coded, [pending, data], chain, finish, options)
-        self._header, self._chain = b"", chain
-        return coded
+            threads = threads_for(len(data), self._threads)
+            if threads > 1:
+                output, chain = encode_in_threads(
+                    output, pending, data, chain, finish, options, threads
+                )
+            else:
+                output, chain = encode_spans(output, [pending, data], chain, finish, options)
+        self._header = b""
+        self.chain = chain
+        return output

@@ -17,14 +17,14 @@ from ..._common.options import EncodeOptions
 from ..._formats.base import LARGEST_PIECE
 from ..._formats.npy.sending import prepare
 from ..._machines.arrays import ArrayDecodingMachine, Arrived
-from ..._machines.encoding import EncodingMachine
+from ..._machines.encoding import FrameEncodingMachine
 from ..stepper import Stepper
 from .duplex import Duplex
 from .receive import Receiver
 from .send import Sender
 
 
-class _ArrayEncodingMachine(EncodingMachine):
+class _ArrayEncodingMachine(FrameEncodingMachine):
     def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
         array, header, hints = prepare(data)
         steps = super().steps(array, flush)  # first, or a copy that fails leaves a header
@@ -43,7 +43,7 @@ class ArraySendStream(Sender, ObjectSendStream[NDArray[Any]]):
     def __init__(
         self, transport_stream: AnyByteSendStream, **options: Unpack[EncodeOptions]
     ) -> None:
-        super().__init__(transport_stream, _ArrayEncodingMachine("frame", options))
+        super().__init__(transport_stream, _ArrayEncodingMachine(options))
 
     async def send(self, item: ArrayLike) -> None:
         """Send all of an array. If this fails or is cancelled part-way, the stream is broken."""
@@ -72,9 +72,7 @@ class ArrayStream(Duplex, ObjectStream[NDArray[Any]]):
         max_size: int | None = None,
         **options: Unpack[EncodeOptions],
     ) -> None:
-        super().__init__(
-            transport_stream, _ArrayEncodingMachine("frame", options), _stepper(max_size)
-        )
+        super().__init__(transport_stream, _ArrayEncodingMachine(options), _stepper(max_size))
 
     async def send(self, item: ArrayLike) -> None:
         """Send all of an array. If this fails or is cancelled part-way, the stream is broken."""

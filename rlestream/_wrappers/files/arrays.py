@@ -21,7 +21,7 @@ from ..._formats import find_format
 from ..._formats.base import FINISH, HOLD, LARGEST_PIECE
 from ..._formats.npy.sending import describe, prepare
 from ..._machines.arrays import ArrayDecodingMachine
-from ..._machines.encoding import EncodingMachine
+from ..._machines.encoding import FrameEncodingMachine
 from .array_file import ArrayFile
 from .base import DRAFT_PREFIX
 from .foreign import File, is_path, open_foreign
@@ -30,7 +30,7 @@ from .foreign import File, is_path, open_foreign
 def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> None:
     """Write one array to a path or a binary file, in flat memory. The options are `encode`'s."""
     others: dict[str, Any] = {**options}
-    machine = EncodingMachine("frame", others, **find_format("frame").take_threads(others))
+    machine = FrameEncodingMachine(others, **find_format("frame").take_threads(others))
     parts: Iterator[Buffer]
     if isinstance(array, ArrayFile):
         machine.start_array(*describe(array._header))

@@ -17,8 +17,10 @@ typedef struct {
     source src, table;
     target dst;
     uint8_t *scratch, small_scratch[SMALL_SCRATCH];
-    PyObject *kept; /* a bytearray for the scratch, or NULL */
+    PyObject *kept;     /* the caller's bytearray to keep the scratch in, or NULL */
+    uint8_t *allocated; /* a scratch that must be freed when the call ends, or NULL */
     uint64_t chain;
+    block_options options;
     bool is_brief; /* however large its buffers are */
     size_t numbers[MOST_NUMBERS];
     Py_buffer buffers[MOST_BUFFERS];
@@ -28,24 +30,81 @@ typedef struct {
 
 static void release_buffers(call *c) {
     while (c->buffer_count) PyBuffer_Release(&c->buffers[--c->buffer_count]);
+    if (c->allocated) PyMem_Free(c->allocated);
+    c->allocated = NULL;
 }
 
-static bool take_buffer(call *c, char role, PyObject *object) {
-    if (role == 'm' && PyLong_Check(object))
-        return (c->dst.size = PyLong_AsSize_t(object)) != SIZE_MAX;
-    const bool is_dst = role == 'd' || role == 'm';
+/* Each take_ function converts one argument. It returns false, with an exception set, if it cannot.
+ */
+static bool take_number(PyObject *object, size_t *number) {
+    *number = PyLong_AsSize_t(object);
+    return *number != SIZE_MAX || !PyErr_Occurred();
+}
+
+static bool take_chain(call *c, PyObject *object) {
+    c->chain = PyLong_AsUnsignedLongLongMask(object);
+    return c->chain != UINT64_MAX || !PyErr_Occurred();
+}
+
+static Py_buffer *take_buffer(call *c, PyObject *object, int flags) {
     Py_buffer *view = &c->buffers[c->buffer_count];
-    if (PyObject_GetBuffer(object, view, is_dst ? PyBUF_WRITABLE : PyBUF_SIMPLE)) return false;
+    if (PyObject_GetBuffer(object, view, flags)) return NULL;
     c->buffer_count++;
-    if (is_dst) c->dst = (target){view->buf, (size_t)view->len};
-    else *(role == 's' ? &c->src : &c->table) = (source){view->buf, (size_t)view->len};
+    return view;
+}
+
+static bool take_source(call *c, PyObject *object, source *span) {
+    Py_buffer *view = take_buffer(c, object, PyBUF_SIMPLE);
+    if (view) *span = (source){view->buf, (size_t)view->len};
+    return view;
+}
+
+static bool take_target(call *c, PyObject *object) {
+    Py_buffer *view = take_buffer(c, object, PyBUF_WRITABLE);
+    if (view) c->dst = (target){view->buf, (size_t)view->len};
+    return view;
+}
+
+/* The object is a BlockOptions of layout.py, whose fields are in this order. */
+static bool take_block_options(call *c, PyObject *object) {
+    block_options *options = &c->options;
+    size_t *const fields[] = {
+        &options->method,    &options->item_size,    &options->row_bytes,    &options->block_size,
+        &options->item_hint, &options->row_hints[0], &options->row_hints[1],
+    };
+    for (size_t i = 0; i < sizeof fields / sizeof *fields; i++) {
+        PyObject *field = PyTuple_GetItem(object, (Py_ssize_t)i);
+        if (!field || !take_number(field, fields[i])) return false;
+    }
     return true;
 }
 
-/* `roles` has a letter for each argument: s for src, d for dst, m for dst or a limit to only
- * measure up to, t for a table, c for the chain of a frame, n for a number, k for None or a
- * bytearray to keep the scratch in. Those after the first `fewest` may be left out, and a number is
- * then 0. */
+/* A role says what an argument is for. */
+static bool take_argument(call *c, char role, PyObject *object, size_t **next_number) {
+    switch (role) {
+    case 's': /* src */
+        return take_source(c, object, &c->src);
+    case 't': /* a table */
+        return take_source(c, object, &c->table);
+    case 'd': /* dst */
+        return take_target(c, object);
+    case 'r': /* dst, or None where nothing is written */
+        return object == Py_None || take_target(c, object);
+    case 'm': /* dst, or a size to only measure up to */
+        return PyLong_Check(object) ? take_number(object, &c->dst.size) : take_target(c, object);
+    case 'c': /* the chain of a frame */
+        return take_chain(c, object);
+    case 'o': /* the options of a block */
+        return take_block_options(c, object);
+    case 'k': /* None, or a bytearray to keep the scratch in */
+        c->kept = object != Py_None && PyByteArray_Check(object) ? object : NULL;
+        return true;
+    default: /* 'n': the next of the numbers */
+        return take_number(object, (*next_number)++);
+    }
+}
+
+/* `roles` has a letter for each argument. Those after the first `fewest` may be left out. */
 static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t count,
                   const char *roles, size_t fewest) {
     c->kernels = PyCapsule_GetPointer(self, NULL);
@@ -53,42 +112,36 @@ static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t cou
     c->buffer_count = 0;
     c->table = (source){NULL, 0};
     c->kept = NULL;
+    c->allocated = NULL;
     c->is_brief = false;
-    memset(c->numbers, 0, sizeof c->numbers);
     size_t most = strlen(roles);
     if ((size_t)count < fewest || (size_t)count > most) {
         PyErr_Format(PyExc_TypeError, "expected %zu to %zu arguments", fewest, most);
         return false;
     }
-    for (size_t *number = c->numbers; count--; roles++, args++) {
-        if (*roles == 'k') {
-            c->kept = PyByteArray_Check(*args) ? *args : NULL;
-            continue;
-        }
-        bool is_taken = *roles == 'n' ? (*number++ = PyLong_AsSize_t(*args)) != SIZE_MAX
-                        : *roles == 'c'
-                            ? (c->chain = PyLong_AsUnsignedLongLongMask(*args)) != UINT64_MAX
-                            : take_buffer(c, *roles, *args);
-        if (is_taken || !PyErr_Occurred()) continue;
+    size_t *next_number = c->numbers;
+    for (Py_ssize_t i = 0; i < count; i++) {
+        if (take_argument(c, roles[i], args[i], &next_number)) continue;
         release_buffers(c);
         return false;
     }
     return true;
 }
 
-/* The scratch lies in the kept bytearray, or else in a new one. Holding its buffer keeps it still.
- */
+/* Returns NULL, with an exception set, if there is no memory. */
 static uint8_t *take_scratch(call *c, size_t size) {
     if (size <= SMALL_SCRATCH) return c->small_scratch;
-    PyObject *owner = c->kept ? Py_NewRef(c->kept) : PyByteArray_FromStringAndSize(NULL, 0);
-    Py_buffer *view = &c->buffers[c->buffer_count];
-    bool is_taken =
-        owner &&
-        ((size_t)PyByteArray_Size(owner) >= size || !PyByteArray_Resize(owner, (Py_ssize_t)size)) &&
-        !PyObject_GetBuffer(owner, view, PyBUF_WRITABLE);
-    Py_XDECREF(owner);
-    c->buffer_count += is_taken;
-    return is_taken ? view->buf : NULL;
+    if (!c->kept) {
+        c->allocated = PyMem_Malloc(size);
+        if (!c->allocated) PyErr_NoMemory();
+        return c->allocated;
+    }
+    bool is_too_small = (size_t)PyByteArray_Size(c->kept) < size;
+    if (is_too_small && PyByteArray_Resize(c->kept, (Py_ssize_t)size)) return NULL;
+    /* Holding its buffer keeps the bytearray from being resized. Without a GIL, another thread
+     * might have done that just before, so the size is checked again. */
+    Py_buffer *view = take_buffer(c, c->kept, PyBUF_WRITABLE);
+    return view && (size_t)view->len >= size ? view->buf : NULL;
 }
 
 static bool are_apart(source a, target b) {

@@ -1,16 +1,20 @@
 /* The functions for the frame. Each has the chain as its first argument after the buffers. */
 
-/* Takes over `output`. */
-static PyObject *with_chain(PyObject *output, uint64_t chain) {
-    PyObject *number = output ? PyLong_FromUnsignedLongLong(chain) : NULL;
-    PyObject *pair = number ? PyTuple_Pack(2, output, number) : NULL;
-    Py_XDECREF(number);
-    Py_XDECREF(output);
-    return pair;
+/* Returns a tuple of new references, which it takes over; or NULL, if any of them is NULL.
+ * Py_BuildValue would do, but parsing its format takes as long as decoding a short block. */
+static PyObject *tuple_of(size_t count, PyObject *items[]) {
+    PyObject *tuple = PyTuple_New((Py_ssize_t)count);
+    for (size_t i = 0; i < count; i++) {
+        if (!items[i]) Py_CLEAR(tuple);
+        if (tuple) PyTuple_SetItem(tuple, (Py_ssize_t)i, items[i]);
+        else Py_XDECREF(items[i]);
+    }
+    return tuple;
 }
 
-static block_options block_options_from(const size_t *n) {
-    return (block_options){n[0], n[1], n[2], n[3], n[4], {n[5], n[6]}};
+/* Takes over `output`. */
+static PyObject *with_chain(PyObject *output, uint64_t chain) {
+    return output ? tuple_of(2, (PyObject *[]){output, PyLong_FromUnsignedLongLong(chain)}) : NULL;
 }
 
 static bool are_block_options(block_options options) {
@@ -20,45 +24,55 @@ static bool are_block_options(block_options options) {
            (!options.item_hint || is_item_size(options.item_hint));
 }
 
-FUNCTION(write_blocks, "sdcnnnnn", "nnn") {
-    block_options options = block_options_from(c->numbers + 1);
-    bool fits = are_block_options(options) &&
-                c->dst.size >= block_workspace(c->src.size, options.block_size);
-    if (!begin(c, fits, encoding_scratch(c->src.size, options))) return NULL;
+FUNCTION(write_blocks, "sdcno") {
+    const bool ends_frame = c->numbers[0];
+    bool fits = are_block_options(c->options) &&
+                c->dst.size >= block_workspace(c->src.size, c->options.block_size);
+    if (!begin(c, fits, encoding_scratch(c->src.size, c->options))) return NULL;
     size_t size =
-        c->kernels->write_blocks(c->src, c->dst, c->scratch, &c->chain, c->numbers[0], options);
+        c->kernels->write_blocks(c->src, c->dst, c->scratch, &c->chain, ends_frame, c->options);
     finish(c);
     return with_chain(PyLong_FromSize_t(size), c->chain);
 }
 
-FUNCTION(encode_blocks, "skcnnnnn", "nnn") {
-    block_options options = block_options_from(c->numbers + 1);
-    bool fits = are_block_options(options);
-    size_t capacity = fits ? block_workspace(c->src.size, options.block_size) : 0;
-    if (!begin(c, fits, capacity + encoding_scratch(c->src.size, options))) return NULL;
+/* The blocks are written at the start of the scratch, and copied from there to the result. */
+FUNCTION(encode_blocks, "skcno") {
+    const bool ends_frame = c->numbers[0];
+    bool fits = are_block_options(c->options);
+    size_t capacity = fits ? block_workspace(c->src.size, c->options.block_size) : 0;
+    if (!begin(c, fits, capacity + encoding_scratch(c->src.size, c->options))) return NULL;
     size_t size =
         c->kernels->write_blocks(c->src, (target){c->scratch, capacity}, c->scratch + capacity,
-                                 &c->chain, c->numbers[0], options);
+                                 &c->chain, ends_frame, c->options);
     take_gil(c);
     PyObject *output = PyBytes_FromStringAndSize((const char *)c->scratch, (Py_ssize_t)size);
     release_buffers(c);
     return with_chain(output, c->chain);
 }
 
-FUNCTION(walk_blocks, "sdcnnnn", "k") {
-    walk_options options = {c->numbers[0], c->numbers[1], c->numbers[2], c->numbers[3]};
+FUNCTION(walk_blocks, "srcnnnn", "k") {
+    walk_options options = {.action = c->numbers[0],
+                            .goal = c->numbers[1],
+                            .limit = c->numbers[2],
+                            .one_frame = c->numbers[3]};
     bool decodes = options.action == WALK_DECODE;
     c->is_brief = options.action == WALK_MEASURE;
     bool fits = decodes ? options.limit <= c->dst.size : options.action < WALK_DECODE;
     if (!begin(c, fits, decodes ? decoding_scratch(options.limit) : 0)) return NULL;
     walk made = c->kernels->walk_blocks(c->src, c->dst, c->scratch, c->chain, options);
     finish(c);
-    return Py_BuildValue("nnKz", (Py_ssize_t)made.done.read, (Py_ssize_t)made.done.written,
-                         (unsigned long long)made.chain, made.problem);
+    PyObject *problem = made.problem ? PyUnicode_FromString(made.problem) : Py_NewRef(Py_None);
+    return tuple_of(4, (PyObject *[]){PyLong_FromSize_t(made.done.read),
+                                      PyLong_FromSize_t(made.done.written),
+                                      PyLong_FromUnsignedLongLong(made.chain), problem});
 }
 
+/* A first walk measures the output, so that the second can decode straight to the result. */
 FUNCTION(decode_blocks, "scnn") {
-    walk_options options = {WALK_MEASURE, SIZE_MAX, c->numbers[0], c->numbers[1]};
+    walk_options options = {.action = WALK_MEASURE,
+                            .goal = SIZE_MAX,
+                            .limit = c->numbers[0],
+                            .one_frame = c->numbers[1]};
     progress measured = c->kernels->walk_blocks(c->src, c->dst, NULL, c->chain, options).done;
     if (measured.read < c->src.size) {
         release_buffers(c);

@@ -35,7 +35,7 @@ def _take_block(src: memoryview) -> tuple[Section, memoryview] | None:
 
 def walk_blocks(
     src: Span,
-    dst: Room,
+    dst: Room | None,
     chain: int,
     action: int,
     goal: int,
@@ -43,8 +43,12 @@ def walk_blocks(
     one_frame: bool,
     scratch: bytearray | None = None,
 ) -> Walk:
-    """Measure, check or decode whole blocks; c/kernels.h says where it stops."""
-    view, read, written = memoryview(src), 0, 0
+    """Measure, check or decode whole blocks; c/kernels.h says where it stops.
+
+    `dst` may be any contiguous buffer, and None unless the action is to decode.
+    """
+    view = memoryview(src)
+    read = written = 0
     while written < goal:
         if chain == BETWEEN_FRAMES:
             if view[read : read + HEADER_SIZE] != FRAME_HEADER:
@@ -59,8 +63,10 @@ def walk_blocks(
         if written + block.size > limit:
             break
         if action == DECODE and block.kind != END:
+            assert dst is not None
+            room = memoryview(dst).cast("B")
             try:
-                dst[written : written + block.size] = SectionDecoder().decode(block)
+                room[written : written + block.size] = SectionDecoder().decode(block)
             except ValueError as problem:
                 return read, written, chain, str(problem)
         read, written = end + CHECKSUM_SIZE, written + block.size
@@ -72,7 +78,7 @@ def walk_blocks(
 
 def decode_blocks(src: Span, chain: int, limit: int, one_frame: bool) -> tuple[bytes, int] | None:
     """Return the output and the chain, or None unless a walk takes all of `src`."""
-    read, size, _, _ = walk_blocks(src, bytearray(), chain, MEASURE, maxsize, limit, one_frame)
+    read, size, _, _ = walk_blocks(src, None, chain, MEASURE, maxsize, limit, one_frame)
     if read < len(src):
         return None
     output = bytearray(size)

@@ -7,6 +7,7 @@ from ...layout import (
     FRAME_HEADER,
     METHOD_NAMES,
     RUNS,
+    BlockOptions,
     Room,
     Span,
 )
@@ -20,31 +21,39 @@ from .runs import encode_runs
 from .sections import close_section
 
 
-def _code_block(block: bytes, method: int, item_size: int, row_bytes: int, *hints: int) -> bytes:
-    """An `item_size` of 0 is found for each block, and so are `row_bytes` of FIND_ROWS."""
-    item_hint, *row_hints = hints or (0, 0, 0)
-    if METHOD_NAMES[method] == "runs":
-        item_size = item_size or find_item_size(block, item_hint)
+def _code_block(block: bytes, options: BlockOptions) -> bytes:
+    method = METHOD_NAMES[options.method]
+    if method == "runs":
+        item_size = options.item_size or find_item_size(block, options.item_hint)
         return close_section(RUNS, block, encode_runs(block, item_size, ANY_RUNS))
-    if METHOD_NAMES[method] == "huffman":
+    if method == "huffman":
         return code_bytes(block)
-    if len(block) < FEWEST_FOR_ROWS or not row_bytes:
-        return code_rowless(block, item_size)
-    return code_image(block, method, item_size, item_hint, row_bytes, *row_hints)
+    if len(block) < FEWEST_FOR_ROWS or not options.row_bytes:
+        return code_rowless(block, options.item_size)
+    return code_image(
+        block,
+        options.method,
+        options.item_size,
+        options.item_hint,
+        options.row_bytes,
+        options.last_axis_hint,
+        options.last_two_axes_hint,
+    )
 
 
 def encode_blocks(
-    src: Span, scratch: bytearray | None, chain: int, finish: bool, *options: int
+    src: Span, scratch: bytearray | None, chain: int, finish: bool, options: BlockOptions
 ) -> tuple[bytes, int]:
-    """Return the blocks of `src`, and the chain after them.
+    """Return the blocks of `src`, and the chain after them. With `finish`, end the frame.
 
-    The options are c/kernels.h's block_options. Only the C has a use for `scratch`, in which it
-    keeps its working memory.
+    `src` may be any contiguous buffer. Only the C has a use for `scratch`, in which it keeps its
+    working memory.
     """
-    coding, size = options[:3] + options[4:], options[3]
-    sections = [
-        _code_block(bytes(src[start : start + size]), *coding) for start in range(0, len(src), size)
-    ] + [END_MARK] * finish
+    data = bytes(memoryview(src))
+    starts = range(0, len(data), options.block_size)
+    sections = [_code_block(data[start : start + options.block_size], options) for start in starts]
+    if finish:
+        sections.append(END_MARK)
     pieces = []
     for section in sections:
         if chain == BETWEEN_FRAMES:
@@ -55,8 +64,10 @@ def encode_blocks(
     return b"".join(pieces), BETWEEN_FRAMES if finish else chain
 
 
-def write_blocks(src: Span, dst: Room, chain: int, finish: bool, *options: int) -> tuple[int, int]:
+def write_blocks(
+    src: Span, dst: Room, chain: int, finish: bool, options: BlockOptions
+) -> tuple[int, int]:
     """The same, to `dst`. Return their size, and the chain."""
-    blocks, chain = encode_blocks(src, None, chain, finish, *options)
+    blocks, chain = encode_blocks(src, None, chain, finish, options)
     dst[: len(blocks)] = blocks
     return len(blocks), chain
