@@ -19,7 +19,7 @@ from rlestream import (
     decode,
     encode,
 )
-from rlestream._common import outputs
+from rlestream._common import buffers, outputs
 from rlestream._formats import base, tokens
 
 from .samples import runny
