@@ -18,6 +18,7 @@ from anyio.abc import AnyByteStream
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from ..._machines.encoding import EncodingMachine
+from ..cancellation import wait_for_cancellation
 from ..closing import ENDED, HALF_CLOSED, WRITING, State, linger_time
 from .receive import Receiver
 from .send import Sender
@@ -83,6 +84,8 @@ class SendingHalf(Sender):
                 self._check_usable()
                 last = self._encoder.finish()
                 self._state = WRITING
+                await wait_for_cancellation()
+                self._check_still(WRITING)
                 await self._send_last(last)
                 self._check_still(WRITING)
                 self._state = ENDED

@@ -8,6 +8,7 @@ from anyio.lowlevel import cancel_shielded_checkpoint, checkpoint, checkpoint_if
 from ..._common.buffers import Buffer
 from ..._common.options import EncodeOptions, FormatName
 from ..._machines.encoding import EncodingMachine
+from ..cancellation import wait_for_cancellation
 from ..closing import (
     ABORTED,
     CLOSED,
@@ -86,7 +87,11 @@ class Sender(AbortsOnError):
 
     async def _close(self, state: State) -> None:
         try:
-            await checkpoint_if_cancelled()
+            if state in (ENDED, HALF_CLOSED):
+                await checkpoint_if_cancelled()
+            else:
+                await wait_for_cancellation()
+                self._check_still(CLOSED)
             await self._take_leave(state)
             state = ENDED
             if self._state is CLOSED:

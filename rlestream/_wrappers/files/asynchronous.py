@@ -8,10 +8,13 @@ from anyio import AsyncFile, BrokenResourceError, CancelScope, get_cancelled_exc
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from ..._common.options import FormatName, Options
+from ..cancellation import wait_for_cancellation
 from ..closing import AbortsOnError
 from . import ReadMode, TextMode, WriteMode, open
 from .foreign import File
 from .lines import ReadingAhead
+from .text import TextWriter
+from .writing import FileWriter
 
 _Result = TypeVar("_Result")
 
@@ -118,7 +121,10 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
     async def aclose(self) -> None:
         """Write the end mark, unless a write has failed or the task is cancelled, and close."""
         try:
-            await checkpoint_if_cancelled()
+            if isinstance(self.wrapped, FileWriter | TextWriter):
+                await wait_for_cancellation()
+            else:
+                await checkpoint_if_cancelled()
             with CancelScope(shield=True):
                 await to_thread.run_sync(
                     self._file.abort if self._worker.is_broken else self._file.close

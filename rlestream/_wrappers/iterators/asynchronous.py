@@ -6,6 +6,7 @@ from anyio.lowlevel import checkpoint
 from ..._common.buffers import Buffer
 from ..._common.options import DecodeOptions, EncodeOptions, FormatName
 from ..._machines.encoding import EncodingMachine
+from ..cancellation import wait_for_cancellation
 from ..stepper import ByteStepper
 from .sticking import AsyncPieces
 
@@ -36,6 +37,7 @@ async def _encode(
             if piece:
                 yield piece
             await checkpoint()
+    await wait_for_cancellation()
     if last := encoder.finish():
         yield last
 
