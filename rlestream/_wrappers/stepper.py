@@ -123,7 +123,11 @@ class ByteStepper(Stepper[bytes]):
     def seek_point(self) -> SeekPoint:
         return self._machine.seek_point()
 
+    def expect_more(self) -> None:
+        """Forget that the source has ended, since a file may have grown."""
+        self.ended = self._end_is_checked = False
+
     def resume(self, point: SeekPoint) -> None:
         """Start again. The next input is that from the point's offset on."""
         self._machine.reset(point)
-        self.ended = self._end_is_checked = False
+        self.expect_more()

@@ -1,10 +1,12 @@
-"""Learning what a file of frames holds from its headers alone."""
+"""Learns what a file of frames holds, and whether it is finished, without decoding it."""
 
-from io import SEEK_CUR
+from io import SEEK_CUR, BufferedReader
 from typing import IO, NamedTuple
 
 from ... import _kernels
 from ..._kernels.layout import (
+    BETWEEN_FRAMES,
+    CHECK,
     CHECKSUM_SIZE,
     END,
     FRAME_HEADER,
@@ -14,59 +16,115 @@ from ..._kernels.layout import (
     RUNS,
     STORED,
 )
+from ..base import UNLIMITED
 from .headers import check_frame_header, damaged, parse_header, unfinished
 
+#: The method that each kind of block stands for. All other kinds stand for "best".
 _METHOD_NAMES = {STORED: "stored", RUNS: "runs", HUFFMAN: "huffman", OUTLINES: "smallest"}
+#: A payload up to this size is probably in the file's buffer, so reading it beats a seek.
+_LONGEST_READ = 8 << 10
 
 
 class Summary(NamedTuple):
+    """The sizes of a file in bytes, and the names of the methods that its blocks use."""
+
     coded_size: int
     decoded_size: int
     methods: set[str]
 
 
 def summarize_frames(file: IO[bytes]) -> Summary:
-    """Walk `file` to its end, and raise a DecodeError unless its last frame is finished.
+    """Read the headers of `file` to its end. Damage inside a payload goes unnoticed.
 
-    Payloads are skipped, so damage inside them goes unnoticed.
+    Raises:
+        DecodeError: A header or an end mark is damaged, or the last frame is unfinished.
     """
-    offset = decoded_size = 0
-    methods = set()
+    walker = _HeaderWalker(file)
+    while walker.step():
+        pass
+    return Summary(walker.offset, walker.decoded_size, walker.methods)
 
-    def read(size: int) -> bytes:
-        nonlocal offset
-        data = file.read(size)
-        offset += len(data)
+
+def measure_frames(file: BufferedReader) -> int:
+    """Return the decoded size of a seekable file, and raise as `summarize_frames` does.
+
+    This is many times faster on short blocks, because the kernel passes over all that lie in the
+    file's buffer in one call. Python handles only the block that the kernel stops at, which is cut
+    by the end of the buffer or is damaged.
+    """
+    walker = _HeaderWalker(file)
+    while True:
+        passed = walker.pass_whole_blocks(file.peek())
+        file.seek(passed, SEEK_CUR)
+        if not walker.step():
+            return walker.decoded_size
+
+
+class _HeaderWalker:
+    """Moves through a file from header to header, and adds up what the headers say."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._file = file
+        self._chain = BETWEEN_FRAMES
+        self.offset = 0
+        self.decoded_size = 0
+        #: The methods of the blocks that `step` has passed.
+        self.methods: set[str] = set()
+
+    def step(self) -> bool:
+        """Pass one frame header, block or end mark. Return False at the end of the file."""
+        if self._chain == BETWEEN_FRAMES:
+            return self._start_frame()
+        start = self.offset
+        header = self._read(HEADER_SIZE)
+        kind, size, coded_size = parse_header(header, start)
+        if kind == END:
+            if _kernels.active.checksum(header, self._chain) != self._read_checksum():
+                raise damaged("its checksum does not match", start)
+            self._chain = BETWEEN_FRAMES
+        else:
+            self._skip(coded_size)
+            self._chain = self._read_checksum()
+            self.decoded_size += size
+            self.methods.add(_METHOD_NAMES.get(kind, "best"))
+        return True
+
+    def pass_whole_blocks(self, ahead: bytes) -> int:
+        """Count the sound blocks at the start of `ahead`, and return their length in bytes."""
+        # CHECK, since MEASURE would accept an end mark with a wrong checksum.
+        passed, size, self._chain, _ = _kernels.active.walk_blocks(
+            ahead, bytearray(), self._chain, CHECK, UNLIMITED, UNLIMITED, False
+        )
+        self.offset += passed
+        self.decoded_size += size
+        return passed
+
+    def _start_frame(self) -> bool:
+        header = self._file.read(HEADER_SIZE)
+        if not header and self.offset:
+            return False
+        # An empty file or a header that is cut passes this check, and fails at the next read.
+        check_frame_header(header, self.offset)
+        self.offset += len(header)
+        self._chain = _kernels.active.checksum(FRAME_HEADER, 0)
+        return True
+
+    def _read(self, size: int) -> bytes:
+        data = self._file.read(size)
+        self.offset += len(data)
         if len(data) < size:
-            raise unfinished(offset)
+            raise unfinished(self.offset)
         return data
 
-    def read_checksum() -> int:
-        return int.from_bytes(read(CHECKSUM_SIZE), "little")
+    def _read_checksum(self) -> int:
+        return int.from_bytes(self._read(CHECKSUM_SIZE), "little")
 
-    def skip(size: int) -> None:
-        nonlocal offset
-        if size > 1 << 13 and file.seekable():
-            file.seek(size - 1, SEEK_CUR)
-            if file.read(1):
-                offset += size
+    def _skip(self, size: int) -> None:
+        if size > _LONGEST_READ and self._file.seekable():
+            # A seek past the end succeeds, so read the last byte to learn whether it is there.
+            self._file.seek(size - 1, SEEK_CUR)
+            if self._file.read(1):
+                self.offset += size
                 return
-            file.seek(1 - size, SEEK_CUR)
-        read(size)
-
-    while (frame_header := file.read(HEADER_SIZE)) or not offset:
-        check_frame_header(frame_header, offset)
-        offset += len(frame_header)
-        checksum = _kernels.active.checksum(FRAME_HEADER, 0)
-        while True:
-            start, header = offset, read(HEADER_SIZE)
-            kind, size, coded_size = parse_header(header, start)
-            if kind == END:
-                if _kernels.active.checksum(header, checksum) != read_checksum():
-                    raise damaged("its checksum does not match", start)
-                break
-            skip(coded_size)
-            checksum = read_checksum()
-            decoded_size += size
-            methods.add(_METHOD_NAMES.get(kind, "best"))
-    return Summary(offset, decoded_size, methods)
+            self._file.seek(1 - size, SEEK_CUR)  # to find the exact size for the error
+        self._read(size)

@@ -4,16 +4,20 @@ import io
 import os
 from collections.abc import Callable
 from functools import partial
-from typing import IO, Any
+from typing import Any
 
 from ..._common.messages import drop_advice
 from ..._formats import Format
 from ..._formats.base import LARGEST_PIECE
+from ..._formats.frame.summary import measure_frames
 from ..._interface.decoder import Decoder
 from ..._interface.encoder import encode
 from .foreign import ForeignFile, if_supported
 
-_Check = Callable[[IO[bytes]], int]
+_Check = Callable[[io.BufferedReader], int]
+
+#: The kernel checks this much of a file in one call. Of a longer block, the rest is skipped.
+_BUFFER_SIZE = 64 << 10
 
 
 def prepare_append(file: Any, owned: bool, format: Format, item_size: int | None) -> bool:
@@ -54,14 +58,14 @@ def _is_readable(file: ForeignFile) -> bool:
 
 def _check_path(path: Any, check: _Check) -> bool:
     with io.FileIO(path) as file:
-        return bool(file.read(1)) and _check(ForeignFile(file, owned=False), check)
+        return bool(file.read(1)) and _check(file, check)
 
 
-def _check(file: ForeignFile, check: _Check) -> bool:
+def _check(file: io.RawIOBase, check: _Check) -> bool:
     """Raise unless a file that is not empty is finished. Return whether it holds any data."""
     file.seek(0)
     try:
-        with io.BufferedReader(file) as buffered:
+        with io.BufferedReader(file, _BUFFER_SIZE) as buffered:
             return check(buffered) > 0
     except ValueError as error:
         drop_advice(error, offered={"format"})
@@ -71,9 +75,9 @@ def _check(file: ForeignFile, check: _Check) -> bool:
         raise
 
 
-def _count_decoded(format: Format, item_size: int | None, file: IO[bytes]) -> int:
+def _count_decoded(format: Format, item_size: int | None, file: io.BufferedReader) -> int:
     if format.summarize:
-        return format.summarize(file).decoded_size
+        return measure_frames(file)
     # With no headers to go by, decode it all, and then try whether more would decode too.
     options: Any = {"item_size": item_size} if format.required else {}
     decoder, size = Decoder(format.name, **options), 0

@@ -41,6 +41,7 @@ class Cursor:
 
     def read(self) -> bytes:
         piece, self._astray = b"", True
+        self._stepper.expect_more()
         while not piece and self._has_more():
             piece = self._stepper.step() or b""
         self._settle(len(piece))
@@ -52,6 +53,7 @@ class Cursor:
     def _move(self, limit: int, room: memoryview | None) -> int:
         """Go on by 1 to `limit` bytes, or by none at the end, and put them in `room` if given."""
         size, self._astray = 0, True
+        self._stepper.expect_more()
         while not size and self._has_more():
             size = self._stepper.step_into(room, limit)
         self._settle(size)

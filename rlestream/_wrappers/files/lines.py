@@ -19,7 +19,7 @@ class ReadingAhead:
         self.file = file
         self.lines: deque[Any] = deque()
         self._error: Exception | None = None
-        self._batch_start = self._batch_lines = self._batch_size = self._put_backs = 0
+        self._batch_start = self._batch_length = self._batch_size = self._put_backs = 0
 
     def __getattr__(self, name: str) -> Any:
         attribute = getattr(self.file, name)
@@ -52,13 +52,13 @@ class ReadingAhead:
                 left -= len(line)
         except Exception as error:  # it belongs after the good lines
             self._error = error
-        self._batch_lines = len(self.lines) - 1
+        self._batch_length = self._batch_size - left
 
     def _call_after_putting_back(self, method: Callable[..., Any], *args: Any) -> Any:
         if self.lines or self._error:
             self.file.seek(self._batch_start)
-            for _ in range(self._batch_lines - len(self.lines)):
-                self.file.readline()
+            # By length, since a line that the end of the file had cut may have grown.
+            self.file.read(self._batch_length - sum(map(len, self.lines)))
             self.lines.clear()
             self._error, self._batch_size = None, 0
             self._put_backs += 1
