@@ -36,6 +36,12 @@ class EncodeCallOptions(EncodeOptions, total=False):
     threads: int | None
 
 
+class ArrayStreamOptions(EncodeOptions, total=False):
+    """For an object that encodes one array after another."""
+
+    stack: bool | None
+
+
 class DecodeCallOptions(DecodeOptions, total=False):
     """For a function that decodes all of its input in one call."""
 

@@ -34,10 +34,14 @@ class EncodingMachine(Machine):
         self._writer.reset()
         self._broken = False
 
-    def hold(self, data: bytes | memoryview) -> bool:
-        """Keep `data` for later, in one step that cannot be cut short, or return False."""
+    def check_not_broken(self) -> None:
+        """Raise if an earlier call was cut short."""
         if self._broken:
             raise broken_error()
+
+    def hold(self, data: bytes | memoryview) -> bool:
+        """Keep `data` for later, in one step that cannot be cut short, or return False."""
+        self.check_not_broken()
         return self._writer.hold(data)
 
     def feed(self, data: Buffer) -> bytes:
@@ -104,8 +108,7 @@ class EncodingMachine(Machine):
 
     def save(self) -> tuple[Any, ...]:
         """Return the arguments for `load`. They name nothing private, so a pickle can hold them."""
-        if self._broken:
-            raise broken_error()
+        self.check_not_broken()
         progress = [copy(getattr(self._writer, name)) for name in self._writer.saved]
         return self._format, self._options, progress
 

@@ -1,5 +1,7 @@
 """The frame's decoder."""
 
+from typing import Any
+
 from ... import _kernels
 from ..._common.errors import DecodeError, LimitError
 from ..._common.outputs import Gathered, reserve, shrink_to_bytes
@@ -32,7 +34,7 @@ class FrameReader(Reader):
     ) -> None:
         super().__init__(None, max_size)
         #: Whether the stream ends with the current frame.
-        self.one_frame = not multi_frame
+        self._one_frame = not multi_frame
         self._threads = threads
         self._chain = BETWEEN_FRAMES
         #: What has come of the header or block at which the last walk stopped.
@@ -54,12 +56,39 @@ class FrameReader(Reader):
             return b""
         if self.max_size is not None:
             limit = min(limit, self.max_size - self.counted)
-        decoded = _kernels.active.decode_blocks(data, self._chain, limit, self.one_frame)
+        decoded = _kernels.active.decode_blocks(data, self._chain, limit, self._one_frame)
         if decoded is None:
             return None
         output, chain = decoded
         self._advance(len(data), len(output), chain)
         return output
+
+    def read_exactly(self, data: bytes, room: Any, size: int) -> bool:
+        """Decode `data` to `room` if it is whole blocks of this frame, of `size` bytes in all.
+
+        Return whether it is. If not, only `room` has changed. The reader must have no output ready,
+        no fault and no `max_size`.
+        """
+        if self._missing:
+            return False
+        read, written, chain, _ = _kernels.active.walk_blocks(
+            data, room, self._chain, DECODE, size, size, True
+        )
+        if read != len(data) or written != size:
+            return False
+        self.offset += read
+        self.counted += size
+        self._chain = chain
+        return True
+
+    def stop_after_this_frame(self) -> None:
+        """Have `ended` become true at the next end mark."""
+        self._one_frame = True
+
+    def go_on_to_next_frame(self) -> None:
+        """Undo `stop_after_this_frame`, even once the frame has ended."""
+        self._one_frame = False
+        self.ended = False
 
     def read(self, data: memoryview, goal: int) -> tuple[bytes, int]:
         used = self._gather(data) if self._missing else 0
@@ -127,7 +156,7 @@ class FrameReader(Reader):
     ) -> Walk:
         """Walk over what was gathered and then over `data`, and change no state."""
         walk_blocks = _kernels.active.walk_blocks
-        one_frame = self.one_frame
+        one_frame = self._one_frame
         chain = self._chain
         read = self._gathered.tell()
         size = self.ready
@@ -179,7 +208,7 @@ class FrameReader(Reader):
         self.offset += read
         self.counted += size
         self._chain = chain
-        self.ended = self.one_frame and chain == BETWEEN_FRAMES
+        self.ended = self._one_frame and chain == BETWEEN_FRAMES
 
     def _gather(self, data: memoryview) -> int:
         """Add what is missing of the current header or block. Return the count of bytes used."""

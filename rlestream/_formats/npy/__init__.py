@@ -14,31 +14,57 @@ from . import dtypes, literals
 
 NO_ARRAY = "the content is no array; decode it as bytes"
 CUT_ARRAY = f"the content ends inside an array; {CUT_SHORT_ADVICE}"
+
+#: A header is the magic string, two bytes of version, the length of its text, and that text.
 _LENGTH_AT = len(NPY_MAGIC) + 2
 #: This much of any header tells its length.
 PREFIX_SIZE = _LENGTH_AT + 4
 #: In characters. It is the most that np.load takes by default.
-_LONGEST_HEADER = 10_000
-#: By version: the bytes of the header's length, its encoding, and the most bytes to a character.
-_VERSIONS = {b"\1\0": (2, "latin-1", 1), b"\2\0": (4, "latin-1", 1), b"\3\0": (4, "utf-8", 4)}
-#: As np.save does, leave room for the outermost axis to grow, and align the data.
-_AXIS_DIGITS, _ALIGNMENT = 21, 64
+_LONGEST_TEXT = 10_000
+#: As np.save does, we leave room for the outermost axis to grow to this many digits...
+_AXIS_DIGITS = 21
+#: ...and pad the header to a multiple of this.
+_ALIGNMENT = 64
+
+
+class _Version(NamedTuple):
+    #: The bytes in the field that gives the length of the text.
+    length_size: int
+    encoding: str
+    #: The most bytes that a character takes.
+    widest_character: int
+
+
+_VERSIONS = {
+    b"\1\0": _Version(2, "latin-1", 1),
+    b"\2\0": _Version(4, "latin-1", 1),
+    b"\3\0": _Version(4, "utf-8", 4),
+}
 
 
 class Header(NamedTuple):
+    """What a header says about the bytes after it."""
+
     shape: tuple[int, ...]
     is_fortran: bool
     dtype: np.dtype[Any]
+    #: Whether any number of arrays of this shape follow, up to the end of the frame. The header's
+    #: text then has -1 before the lengths of `shape`.
+    is_stack: bool = False
 
     @property
-    def size(self) -> int:
+    def nbytes(self) -> int:
+        """The size of the array, or of one slice of a stack."""
         return math.prod(self.shape) * self.dtype.itemsize
 
     def own_dtype(self) -> np.dtype[Any]:
-        """A record's names can be changed in place, so each user gets a copy, as this makes."""
-        return self.dtype if self.dtype.names is None else self.dtype.newbyteorder("|")
+        """Return the dtype for a caller. A record's is copied, since its names can be changed."""
+        if self.dtype.names is None:
+            return self.dtype
+        return self.dtype.newbyteorder("|")  # which changes nothing, and copies nested records too
 
     def allocate(self) -> NDArray[Any]:
+        """Return an array to decode to."""
         # Unlike np.empty, this keeps strings of no width as they are.
         return np.ndarray(self.shape, self.own_dtype(), order="F" if self.is_fortran else "C")
 
@@ -47,54 +73,78 @@ class Header(NamedTuple):
         return np.broadcast_to(False, self.shape)
 
 
+def is_plain_number(dtype: np.dtype[Any]) -> bool:
+    """Return whether a contiguous array of this dtype can go to a kernel without `bytes_of`."""
+    return dtype.kind in "biufc" and dtype.isnative and dtype.names is None
+
+
 def bytes_of(array: NDArray[Any]) -> memoryview:
-    """In the order of its memory, in which it must be contiguous."""
+    """Return a view of the memory of an array that is contiguous, in C or Fortran order."""
     return np.ndarray(array.nbytes, np.uint8, array).data
 
 
-def write_header(header: Header) -> bytes:
-    """Raise a TypeError unless the array would arrive as it is."""
-    shape, is_fortran, dtype = header
-    if dtype.hasobject:
+def write_header(header: Header, indent: int = 0) -> bytes:
+    """Return the bytes of a header, or raise TypeError unless the array would arrive as it is.
+
+    With no `indent`, they are those that np.save writes. It adds spaces before the shape's entry.
+    """
+    if header.dtype.hasobject:
         raise TypeError(POINTERS)
     try:
-        descr = dtypes.describe(dtype)
-        text = f"{{'descr': {descr!r}, 'fortran_order': {is_fortran}, 'shape': {shape}, }}"
-        text += " " * (_AXIS_DIGITS - len(str(shape[-is_fortran])) if shape else 0)
-        _check_length(text)
-        version = b"\1\0" if max(text) <= "\xff" else b"\3\0"
-        width, encoding, _ = _VERSIONS[version]
-        body = text.encode(encoding)
-        body += b" " * (_ALIGNMENT - (_LENGTH_AT + width + len(body) + 1) % _ALIGNMENT) + b"\n"
-        written = NPY_MAGIC + version + len(body).to_bytes(width, "little") + body
+        written = _pack(_text_of(header, indent))
         if _parse(written) == header:
             return written
         problem = "it would arrive as another; view it as a type that NumPy itself has"
     except (ValueError, TypeError) as error:
         problem = str(error)
-    raise TypeError(f"a .npy header cannot describe the dtype {dtype.name}: {problem}")
+    raise TypeError(f"a .npy header cannot describe the dtype {header.dtype.name}: {problem}")
+
+
+def _text_of(header: Header, indent: int) -> str:
+    shape = (literals.UNKNOWN_COUNT, *header.shape) if header.is_stack else header.shape
+    descr = dtypes.describe(header.dtype)
+    text = f"{{'descr': {descr!r}, 'fortran_order': {header.is_fortran}, "
+    text += " " * indent
+    text += f"'shape': {shape}, }}"
+    if shape:
+        outermost = shape[-1] if header.is_fortran else shape[0]
+        text += " " * (_AXIS_DIGITS - len(str(outermost)))
+    return text
+
+
+def _pack(text: str) -> bytes:
+    """Return the header that holds `text`, in the oldest version that can."""
+    _check_length(text)
+    version_bytes = b"\1\0" if max(text) <= "\xff" else b"\3\0"
+    version = _VERSIONS[version_bytes]
+    body = text.encode(version.encoding)
+    unpadded_size = _LENGTH_AT + version.length_size + len(body) + len(b"\n")
+    body += b" " * (_ALIGNMENT - unpadded_size % _ALIGNMENT) + b"\n"
+    return NPY_MAGIC + version_bytes + len(body).to_bytes(version.length_size, "little") + body
 
 
 def can_start_header(start: bytes) -> bool:
+    """Return whether `start`, which may be short or empty, agrees with the magic string."""
     return NPY_MAGIC.startswith(start[: len(NPY_MAGIC)])
 
 
 def size_of_header(prefix: bytes) -> int:
-    """Raise a ValueError unless this starts a header of a bearable size."""
+    """Return a header's size, from its first PREFIX_SIZE bytes, or raise ValueError."""
     if not can_start_header(prefix):
         raise ValueError(NO_ARRAY)
-    if (version := prefix[len(NPY_MAGIC) : _LENGTH_AT]) not in _VERSIONS:
+    version = _VERSIONS.get(prefix[len(NPY_MAGIC) : _LENGTH_AT])
+    if version is None:
         raise ValueError("an array's header has an unknown version")
-    width, _, widest = _VERSIONS[version]
-    length = int.from_bytes(prefix[_LENGTH_AT : _LENGTH_AT + width], "little")
-    if not PREFIX_SIZE < length <= widest * _LONGEST_HEADER:
+    text_at = _LENGTH_AT + version.length_size
+    length = int.from_bytes(prefix[_LENGTH_AT:text_at], "little")
+    if not PREFIX_SIZE < length <= version.widest_character * _LONGEST_TEXT:
         raise ValueError(f"an array's header has {length} bytes, which is too few or too many")
-    return _LENGTH_AT + width + length
+    return text_at + length
 
 
 @lru_cache(maxsize=16)
 def read_header(data: bytes) -> Header:
-    """Raise a ValueError, and nothing else, unless `data` is a header of plain data."""
+    """Parse a header of plain data. Raise ValueError, and nothing else, if `data` is not one."""
     if size_of_header(data) != len(data):
         raise ValueError("an array's header has the wrong length")
     try:
@@ -107,21 +157,36 @@ def read_header(data: bytes) -> Header:
 
 
 def _check_length(text: str) -> None:
-    if len(text) > _LONGEST_HEADER:
+    if len(text) > _LONGEST_TEXT:
         raise ValueError(f"it takes {len(text)} characters, which is too many")
 
 
 def _parse(data: bytes) -> Header:
-    width, encoding, _ = _VERSIONS[data[len(NPY_MAGIC) : _LENGTH_AT]]
-    _check_length(text := data[_LENGTH_AT + width :].decode(encoding))
+    version = _VERSIONS[data[len(NPY_MAGIC) : _LENGTH_AT]]
+    text = data[_LENGTH_AT + version.length_size :].decode(version.encoding)
+    _check_length(text)
     fields = literals.parse_dict(text)
     if fields.keys() != {"descr", "fortran_order", "shape"}:
         raise ValueError("its keys are not descr, fortran_order and shape")
-    header = Header(fields["shape"], fields["fortran_order"], dtypes.build(fields["descr"]))
-    span = dtypes.count_items(header.shape) * max(1, header.dtype.itemsize)
-    if span > sys.maxsize and not header.size:  # with bytes, it is over any limit
-        raise ValueError("its shape is too large")
-    np.empty([0] * len(header.shape))  # which raises if this NumPy has not so many axes
-    if type(header.is_fortran) is not bool or type(fields["descr"]) is tuple:
+    if type(fields["fortran_order"]) is not bool or type(fields["descr"]) is tuple:
         raise ValueError("no array has its order and dtype")
+
+    shape = fields["shape"]
+    is_stack = type(shape) is tuple and shape[:1] == (literals.UNKNOWN_COUNT,)
+    if is_stack:
+        shape = shape[1:]
+    header = Header(shape, fields["fortran_order"], dtypes.build(fields["descr"]), is_stack)
+    _check_shape(header)
     return header
+
+
+def _check_shape(header: Header) -> None:
+    # An array with bytes that is this large is refused later, as being over every limit.
+    span = dtypes.count_items(header.shape) * max(1, header.dtype.itemsize)
+    if span > sys.maxsize and not header.nbytes:
+        raise ValueError("its shape is too large")
+    np.empty([0] * len(header.shape))  # which raises if this NumPy allows fewer axes
+    if header.is_stack and not header.nbytes:
+        raise ValueError("it starts a stack whose slices have no bytes")
+    if header.is_stack and header.is_fortran:
+        raise ValueError("it starts a stack that is not in C order")

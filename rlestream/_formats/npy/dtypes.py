@@ -12,16 +12,22 @@ from .literals import DEEPEST_BRACKETS, TOO_DEEP
 
 #: NumPy keeps a dtype's sizes and counts in C ints, and NumPy 1 lets them wrap round.
 _LARGEST = 2**31 - 1
-#: Types as NumPy writes them. It takes many more, and dies of a division by zero on "M8[s/0]".
+#: Types as NumPy writes them. It takes many more, and crashes with a division by zero on
+#: "M8[s/0]".
 _TYPE = re.compile(
     r"""[<>|=]? (?: [?bBhHiIlLqQefdgFDGO] | [biufc]\d{1,2} | (?P<text>[SUV]) (?P<length>\d{1,10})
                   | [Mm]8 (?: \[ (?P<units>[1-9]\d{0,9})? [A-Za-z]{1,2} \] )? )""",
     re.ASCII | re.VERBOSE,
 )
+_FOREIGN = "its dtype is not one that NumPy writes"
 
 
 def describe(dtype: np.dtype[Any], depth: int = 0) -> Any:
-    """NumPy's own function keeps a field's metadata in NumPy 1, and trips over titles in 2."""
+    """Return the `descr` of a dtype, or raise ValueError.
+
+    NumPy has a function for this, but it keeps a field's metadata in NumPy 1, and fails on titles
+    in NumPy 2.
+    """
     if depth > DEEPEST_BRACKETS:
         raise ValueError(TOO_DEEP)
     if dtype.metadata:
@@ -30,56 +36,83 @@ def describe(dtype: np.dtype[Any], depth: int = 0) -> Any:
         return describe(dtype.base, depth + 1), dtype.shape
     if dtype.names is None or dtype.fields is None:
         return dtype.str
-    fields, end = [], 0
+
+    fields = []
+    end = 0
     for name in dtype.names:
-        inner, offset, *title = dtype.fields[name]
-        # A subclass of str, such as NumPy's, has a repr of its own.
-        label = [str.__str__(each) if isinstance(each, str) else each for each in (*title, name)]
-        descr = describe(inner, depth + 1)
-        field = tuple(label) if title else label[0], *(descr if inner.subdtype else [descr])
-        fields += [*_gap(offset - end), field]
-        end = offset + inner.itemsize
+        field_dtype, offset, *title = dtype.fields[name]
+        label = (_as_plain_str(title[0]), _as_plain_str(name)) if title else _as_plain_str(name)
+        descr = describe(field_dtype, depth + 1)
+        fields += _gap(offset - end)
+        fields.append((label, *descr) if field_dtype.subdtype else (label, descr))
+        end = offset + field_dtype.itemsize
     return fields + _gap(dtype.itemsize - end)
 
 
+def _as_plain_str(value: Any) -> Any:
+    """Convert a subclass of str, such as NumPy's, whose repr is not a literal."""
+    return str.__str__(value) if isinstance(value, str) else value
+
+
 def _gap(size: int) -> list[tuple[Any, ...]]:
+    """Return the nameless field that stands for unused bytes, in a list, or none for no bytes."""
     if size < 0:
         raise ValueError("it has overlapping or out-of-order fields")
     return [("", f"|V{size}")] if size else []
 
 
 def build(descr: Any) -> np.dtype[Any]:
-    """Raise a ValueError or a TypeError for a bad `descr`. NumPy sees only what was checked."""
-    _size_of(descr)
+    """Return the dtype for an untrusted `descr`, or raise ValueError or TypeError."""
+    _checked_size(descr)  # NumPy must see only what has been checked
     return descr_to_dtype(descr)
 
 
 def count_items(shape: Any) -> int:
-    """Leave out the axes of length 0, as NumPy does when it judges whether a shape overflows."""
-    if type(shape) is not tuple or not all(type(length) is int for length in shape):
-        raise ValueError("a shape is no tuple of whole numbers")
-    return int(math.prod(filter(None, shape)))
+    """Check an untrusted shape, and return the product of its lengths that are not 0.
+
+    NumPy leaves those out too, when it judges whether a shape is too large.
+    """
+    is_valid = type(shape) is tuple and all(type(length) is int and length >= 0 for length in shape)
+    if not is_valid:
+        raise ValueError("a shape is not a tuple of whole numbers")
+    return int(math.prod(length for length in shape if length))
 
 
-def _size_of(descr: Any) -> int:
-    size = count = 0
-    if type(descr) is str and (match := _TYPE.fullmatch(descr)):
-        count = int(match["length"] or match["units"] or 0)
-        size = count * (4 if match["text"] == "U" else 1) if match["text"] else _fixed_size(descr)
+def _checked_size(descr: Any) -> int:
+    """Return the size of an item. Raise ValueError for a `descr` that NumPy would not write."""
+    if type(descr) is str:
+        size = _size_of_type(descr)
     elif type(descr) is tuple and len(descr) == 2:
-        count = count_items(descr[1])
-        size = math.prod(descr[1]) * _size_of(descr[0])
+        base, shape = descr
+        _check_fits(count_items(shape))
+        size = math.prod(shape) * _checked_size(base)
     elif type(descr) is list:
-        for field in descr:
-            if type(field) is not tuple or len(field) < 2:
-                raise ValueError("a field has no name and type")
-            size += _size_of(field[1] if len(field) == 2 else field[1:])
+        size = sum(_size_of_field(field) for field in descr)
     else:
-        raise ValueError("its dtype is not one that NumPy writes")
-    if max(size, count) > _LARGEST:
-        raise ValueError("its dtype is too large")
+        raise ValueError(_FOREIGN)
+    _check_fits(size)
     return size
 
 
-def _fixed_size(name: str) -> int:
-    return np.dtype(name.partition("[")[0]).itemsize
+def _size_of_type(name: str) -> int:
+    match = _TYPE.fullmatch(name)
+    if not match:
+        raise ValueError(_FOREIGN)
+    if match["text"]:
+        character_size = 4 if match["text"] == "U" else 1
+        return int(match["length"]) * character_size
+    _check_fits(int(match["units"] or 0))
+    without_unit, _, _ = name.partition("[")
+    return np.dtype(without_unit).itemsize
+
+
+def _size_of_field(field: Any) -> int:
+    """Return the size of a field, which is a name and a type, and perhaps a shape."""
+    if type(field) is not tuple or len(field) < 2:
+        raise ValueError("a field has no name and type")
+    return _checked_size(field[1] if len(field) == 2 else field[1:])
+
+
+def _check_fits(number: int) -> None:
+    if number > _LARGEST:
+        raise ValueError("its dtype is too large")

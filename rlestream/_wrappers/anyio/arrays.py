@@ -1,6 +1,5 @@
 """The anyio streams of arrays. The rules are those of the byte streams."""
 
-from collections.abc import Iterable
 from typing import Any, Unpack
 
 from anyio.abc import (
@@ -13,71 +12,118 @@ from anyio.abc import (
 )
 from numpy.typing import ArrayLike, NDArray
 
-from ..._common.options import EncodeOptions
+from ..._common.options import ArrayStreamOptions
 from ..._formats.base import LARGEST_PIECE
-from ..._formats.npy.sending import prepare
-from ..._machines.arrays import ArrayDecodingMachine, Arrived
-from ..._machines.encoding import FrameEncodingMachine
+from ..._machines.array_decoding import ArrayDecodingMachine, Arrived
+from ..._machines.array_encoding import ArrayEncodingMachine
 from ..stepper import Stepper
 from .duplex import Duplex
 from .receive import Receiver
 from .send import Sender
 
 
-class _ArrayEncodingMachine(FrameEncodingMachine):
-    def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
-        array, header, hints = prepare(data)
-        steps = super().steps(array, flush)  # first, or a copy that fails leaves a header
-        self.start_array(header, hints)
-        return steps
-
-
-def _stepper(max_size: int | None) -> Stepper[Arrived]:
+def _new_stepper(max_size: int | None) -> Stepper[Arrived]:
     machine = ArrayDecodingMachine(max_size)
     return Stepper(machine, machine.slice_size)
 
 
 class ArraySendStream(Sender, ObjectSendStream[NDArray[Any]]):
-    """Sends arrays, as `RLESendStream` sends bytes. The options are the frame's."""
+    """Sends arrays over an anyio byte stream.
+
+    `aclose()` writes the end mark. `abort()`, or leaving `async with` by an exception, writes none,
+    so that the peer sees that the transfer failed.
+
+    Args:
+        transport_stream: The stream to send to. It is closed when this one is.
+        **options: Those of `ArrayEncoder`, such as `method` and `stack`.
+
+    Raises:
+        ValueError: An option has a bad value.
+        TypeError: An option is unknown.
+    """
 
     def __init__(
-        self, transport_stream: AnyByteSendStream, **options: Unpack[EncodeOptions]
+        self, transport_stream: AnyByteSendStream, **options: Unpack[ArrayStreamOptions]
     ) -> None:
-        super().__init__(transport_stream, _ArrayEncodingMachine(options))
+        super().__init__(transport_stream, ArrayEncodingMachine(options))
 
     async def send(self, item: ArrayLike) -> None:
-        """Send all of an array. If this fails or is cancelled part-way, the stream is broken."""
+        """Send all of an array. If this fails or is cancelled part-way, the stream is broken.
+
+        Args:
+            item: An array, or anything that `np.asarray` takes. It may be reused afterwards.
+
+        Raises:
+            TypeError: `item` holds objects, or is masked. The stream stays usable.
+            ValueError: With `stack=True`, `item` is empty or differs from the first in shape or
+                dtype. The stream stays usable.
+            anyio.BrokenResourceError: The peer has gone, or the stream is broken.
+            anyio.ClosedResourceError: The stream is closed.
+            anyio.BusyResourceError: Another task is sending.
+        """
         await self._send(item, True)
 
 
 class ArrayReceiveStream(Receiver[Arrived], ObjectReceiveStream[NDArray[Any]]):
-    """Receives arrays, each of at most `max_size` bytes. A cancelled `receive()` loses nothing."""
+    """Receives arrays, or the slices of a stack, from an anyio byte stream.
+
+    Call `receive()`, or use `async for`.
+
+    Args:
+        transport_stream: The stream to receive from. It is closed when this one is.
+        max_size: The size in bytes of the largest array to accept. None means 2 GiB.
+
+    Raises:
+        ValueError: `max_size` is negative, or is not an integer.
+    """
 
     def __init__(
         self, transport_stream: AnyByteReceiveStream, *, max_size: int | None = None
     ) -> None:
-        super().__init__(transport_stream, _stepper(max_size))
+        super().__init__(transport_stream, _new_stepper(max_size))
 
     async def receive(self) -> NDArray[Any]:
-        return (await self._receive(LARGEST_PIECE))[0]
+        """Return the next array, which is new and writable. Cancelling this loses nothing.
+
+        Raises:
+            anyio.EndOfStream: The peer has closed the stream, and it is complete.
+            TruncatedError: The transport has ended before the end mark.
+            CorruptError: The input is damaged, or does not hold arrays.
+            LimitError: The array is larger than `max_size`.
+            anyio.ClosedResourceError: The stream is closed.
+            anyio.BusyResourceError: Another task is receiving.
+        """
+        (array,) = await self._receive(LARGEST_PIECE)
+        return array
 
 
 class ArrayStream(Duplex, ObjectStream[NDArray[Any]]):
-    """An `ArraySendStream` and an `ArrayReceiveStream` on one transport."""
+    """An `ArraySendStream` and an `ArrayReceiveStream` on one transport.
+
+    Args:
+        transport_stream: The stream to send to and receive from. It is closed when this one is.
+        max_size: The size in bytes of the largest array to accept. None means 2 GiB.
+        **options: Those of `ArrayEncoder`, such as `method` and `stack`. They apply to sending.
+
+    Raises:
+        ValueError: An option has a bad value.
+        TypeError: An option is unknown.
+    """
 
     def __init__(
         self,
         transport_stream: AnyByteStream,
         *,
         max_size: int | None = None,
-        **options: Unpack[EncodeOptions],
+        **options: Unpack[ArrayStreamOptions],
     ) -> None:
-        super().__init__(transport_stream, _ArrayEncodingMachine(options), _stepper(max_size))
+        super().__init__(transport_stream, ArrayEncodingMachine(options), _new_stepper(max_size))
 
     async def send(self, item: ArrayLike) -> None:
-        """Send all of an array. If this fails or is cancelled part-way, the stream is broken."""
+        """Send the array `item`. The rules and errors are those of `ArraySendStream.send`."""
         await self._sender.send(item, True)
 
     async def receive(self) -> NDArray[Any]:
+        """Return the next array. The rules and errors are those of `ArrayReceiveStream.receive`."""
         arrived: Arrived = await self._receiver.receive(LARGEST_PIECE)
         return arrived[0]

@@ -17,7 +17,7 @@ from ..._common.errors import TruncatedError
 from ..._common.messages import without_advice
 from ..._formats import npy
 from ..._formats.base import LARGEST_PIECE, UNLIMITED
-from ..._machines.arrays import ArrayDecodingMachine
+from ..._machines.array_decoding import ArrayDecodingMachine
 from ..stepper import ByteStepper
 from .cursor import Cursor
 from .foreign import ForeignFile, is_path
@@ -94,7 +94,7 @@ class ArrayFile:
 
     @property
     def nbytes(self) -> int:
-        return self._header.size
+        return self._header.nbytes
 
     def __len__(self) -> int:
         return len(self._header.stand_in())

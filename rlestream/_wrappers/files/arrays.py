@@ -19,8 +19,8 @@ from ..._common.buffers import Buffer
 from ..._common.options import EncodeCallOptions
 from ..._formats import find_format
 from ..._formats.base import FINISH, HOLD, LARGEST_PIECE
-from ..._formats.npy.sending import describe, prepare
-from ..._machines.arrays import ArrayDecodingMachine
+from ..._formats.npy.sending import describe, split, with_default_method
+from ..._machines.array_decoding import ArrayDecodingMachine
 from ..._machines.encoding import FrameEncodingMachine
 from .array_file import ArrayFile
 from .base import DRAFT_PREFIX
@@ -29,15 +29,15 @@ from .foreign import File, is_path, open_foreign
 
 def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> None:
     """Write one array to a path or a binary file, in flat memory. The options are `encode`'s."""
-    others: dict[str, Any] = {**options}
+    others: dict[str, Any] = with_default_method(options)
     machine = FrameEncodingMachine(others, **find_format("frame").take_threads(others))
     parts: Iterator[Buffer]
     if isinstance(array, ArrayFile):
         machine.start_array(*describe(array._header))
         parts = array._parts()
     else:
-        array, header, hints = prepare(array)
-        machine.start_array(header, hints)
+        header, array = split(array)
+        machine.start_array(*describe(header))
         parts = iter([array])
     size = machine.slice_size
     pieces = chain.from_iterable(machine.code_in_parts(part, HOLD, size) for part in parts)

@@ -1,0 +1,130 @@
+"""The machine that encodes arrays, as `.npy` files end to end in a frame, or as a stack."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from numpy import ndarray
+from numpy.typing import ArrayLike
+
+from .._common.buffers import LazyBytes, bytes_if_short
+from .._common.options import flag
+from .._formats import npy
+from .._formats.base import FINISH, FLUSH, LONGEST_AT_ONCE
+from .._formats.npy import sending
+from .._kernels.layout import BLOCK_SIZE
+from .encoding import FrameEncodingMachine
+
+
+class ArrayEncodingMachine(FrameEncodingMachine):
+    """Takes whole arrays, and flushes after each, so that nothing is held back between calls."""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        options = sending.with_default_method(options)
+        stack = options.pop("stack", None)
+        self._is_stack = stack is not None and flag("stack", stack)
+        super().__init__(options)
+        #: The header of the stack that is under way.
+        self._slice_header: npy.Header | None = None
+        #: The shape and the dtype of its slices, if they can take the quick path.
+        self._quick_shape: tuple[int, ...] | None = None
+        self._quick_dtype: Any = None
+
+    def reset(self) -> None:
+        super().reset()
+        self._end_stack()
+
+    def feed_array(self, array: ArrayLike) -> bytes:
+        """Return output that holds all of `array`."""
+        # A short slice goes straight to the kernel, which makes a live feed four times as fast.
+        if (
+            type(array) is ndarray
+            and array.shape == self._quick_shape
+            and array.dtype == self._quick_dtype
+            and array.flags.c_contiguous
+            and not self._broken
+        ):
+            self._broken = True
+            output = self._writer.write_slice(array)
+            self._broken = False
+            return output
+
+        header, data = self._split(array)
+        short = bytes_if_short(data, LONGEST_AT_ONCE)  # first, since making a copy can fail
+        if short is None and isinstance(data, LazyBytes):
+            return self._code_lazy_array(header, data)
+        self._announce(header)
+        return self.code_any(data if short is None else short, FLUSH)
+
+    def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
+        header, array = self._split(data)
+        steps = super().steps(array, flush)  # first, since making a copy can fail
+        self._announce(header)
+        return steps
+
+    def finish(self) -> bytes:
+        """Return the end mark, which also ends a stack."""
+        output = self.code(b"", FINISH)
+        self._end_stack()
+        return output
+
+    def save(self) -> tuple[Any, ...]:
+        saved = super().save()
+        if not self._is_stack:  # and so releases 1.2 and 1.3 can load it too
+            return saved
+        header = npy.write_header(self._slice_header) if self._slice_header else b""
+        return *saved, header
+
+    @staticmethod
+    def load_for_arrays(
+        format: str, options: Mapping[str, Any], progress: list[Any], header: bytes | None = None
+    ) -> "ArrayEncodingMachine":
+        """Return a machine that continues from where `save` was called."""
+        # Releases 1.2 and 1.3 saved no method if it was their default.
+        machine = ArrayEncodingMachine({"method": "runs", **options, "stack": header is not None})
+        machine._restore(progress)
+        if header:
+            machine._start_stack(npy.read_header(header), header_bytes=b"")
+        return machine
+
+    def _split(self, array: ArrayLike) -> tuple[npy.Header, sending.ArrayData]:
+        """Return the header and the data, or raise if the array may not be sent. Change nothing."""
+        header, data = sending.split(array, keep_order=not self._is_stack)
+        if self._slice_header:
+            sending.check_next_slice(header, self._slice_header)
+        elif self._is_stack:
+            header = sending.check_first_slice(header)._replace(is_stack=True)
+        return header, data
+
+    def _announce(self, header: npy.Header) -> None:
+        """Have the next output start with `header`, unless a stack is under way."""
+        if not self._is_stack:
+            self.start_array(*sending.describe(header))
+        elif not self._slice_header:
+            self._start_stack(header, npy.write_header(header))
+
+    def _code_lazy_array(self, header: npy.Header, data: LazyBytes) -> bytes:
+        """Code an array that is read in parts. If reading fails, the stream stays usable."""
+        self.check_not_broken()
+        chain = self._writer.chain
+        was_in_stack = self._slice_header is not None
+        self._announce(header)
+        try:
+            return self.code_any(data, FLUSH)
+        except Exception:
+            # None of the output has been returned, so the stream can go on as it was.
+            super().reset()
+            self._writer.chain = chain
+            if not was_in_stack:
+                self._end_stack()
+            raise
+
+    def _start_stack(self, header: npy.Header, header_bytes: bytes) -> None:
+        self.start_array(header_bytes, sending.hints_for_slice(header))
+        self._slice_header = header
+        if npy.is_plain_number(header.dtype) and header.nbytes <= BLOCK_SIZE:
+            self._quick_dtype = header.dtype
+            self._quick_shape = header.shape
+
+    def _end_stack(self) -> None:
+        self._slice_header = None
+        self._quick_shape = None
