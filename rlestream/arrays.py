@@ -21,8 +21,10 @@ from ._machines.array_decoding import ArrayDecodingMachine, decode_quickly, limi
 from ._machines.array_encoding import ArrayEncodingMachine
 from ._machines.base import one_thread_at_a_time
 from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
-from ._wrappers.files.array_file import ArrayFile
-from ._wrappers.files.arrays import load, save
+from ._wrappers.array_files.array_file import ArrayFile
+from ._wrappers.array_files.following import follow
+from ._wrappers.array_files.saving import load, save
+from ._wrappers.array_files.stack_writer import StackWriter
 from ._wrappers.files.foreign import File
 
 __all__ = [
@@ -32,14 +34,17 @@ __all__ = [
     "ArrayReceiveStream",
     "ArraySendStream",
     "ArrayStream",
+    "StackWriter",
     "decode",
     "encode",
+    "follow",
     "load",
     "open",
     "save",
 ]
 
-publish(__name__, ArrayFile, ArrayReceiveStream, ArraySendStream, ArrayStream, load, save)
+publish(__name__, ArrayReceiveStream, ArraySendStream, ArrayStream)
+publish(__name__, ArrayFile, StackWriter, follow, load, save)
 
 
 def encode(array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> bytes:

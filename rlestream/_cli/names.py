@@ -4,7 +4,7 @@ import os
 import stat
 from collections.abc import Iterator
 
-from .._wrappers.files.base import DRAFT_PREFIX
+from .._wrappers.files.drafts import DRAFT_PREFIX
 from .arguments import STANDARD_STREAM, Arguments
 from .report import tell
 from .windows import is_link

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 
-from .._wrappers.files.base import DRAFT_PREFIX
+from .._wrappers.files.drafts import create_draft, new_draft_path, sync_file, sync_name
 from .arguments import STANDARD_STREAM
 from .inputs import Input, descriptor_of
 from .report import naming, writing_to
@@ -96,40 +96,29 @@ def _exists(name: str) -> OSError:
 def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[Output]:
     path = os.path.realpath(name) if os.path.islink(name) else name
     # The name is known before the file exists, so no signal can come between and strand it.
-    draft = os.path.join(os.path.dirname(path), DRAFT_PREFIX + os.urandom(8).hex())
+    draft = new_draft_path(os.path.dirname(path))
     drafts.add(draft)
-    # Until it has its rights, it is private.
-    mode = 0o600 if source.lends_rights or os.path.exists(path) else 0o666
     try:
         with naming(name):
-            file = io.FileIO(draft, "x", opener=lambda path, flags: os.open(path, flags, mode))
+            file = create_draft(draft, private=source.lends_rights or os.path.exists(path))
         with file:
             output = Output(file, name, is_new_file=True)
             yield output
             with naming(name):
                 file.truncate(output.size)  # it may end in a hole
                 if durable:
-                    os.fsync(file.fileno())
+                    sync_file(file)
                 file.close()  # Windows may set the time as late as this
                 replaced = path if force and os.path.exists(path) else None
                 if source.lends_rights or replaced:
                     grant_rights(draft, source, replaced)
                 _publish(draft, path, force)
                 if durable:
-                    _sync_folder(os.path.dirname(path) or os.curdir)
+                    sync_name(path)
     finally:
         with suppress(OSError):
             despite_read_only(draft, os.unlink)
         drafts.discard(draft)
-
-
-def _sync_folder(path: str) -> None:
-    with suppress(PermissionError):  # not every folder may be opened
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
 
 
 def _publish(draft: str, path: str, force: bool) -> None:

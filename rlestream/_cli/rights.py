@@ -3,9 +3,8 @@
 import os
 from contextlib import suppress
 
+from .._wrappers.files.drafts import ACCESS_LIST
 from .inputs import Input
-
-_ACCESS_LIST = "system.posix_acl_access"
 
 
 def grant_rights(path: str, source: Input, replaced: str | None) -> None:
@@ -24,7 +23,7 @@ def grant_rights(path: str, source: Input, replaced: str | None) -> None:
     for model in models:
         mode &= _most_allowed(model, group)
     with suppress(OSError, AttributeError):
-        os.removexattr(path, _ACCESS_LIST)  # a folder's default one would let others in
+        os.removexattr(path, ACCESS_LIST)  # a folder's default one would let others in
     if source.is_named:
         with suppress(OSError):
             os.utime(path, ns=(source.status.st_atime_ns, source.status.st_mtime_ns))
@@ -37,7 +36,7 @@ def grant_rights(path: str, source: Input, replaced: str | None) -> None:
 def _most_allowed(model: int | str, group: int) -> int:
     status = os.stat(model)
     with suppress(OSError, AttributeError):
-        if os.getxattr(model, _ACCESS_LIST):  # the mode does not tell who is let in
+        if os.getxattr(model, ACCESS_LIST):  # the mode does not tell who is let in
             return status.st_mode & 0o700
     if status.st_gid == group:
         return status.st_mode & 0o777

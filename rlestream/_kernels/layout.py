@@ -63,6 +63,12 @@ def block_workspace(size: int, block_size: int) -> int:
     return size + size // block_size * 10 + 2 * min(size, block_size) + 1024
 
 
+def pack_header(kind: int, size: int, coded_size: int) -> bytes:
+    """Return the header of a section."""
+    fields = kind | (size - 1) << 8 | (coded_size - 1) << 28
+    return fields.to_bytes(HEADER_SIZE, "little")
+
+
 def unpack_header(header: Span) -> tuple[int, int, int]:
     """Return a section's kind, decoded size and coded size."""
     fields = int.from_bytes(header, "little")

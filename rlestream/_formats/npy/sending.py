@@ -20,9 +20,9 @@ ArrayData: TypeAlias = NDArray[Any] | LazyBytes
 class LazyArray:
     """A base for arrays that are not in memory, and so must be read a part at a time."""
 
-    def __init__(self, read_lazily: Callable[[bool], tuple[Header, LazyBytes]]) -> None:
-        #: Does what `split` does.
-        self._read_lazily = read_lazily
+    def _read_lazily(self, keep_order: bool) -> tuple[Header, LazyBytes]:
+        """Return what `split` does."""
+        raise NotImplementedError
 
 
 def with_default_method(options: Mapping[str, Any]) -> dict[str, Any]:

@@ -5,9 +5,6 @@ import warnings
 from contextlib import suppress
 from typing import TYPE_CHECKING, NoReturn
 
-#: Starts the name of a file that is to replace another. The command knows left-over ones by it.
-DRAFT_PREFIX = ".rlestream-"
-
 
 def lost_position() -> OSError:
     """The io classes drop what they had gathered when a call fails, and would go on after it."""

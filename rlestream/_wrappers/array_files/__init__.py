@@ -1,0 +1,1 @@
+"""Files that hold one array: saving, loading, reading by slices, and stacks that grow."""

@@ -1,0 +1,101 @@
+"""Remembering where in a file the blocks are."""
+
+import os
+from bisect import bisect_left, bisect_right
+from functools import lru_cache
+from threading import Lock
+
+from ..._formats.base import UNLIMITED, SeekPoint
+from ..._kernels.layout import CHECKSUM_SIZE
+from .shared_file import SharedFile
+
+#: These take about 1.5 MB. Beyond that, every other point is dropped.
+_MOST_POINTS = 8192
+#: How many files' indexes a process keeps after the files have been closed.
+_CACHED_FILES = 32
+
+
+class BlockIndex:
+    """The ends of blocks, spread evenly over the part of a file whose checksums have been checked.
+
+    Threads share an index. They read it without a lock, so the list only grows, or is replaced.
+    """
+
+    def __init__(self, first: SeekPoint) -> None:
+        self._points = [first]
+        #: The least distance between two points, in decoded bytes.
+        self._spacing = 1
+        #: The position from which on another point is wanted.
+        self.next_position = first.position + 1
+        #: By process, the lock for adding a point.
+        self._locks: dict[int, Lock] = {}
+
+    @property
+    def last(self) -> SeekPoint:
+        """The furthest point."""
+        return self._points[-1]
+
+    def around(self, start: int, end: int) -> tuple[SeekPoint | None, SeekPoint | None]:
+        """Return the last point at or before position `start`, and the first at or after `end`."""
+        points = self._points
+        after_start = bisect_right(points, (start, UNLIMITED))
+        at_end = after_start
+        if at_end < len(points) and points[at_end].position < end:
+            at_end = bisect_left(points, (end,), at_end)
+        before = points[after_start - 1] if after_start else None
+        after = points[at_end] if at_end < len(points) else None
+        return before, after
+
+    def add(self, point: SeekPoint) -> None:
+        """Keep `point` if it is far enough beyond the last, and no other thread is adding one."""
+        lock = self._locks.setdefault(os.getpid(), Lock())
+        if lock.locked():  # perhaps by this very thread, beneath a signal handler
+            return
+        with lock:
+            if point.position < self.last.position + self._spacing:
+                return
+            self._points.append(point)
+            if len(self._points) > _MOST_POINTS:
+                self._thin_out()
+            self.next_position = point.position + self._spacing
+
+    def _thin_out(self) -> None:
+        points = self._points[::2]
+        self._spacing = (points[-1].position - points[0].position) // (len(points) - 1)
+        self._points = points
+
+
+def is_still_there(file: SharedFile, point: SeekPoint) -> bool:
+    """Return whether the checksum before `point` is unchanged.
+
+    Each checksum continues the one before, so this vouches for all of its frame up to there.
+    """
+    stored = file.read_at(point.offset - CHECKSUM_SIZE, CHECKSUM_SIZE)
+    return stored == point.chain.to_bytes(CHECKSUM_SIZE, "little")
+
+
+def index_for(file: SharedFile, first: SeekPoint, grows: bool) -> BlockIndex:
+    """Return the index that this process already has for the file, or else a new one.
+
+    A worker process unpickles an `ArrayFile` anew for each task, and would otherwise check the file
+    from its start each time. A file that `grows` is a stack: its times and its size keep changing,
+    but its blocks are all in one frame, so the last known checksum alone can vouch for them.
+    """
+    status = file.status() if file.path else None
+    if status is None:
+        return BlockIndex(first)
+    version = () if grows else (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    holder = _cached_index(status.st_dev, status.st_ino, version, first)
+    index = holder[0]
+    if not is_still_there(file, index.last):
+        index = BlockIndex(first)
+        holder[0] = index
+    return index
+
+
+@lru_cache(maxsize=_CACHED_FILES)
+def _cached_index(
+    device: int, inode: int, version: tuple[int, ...], first: SeekPoint
+) -> list[BlockIndex]:
+    """Return a list of one index, so that one which is out of date can be replaced."""
+    return [BlockIndex(first)]

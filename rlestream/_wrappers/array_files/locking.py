@@ -1,0 +1,63 @@
+"""The lock that keeps a second writer out of a stack. It stops no reader, and dies with its process."""
+
+import errno
+import os
+import sys
+import warnings
+from contextlib import suppress
+from io import FileIO
+from weakref import WeakSet
+
+#: What the systems say when another holds the lock.
+_HELD = (errno.EWOULDBLOCK, errno.EACCES, errno.EDEADLK)
+
+#: The files that this process has locked.
+_locked: WeakSet[FileIO] = WeakSet()
+
+if sys.platform == "win32":
+    import msvcrt
+
+    #: A lock on Windows does stop readers, so it covers one byte far beyond any real file's end.
+    _LOCKED_OFFSET = 1 << 43
+
+    def _set_lock(file: FileIO, held: bool) -> None:
+        file.seek(_LOCKED_OFFSET)
+        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK if held else msvcrt.LK_UNLCK, 1)
+
+else:
+    import fcntl
+
+    def _set_lock(file: FileIO, held: bool) -> None:
+        # Not lockf, whose lock ends when the process closes any descriptor of the file.
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if held else fcntl.LOCK_UN)
+
+    def _close_inherited_files() -> None:
+        """A forked child shares its parent's locks, and would keep them after the parent's death."""
+        for file in list(_locked):
+            with suppress(OSError):
+                file.close()
+
+    os.register_at_fork(after_in_child=_close_inherited_files)
+
+
+def lock(file: FileIO) -> None:
+    """Take the lock, or raise BlockingIOError. Warn if the file system has no locks."""
+    _locked.add(file)
+    try:
+        _set_lock(file, True)
+    except OSError as error:
+        if error.errno in _HELD:
+            message = "another StackWriter has this file open"
+            raise BlockingIOError(errno.EWOULDBLOCK, message, file.name) from None
+        message = f"cannot lock {file.name!r}, so nothing keeps a second writer out: {error}"
+        warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+
+def unlock_and_close(file: FileIO) -> None:
+    """Closing alone frees the lock too, but Windows may take a while, and so may a new child."""
+    try:
+        if not file.closed:
+            with suppress(OSError):
+                _set_lock(file, False)
+    finally:
+        file.close()

@@ -1,0 +1,167 @@
+"""Taking what an index picks from an array whose bytes are read on demand."""
+
+import operator
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._formats import npy
+from ..._kernels.layout import BLOCK_SIZE
+
+#: Fills a buffer with the array's bytes, from a position on.
+Read: TypeAlias = Callable[[int, memoryview], None]
+
+
+def read_index(header: npy.Header, index: Any, read: Read) -> Any:
+    """Return what NumPy would for `array[index]`, or raise IndexError."""
+    # One slice along the outermost axis is the usual case, and this makes it five times as fast.
+    is_integer = type(index) is int or isinstance(index, np.integer)
+    if is_integer and len(header.shape) > 1 and not header.is_fortran:
+        length = header.shape[0]
+        number = int(index)
+        if -length <= number < length:
+            result = np.ndarray(header.shape[1:], header.own_dtype())
+            if result.nbytes:
+                read(number % length * result.nbytes, npy.bytes_of(result))
+            return result
+
+    parts = index if isinstance(index, tuple) else (index,)
+    if parts and _is_sequence(parts[0]):
+        return _read_several(header, _as_integers(parts[0]), _as_basic(parts[1:]), read)
+    return _read_basic(header, _as_basic(parts), read)
+
+
+def _is_sequence(part: Any) -> bool:
+    if isinstance(part, list | range):
+        return True
+    return hasattr(part, "__array__") and getattr(part, "ndim", 0) > 0
+
+
+def _as_integers(sequence: Any) -> NDArray[Any]:
+    with suppress(ValueError):  # the lists are ragged
+        numbers = np.asarray(sequence)
+        if numbers.dtype.kind in "iu":
+            return numbers
+        if not numbers.size and isinstance(sequence, list | range):
+            return numbers.astype(np.intp)
+    raise IndexError(
+        "a list or an array that indexes an ArrayFile must hold integers; "
+        "for a mask, use np.flatnonzero(mask)"
+    )
+
+
+def _as_basic(parts: tuple[Any, ...]) -> tuple[Any, ...]:
+    """Return the parts of an index as Python's integers, slices, Ellipsis and None."""
+    return tuple(_as_basic_part(part) for part in parts)
+
+
+def _as_basic_part(part: Any) -> Any:
+    if part is None or part is ... or isinstance(part, slice):
+        return part
+    with suppress(TypeError):
+        if not _is_sequence(part) and not isinstance(part, bool | np.bool_):
+            return operator.index(part)
+    raise IndexError(
+        "an ArrayFile takes integers, slices, ... and None, and a list of integers in the first "
+        f"place, but not this {type(part).__name__}; read a slice, and index that"
+    )
+
+
+def _read_basic(header: npy.Header, parts: tuple[Any, ...], read: Read) -> Any:
+    stand_in = header.stand_in()[parts]  # NumPy checks the index, and builds the error message
+    result = header._replace(shape=stand_in.shape).allocate()
+    if result.nbytes:
+        picks = _picks(header.shape, parts)
+        order = "F" if header.is_fortran else "C"
+        _read_picks(header, picks, _raw_items(result, [len(pick) for pick in picks], order), read)
+    return result if isinstance(stand_in, np.ndarray) else result[()]
+
+
+def _read_several(
+    header: npy.Header, numbers: NDArray[Any], rest: tuple[Any, ...], read: Read
+) -> NDArray[Any]:
+    """Return `array[numbers, *rest]`, in C order."""
+    if not header.shape:
+        raise IndexError("too many indices for an array with no axes")
+    length, *slice_shape = header.shape
+    flat = numbers.ravel().tolist()
+    for number in flat:
+        if not -length <= number < length:
+            raise IndexError(f"index {number} is out of bounds for axis 0 with size {length}")
+    picked_shape = np.broadcast_to(False, slice_shape)[rest].shape
+    result = np.ndarray(numbers.shape + picked_shape, header.own_dtype())
+    if not result.nbytes:
+        return result
+
+    picks = _picks(tuple(slice_shape), rest)
+    items = _raw_items(result, [len(flat), 1, *(len(pick) for pick in picks)], "C")
+    # In the file's order, so that a block that several of them share is decoded once.
+    for number, place in sorted((number % length, place) for place, number in enumerate(flat)):
+        _read_picks(header, [range(number, number + 1), *picks], items[place], read)
+    return result
+
+
+def _raw_items(result: NDArray[Any], shape: list[int], order: Any) -> NDArray[Any]:
+    """Return a view whose items are only bytes. NumPy skips those between a record's fields."""
+    return np.ndarray(shape, f"V{result.itemsize}", npy.bytes_of(result), order=order)
+
+
+def _picks(shape: tuple[int, ...], parts: tuple[Any, ...]) -> list[range]:
+    """Return, for each axis, the indexes that a valid basic index picks along it."""
+    given = [part for part in parts if part is not None]
+    ellipsis_at = given.index(...) if ... in given else len(given)
+    before = given[:ellipsis_at]
+    after = given[ellipsis_at + 1 :]
+    whole_axes = [slice(None)] * (len(shape) - len(before) - len(after))
+
+    picks = []
+    for length, part in zip(shape, before + whole_axes + after, strict=True):
+        pick = range(length)[part]
+        picks.append(pick if isinstance(pick, range) else range(pick, pick + 1))
+    return picks
+
+
+def _read_picks(header: npy.Header, picks: list[range], items: NDArray[Any], read: Read) -> None:
+    """Fill `items`, which has one axis for each pick."""
+    shape = header.shape
+    if header.is_fortran:  # from here on, the first axis is the outermost
+        shape = shape[::-1]
+        picks = picks[::-1]
+        items = items.T
+    # The file is read forwards, so an axis that is picked backwards is filled through a flip.
+    backwards = tuple(axis for axis, pick in enumerate(picks) if pick.step < 0)
+    if backwards:
+        items = np.flip(items, backwards)
+
+    start = 0
+    steps: list[int] = []
+    stride = items.itemsize
+    for pick, length in zip(reversed(picks), reversed(shape), strict=True):
+        start += min(pick[0], pick[-1]) * stride
+        steps.insert(0, abs(pick.step) * stride if len(pick) > 1 else 0)
+        stride *= length
+    _fill(items, start, steps, read)
+
+
+def _fill(items: NDArray[Any], start: int, steps: list[int], read: Read) -> None:
+    """Read `items`, which lie in the file from `start` on, `steps` bytes apart along each axis.
+
+    They are split in halves until they lie end to end, or so near that no block is between them.
+    """
+    to_last_item = sum(step * (count - 1) for step, count in zip(steps, items.shape, strict=True))
+    span = to_last_item + items.itemsize
+    if span == items.nbytes and items.flags.c_contiguous:
+        read(start, npy.bytes_of(items))
+    elif span <= BLOCK_SIZE:
+        nearby = np.empty(span, np.uint8)
+        read(start, nearby.data)
+        items[...] = np.ndarray(items.shape, items.dtype, nearby, strides=steps)
+    else:
+        axis = next(axis for axis, count in enumerate(items.shape) if count > 1)
+        half = items.shape[axis] // 2
+        first, second = np.split(items, [half], axis)
+        _fill(first, start, steps, read)
+        _fill(second, start + half * steps[axis], steps, read)

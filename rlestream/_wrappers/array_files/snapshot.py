@@ -1,0 +1,154 @@
+"""Reading the array in a file, as its header described it at one moment."""
+
+from collections import deque
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from numpy.typing import NDArray
+
+from ..._common.buffers import Buffer, LazyBytes
+from ..._common.errors import CorruptError, DecodeError
+from ..._common.messages import drop_advice
+from ..._formats import npy
+from ..._formats.base import LARGEST_PIECE, SeekPoint
+from ..._kernels.layout import BETWEEN_FRAMES
+from .block_cursor import BlockCursor
+from .block_index import BlockIndex, is_still_there
+from .shared_file import SharedFile
+from .slicing import read_index
+from .stack_layout import StackLayout, end_mark_after
+
+#: A whole array is read in parts of this size.
+_PART_SIZE = 4 * LARGEST_PIECE
+#: Where its memory order must be changed, each part takes a pass over the file, so they are larger.
+_REORDERED_PART_SIZE = 32 * LARGEST_PIECE
+
+
+class Blocks(NamedTuple):
+    """What is known of a file's blocks. It stays true while a stack grows."""
+
+    #: A point from which all of the array can be reached.
+    start: SeekPoint
+    #: The end of an early block, whose checksum tells this array from any that may replace it.
+    anchor: SeekPoint
+    index: BlockIndex
+
+
+def another_array() -> CorruptError:
+    """Return the error for a file that has been replaced or rewritten."""
+    return CorruptError("the file no longer holds the array that was opened; open it again", 0)
+
+
+class Snapshot:
+    """An array of a fixed shape. When a stack grows, there is a new one. Threads may share it."""
+
+    def __init__(
+        self,
+        file: SharedFile,
+        header: npy.Header,
+        data_start: int,
+        blocks: Blocks,
+        layout: StackLayout | None = None,
+    ) -> None:
+        self._file = file
+        self.header = header
+        #: The position of the array's first byte, which is the size of the header.
+        self._data_start = data_start
+        self.blocks = blocks
+        #: None unless the file is a stack.
+        self.layout = layout
+        #: The point after the last slice of a stack, when `end_of_stack` last looked for it.
+        self.known_end: SeekPoint | None = None
+        #: The cursor of the last read. The next often starts in the block that this one holds.
+        self._idle: deque[BlockCursor] = deque(maxlen=1)
+
+    def __getitem__(self, index: Any) -> Any:
+        self._file.check_open()
+        return read_index(self.header, index, self._read)
+
+    def lazy_bytes(self, keep_order: bool) -> tuple[npy.Header, LazyBytes]:
+        """Return the header and the bytes, which are put in C order unless `keep_order` is true."""
+        self._file.check_open()
+        header = self.header
+        if keep_order or not header.is_fortran:
+            return header, LazyBytes(header.nbytes, self._parts)
+        return header._replace(is_fortran=False), LazyBytes(header.nbytes, self._parts_in_c_order)
+
+    def has_more(self) -> bool:
+        """Return whether content follows the array. Raise if the file is damaged or unfinished."""
+        cursor = self._new_cursor()
+        try:
+            return not cursor.go_to(self._data_start + self.header.nbytes) or cursor.has_more()
+        except DecodeError as error:
+            drop_advice(error, offered=())
+            raise
+
+    def end_of_stack(self) -> SeekPoint:
+        """Check all counted slices, and return the point after the last."""
+        assert self.layout
+        if not self.header.nbytes:
+            return self.layout.before_first_block
+        position = self._data_start + self.header.nbytes
+        if self.known_end and self.known_end.position == position:
+            return self.known_end
+        cursor = self._new_cursor()
+        ends_a_block = cursor.go_to(position)
+        point = cursor.point
+        if not ends_a_block or point.chain == BETWEEN_FRAMES:
+            raise CorruptError("the last slice of the stack does not end a block", point.offset)
+        self.known_end = point
+        return point
+
+    def is_closed_stack(self) -> bool:
+        """Return whether the end mark comes right after the counted slices."""
+        end = self.end_of_stack()
+        end_mark = end_mark_after(end.chain)
+        return self._file.read_at(end.offset, len(end_mark)) == end_mark
+
+    def _new_cursor(self) -> BlockCursor:
+        return BlockCursor(self._file, self.blocks.index, self.blocks.start)
+
+    def _read(self, position: int, room: memoryview) -> None:
+        """Fill `room` with the array's bytes from `position` on. A cursor that fails is dropped."""
+        position += self._data_start
+        try:
+            cursor = self._idle.pop()
+        except IndexError:
+            cursor = self._new_cursor()
+        # Every other read starts from a known checksum, and so fails if the file is replaced.
+        is_before_anchor = position < self.blocks.anchor.position
+        try:
+            if is_before_anchor:
+                self.check_unchanged(self.blocks.anchor)
+            cursor.read(position, room)
+            if is_before_anchor:
+                self.check_unchanged(self.blocks.anchor)
+        except DecodeError as error:
+            drop_advice(error, offered=())
+            raise
+        self._idle.append(cursor)
+
+    def check_unchanged(self, point: SeekPoint) -> None:
+        """Raise if the file no longer holds what it did before `point`."""
+        if point.chain != BETWEEN_FRAMES and not is_still_there(self._file, point):
+            raise another_array()
+
+    def _parts(self) -> Iterator[Buffer]:
+        nbytes = self.header.nbytes
+        room = memoryview(bytearray(min(nbytes, _PART_SIZE)))
+        for start in range(0, nbytes, _PART_SIZE):
+            self._file.check_open()
+            part = room[: nbytes - start]
+            self._read(start, part)
+            yield part
+
+    def _parts_in_c_order(self) -> Iterator[NDArray[Any]]:
+        if self.header.nbytes <= _REORDERED_PART_SIZE:
+            yield self[...]
+            return
+        length = self.header.shape[0]
+        count = max(1, _REORDERED_PART_SIZE * length // self.header.nbytes)
+        for start in range(0, length, count):
+            yield self[start : start + count]
+
+

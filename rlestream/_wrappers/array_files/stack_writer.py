@@ -1,0 +1,253 @@
+"""Writing a stack, one slice at a time.
+
+`append` writes a slice's blocks first and the new count second. So whenever a writer dies, every
+counted slice is complete, and at most one more has been begun.
+"""
+
+import errno
+import io
+import os
+import stat
+import warnings
+from contextlib import suppress
+from threading import RLock
+from typing import Literal, NoReturn, Self, Unpack
+
+from numpy.typing import ArrayLike
+
+from ..._common.options import EncodeOptions, one_of
+from ..._formats.base import SeekPoint
+from ..._formats.npy import sending
+from ..._machines.encoding import FrameEncodingMachine
+from ..files import drafts
+from ..files.foreign import OwnedFile
+from . import locking
+from .resuming import find_progress
+from .shared_file import PathName
+from .stack_layout import StackLayout, layout_before_first_slice
+
+
+class StackWriter:
+    """Writes arrays of one shape and dtype to a file, as the slices of one array that grows.
+
+    Other processes can read the file meanwhile, with `open` or `follow`. `close`, or the normal end
+    of a `with` block, marks it as complete. `len()` is the number of slices in the file.
+
+    Args:
+        path: The file to write.
+        mode: "x" creates the file, and fails if it exists. "w" also replaces an existing one. "a"
+            creates it, or goes on after its last slice, whether or not it was closed.
+        **options: Those of `encode` except `threads`, such as `method`.
+
+    Raises:
+        BlockingIOError: Another writer has the file open.
+        FileExistsError: The mode is "x", and the file exists.
+        DecodeError: The mode is "a", and the file is not a stack, or has a missing or damaged
+            slice. It is left unchanged.
+        ValueError: The mode or an option has a bad value.
+        TypeError: `path` is not a path, or an option is unknown.
+    """
+
+    #: None once the writer is closed.
+    _file: io.FileIO | None = None
+
+    def __init__(
+        self, path: PathName, mode: Literal["x", "w", "a"] = "x", **options: Unpack[EncodeOptions]
+    ) -> None:
+        one_of(("x", "w", "a"))("mode", mode)
+        self._machine = FrameEncodingMachine(sending.with_default_method(options))
+        self._path = os.path.realpath(os.fsdecode(path))
+        self._process = os.getpid()
+        self._lock = RLock()
+        self._count = 0
+        self._broken = False
+        self._is_name_synced = False
+        self._file = _open_and_lock(path, mode)
+        try:
+            progress = find_progress(self._file) if mode == "a" else None
+            if progress:
+                self._file.truncate(progress.end.offset)
+                self._count = progress.slice_count
+                self._go_on_from(progress.end, progress.layout)
+            else:
+                self._file.truncate(0)
+                self._start(layout_before_first_slice())
+        except BaseException:
+            self.abort()
+            raise
+
+    def append(self, array: ArrayLike) -> None:
+        """Add a slice. Once this returns, readers can see it, and killing the writer cannot lose it.
+
+        Args:
+            array: An array, or anything that `np.asarray` takes. It may be reused afterwards.
+
+        Raises:
+            ValueError: The array is empty, or differs from the first slice in shape or dtype, and
+                the writer stays usable. Or the writer is closed.
+            TypeError: The array holds objects, or is masked. The writer stays usable.
+            OSError: A write failed, now or earlier. To go on, open the file again in mode "a".
+        """
+        self._check_process()
+        with self._lock:
+            self._check_usable()
+            header, data = sending.split(array, keep_order=False)
+            new_layout = None
+            if self._count:
+                sending.check_next_slice(header, self._layout.slice_header)
+            else:
+                new_layout = StackLayout.for_slices(sending.check_first_slice(header))
+            pieces = self._machine.steps(data, flush=True)
+
+            self._broken = True
+            if new_layout:
+                self._start(new_layout)
+            for piece in pieces:
+                self._write_at(self._end, piece)
+                self._end += len(piece)
+            self._write_at(self._layout.count_offset, self._layout.from_count_on(self._count + 1))
+            self._count += 1
+            self._broken = False
+
+    def sync(self) -> None:
+        """Return once all slices so far would survive a loss of power.
+
+        Raises:
+            OSError: The system could not store them.
+            ValueError: The writer is closed.
+        """
+        self._check_process()
+        with self._lock:
+            try:
+                drafts.sync_file(self._open_file())
+            except OSError:
+                self._broken = True  # the system may have dropped what it could not write
+                raise
+            if not self._is_name_synced:
+                drafts.sync_name(self._path)
+                self._is_name_synced = True
+
+    def close(self) -> None:
+        """Write the end mark, unless a write has failed, and close. Closing again does nothing.
+
+        Raises:
+            OSError: The end mark could not be written. The file is closed all the same.
+        """
+        if self._is_inherited:
+            return
+        with self._lock:
+            try:
+                if self._file and not self._broken:
+                    self._broken = True
+                    self._write_at(self._end, self._machine.finish())
+            finally:
+                self.abort()
+
+    def abort(self) -> None:
+        """Close with no end mark. `load` then refuses the file, but its slices can still be read."""
+        if self._is_inherited:
+            return
+        with self._lock:
+            file = self._file
+            self._file = None
+            if file:
+                locking.unlock_and_close(file)
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, exc_type: type[BaseException] | None, *rest: object) -> None:
+        if exc_type is None:
+            self.close()
+        else:
+            self.abort()
+
+    def __reduce_ex__(self, protocol: object) -> NoReturn:
+        raise TypeError("cannot copy or pickle a StackWriter")
+
+    def __del__(self) -> None:
+        # Dropping the file closes it, which frees the lock.
+        if self._file and not self._is_inherited:
+            message = f"unclosed StackWriter for {self._path!r}, which is left with no end mark"
+            warnings.warn(message, ResourceWarning, stacklevel=2, source=self)
+
+    @property
+    def _is_inherited(self) -> bool:
+        """Whether this is a forked child, which must leave the file and the locks alone."""
+        return self._process != os.getpid()
+
+    def _check_process(self) -> None:
+        if self._is_inherited:
+            raise ValueError("this StackWriter belongs to the process that opened it, not to a fork")
+
+    def _open_file(self) -> io.FileIO:
+        if self._file is None:
+            raise ValueError("I/O operation on closed file")
+        return self._file
+
+    def _check_usable(self) -> None:
+        self._open_file()
+        if self._broken:
+            message = 'an earlier write failed; close this writer, and go on in mode "a"'
+            raise OSError(errno.EIO, message, self._path)
+
+    def _start(self, layout: StackLayout) -> None:
+        """Write the header of a stack with no slices, over any shorter one."""
+        try:
+            self._write_at(0, layout.empty_file())
+        except OSError:
+            # The first frame alone would pass for a complete file, so leave no part of it.
+            with suppress(OSError):
+                self._open_file().truncate(0)
+            raise
+        self._go_on_from(layout.before_first_block, layout)
+
+    def _go_on_from(self, end: SeekPoint, layout: StackLayout) -> None:
+        self._layout = layout
+        #: The offset at which the next block goes.
+        self._end = end.offset
+        self._machine.continue_frame(end.chain, sending.hints_for_slice(layout.slice_header))
+
+    def _write_at(self, offset: int, data: bytes) -> None:
+        file = self._open_file()
+        file.seek(offset)
+        while data:
+            data = data[file.write(data) :]
+
+
+def _open_and_lock(path: PathName, mode: str) -> io.FileIO:
+    """Open the file for reading and writing, and lock it, without changing what it holds."""
+    name = os.fspath(path)
+    try:
+        file = OwnedFile(name, "x+")
+    except FileExistsError:
+        if mode == "x":
+            _check_not_locked(name)
+            raise
+        file = OwnedFile(name, "r+")
+    try:
+        if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+            raise io.UnsupportedOperation("a stack needs a regular file, since its count is rewritten")
+        locking.lock(file)
+        if mode == "x" and file.seek(0, io.SEEK_END):  # another writer came and went meanwhile
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), name)
+    except BaseException:
+        file.close()
+        raise
+    return file
+
+
+def _check_not_locked(name: str | bytes) -> None:
+    """Raise BlockingIOError if a writer has the file open."""
+    if not os.path.isfile(name):
+        return
+    try:
+        file = OwnedFile(name)
+    except OSError:
+        return
+    with file:
+        locking.lock(file)
+        locking.unlock_and_close(file)
