@@ -47,7 +47,92 @@ def test_first_use_at_the_end(place, tmp_path):
     assert (result.stdout, result.stderr) == ("done", "")
 
 
-@pytest.mark.parametrize("step", [1, 2])
+FILE_WORK = """
+import io, os, warnings, rlestream
+
+warnings.simplefilter("ignore", ResourceWarning)
+
+def fails(kind, function, *args, **options):
+    try:
+        function(*args, **options)
+    except kind:
+        return
+    raise AssertionError(function)
+
+def work():
+    for format in "frame", "packbits", "text":
+        for mode in "wt", "at":
+            with rlestream.open("out.rle", mode, format, encoding="utf-8") as file:
+                file.write("line\\n")
+                file.reconfigure(errors="replace")
+                file.flush()
+        with rlestream.open("out.rle", "rt", format, encoding="utf-8") as file:
+            assert list(file) == ["line\\n"] * 2 and file.seek(0) == 0 and file.read(1) == "l"
+
+    inner = io.BytesIO()
+    for mode in "wb", "ab":
+        with rlestream.open(inner, mode) as file:
+            file.write(bytearray(100_000))
+    with rlestream.open("out.rle", "wb") as file:
+        file.write(b"part")
+        file.abort()
+
+    fails(ValueError, file.write, b"closed")
+    fails(ValueError, rlestream.open, "out.rle", "rw")
+    fails(ValueError, rlestream.open, "out.rle", "wb", method="none")
+    fails(TypeError, rlestream.open, "out.rle", "wb", max_size=1)
+    fails(TypeError, rlestream.open, 3)
+    fails(FileExistsError, rlestream.open, "out.rle", "xb")
+    fails(FileNotFoundError, rlestream.open, "missing.rle")
+    fails(rlestream.TruncatedError, rlestream.open, "out.rle", "ab")
+    fails(rlestream.CorruptError, rlestream.open, io.BytesIO(b"plain text"), "ab")
+    with rlestream.open("out.rle") as file:
+        pieces = rlestream.iterdecode([b"plain text"])
+        for _ in range(2):
+            fails(rlestream.TruncatedError, file.read)
+            fails(rlestream.CorruptError, next, pieces)
+    pieces = rlestream.iterencode(["text"])
+    fails(TypeError, next, pieces)
+    fails(RuntimeError, next, pieces)
+
+    rlestream.open("dropped.rle", "wb").write(b"dropped")
+    with rlestream.open("dropped.rle") as file:
+        assert file.read(7) == b"dropped"
+    os.write(1, b"done")
+"""
+
+
+def test_files_and_their_errors_in_a_finalizer(tmp_path):
+    """Nothing can be imported that late, and the standard library imports some things lazily."""
+    result = run_python("-c", FILE_WORK + PLACES["finalizer"], cwd=tmp_path)
+    assert (result.stdout, result.stderr) == ("done", "")
+
+
+def test_files_are_flushed_while_another_thread_opens_more(tmp_path):
+    program = """
+import io, os, sys, threading, rlestream
+
+def churn():
+    held = []
+    while True:
+        held = [*held[-50:], rlestream.open(io.BytesIO(), "wb")]
+        held[-1].close()
+
+def hold(files):
+    threading.Event().wait()
+
+files = [rlestream.open(io.BytesIO(), "wb") for _ in range(5000)]
+files.append(rlestream.open("out.rle", "wb"))
+files[-1].write(b"last")
+sys.setswitchinterval(1e-6)
+threading.Thread(target=hold, args=[files], daemon=True).start()
+threading.Thread(target=churn, daemon=True).start()
+"""
+    run_python("-c", program, cwd=tmp_path)
+    assert rlestream.Decoder().feed((tmp_path / "out.rle").read_bytes()) == b"last"
+
+
+@pytest.mark.parametrize("step", [1, 2], ids=["contiguous", "strided"])
 def test_first_records_at_the_end(step):
     program = f"""
 import os, numpy, rlestream

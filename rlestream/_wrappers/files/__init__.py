@@ -3,7 +3,6 @@
 import codecs
 import io
 import os
-from contextlib import ExitStack
 from typing import Any, Literal, TypeAlias, Unpack, overload
 
 from ..._common.options import DecodeOptions, EncodeOptions, FormatName, Options
@@ -13,7 +12,7 @@ from ..stepper import ByteStepper
 from . import at_exit
 from .appending import prepare_append
 from .cursor import Cursor
-from .foreign import File, ForeignFile, OwnedFile, is_path
+from .foreign import File, ForeignFile, OwnedFile, WriterFile, is_path
 from .reading import FileReader
 from .seek_points import SeekPoints
 from .text import TextFile, TextReader, TextWriter, TextWriterBuffer
@@ -85,21 +84,28 @@ def open(
         file, owned, find_format(format), options.get("item_size")
     )
 
-    with ExitStack() as on_failure:
-        if owned:
-            file = on_failure.enter_context(OwnedFile(os.fspath(file), access))
-        foreign = ForeignFile(file, owned)
-        opened: FileReader | FileWriter | TextFile
+    def wrap(foreign: ForeignFile) -> FileReader | FileWriter | TextFile:
         if isinstance(machine, ByteStepper):
-            opened = FileReader(Cursor(foreign, machine, SeekPoints()))
-            if is_text:
-                opened = TextReader(opened, encoding, errors, newline)
-        elif is_text:
+            reader = FileReader(Cursor(foreign, machine, SeekPoints()))
+            return TextReader(reader, encoding, errors, newline) if is_text else reader
+        writer: FileWriter | TextWriter
+        if is_text:
             buffer = TextWriterBuffer(foreign, machine, access == "a")
-            opened = TextWriter(buffer, has_data, encoding, errors, newline)
+            writer = TextWriter(buffer, has_data, encoding, errors, newline)
         else:
-            opened = FileWriter(foreign, machine, access == "a")
-        if isinstance(opened, FileWriter | TextWriter):
-            at_exit.writers.add(opened)
-        on_failure.pop_all()
-    return opened
+            writer = FileWriter(foreign, machine, access == "a")
+        at_exit.register(writer)
+        return writer
+
+    if not owned:
+        return wrap(ForeignFile(file, owned=False))
+
+    # The object is made first and opened inside the `try`, so that Ctrl-C cannot come between.
+    kind = OwnedFile if access == "r" else WriterFile
+    raw = kind.__new__(kind)
+    try:
+        kind.__init__(raw, os.fspath(file), access)
+        return wrap(ForeignFile(raw, owned=True))
+    except BaseException:
+        raw.close()
+        raise

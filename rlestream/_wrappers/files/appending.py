@@ -12,7 +12,7 @@ from ..._formats.base import LARGEST_PIECE
 from ..._formats.frame.summary import measure_frames
 from ..._interface.decoder import Decoder
 from ..._interface.encoder import encode
-from .foreign import ForeignFile, if_supported
+from .foreign import ForeignFile, OwnedFile, if_supported
 
 _Check = Callable[[io.BufferedReader], int]
 
@@ -57,7 +57,7 @@ def _is_readable(file: ForeignFile) -> bool:
 
 
 def _check_path(path: Any, check: _Check) -> bool:
-    with io.FileIO(path) as file:
+    with OwnedFile(path) as file:
         return bool(file.read(1)) and _check(file, check)
 
 

@@ -71,6 +71,25 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         super().__init__(self._file)  # type: ignore[arg-type]
         self._worker = _Worker()
 
+    def __getattr__(self, name: str) -> Any:
+        """Pass on the wrapped file's other attributes. Its blocking methods keep the rules too."""
+        if name == "close":
+            return self._close
+        attribute = getattr(self._file, name)
+        if name in ("peek", "detach", "reconfigure"):
+            return partial(self._call_unless_broken, attribute)
+        return attribute
+
+    def _call_unless_broken(self, method: Callable[..., Any], *args: Any, **keywords: Any) -> Any:
+        self._worker.check()
+        return method(*args, **keywords)
+
+    def _close(self) -> None:
+        if self._worker.is_broken:
+            self._file.abort()
+        else:
+            self._file.close()
+
     async def _call(self, name: str, *args: Any) -> Any:
         return await self._worker.run(getattr(self._file, name), *args)
 
@@ -97,6 +116,12 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
 
     async def tell(self) -> int:
         return cast(int, await self._call("tell"))
+
+    async def flush(self) -> None:
+        await self._call("flush")
+
+    async def truncate(self, size: int | None = None) -> int:
+        return cast(int, await self._call("truncate", size))
 
     async def write(self, b: Any) -> int:
         return cast(int, await self._write("write", b))
@@ -126,9 +151,7 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
             else:
                 await checkpoint_if_cancelled()
             with CancelScope(shield=True):
-                await to_thread.run_sync(
-                    self._file.abort if self._worker.is_broken else self._file.close
-                )
+                await to_thread.run_sync(self._close)
         except BaseException:
             await self.abort()
             raise

@@ -4,18 +4,28 @@ A finalizer may come too late for that, or never, if a daemon thread holds the f
 """
 
 import atexit
+import weakref
 from contextlib import suppress
-from weakref import WeakSet
 
 from .text import TextWriter
 from .writing import FileWriter
 
-writers: WeakSet[FileWriter | TextWriter] = WeakSet()
+# Other threads may open and drop files at any time. A plain set is added to, discarded from and
+# copied in one step each, with or without a GIL, whereas iterating over a WeakSet could raise.
+_writers: set[weakref.ref[FileWriter | TextWriter]] = set()
+
+
+def register(file: FileWriter | TextWriter) -> None:
+    """Have `file` flushed at exit if it is still open then. This does not keep it alive."""
+    _writers.add(weakref.ref(file, _writers.discard))
 
 
 @atexit.register
 def _flush_writers() -> None:
-    for file in list(writers):
+    for reference in _writers.copy():
+        file = reference()
+        if file is None:
+            continue
         with suppress(Exception):  # one that has failed, or is closed, must not cost the others
             binary = file.binary if isinstance(file, TextWriter) else file
             binary.flush_unless_busy(file)

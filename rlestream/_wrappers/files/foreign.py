@@ -32,11 +32,23 @@ def is_path(file: object, access: str) -> bool:
 
 
 class OwnedFile(io.FileIO):
-    """It has no buffer, which a forked child would write again."""
+    """A file that we opened from a path. It has no buffer, which a forked child would write again.
 
-    # The collector may come here before the writer above has written its last, so do not close.
-    # `Gathered` in _buffers.py says why this is no function.
-    __del__: Any = object
+    Ctrl-C can land after it is opened and before any `with` or `try` guards it. So it closes itself
+    when it is dropped, with no warning, since the caller has done nothing wrong.
+    """
+
+    # A function written in Python would swallow a Ctrl-C that landed in it.
+    __del__: Any = io.FileIO.close
+
+
+class WriterFile(OwnedFile):
+    """The file beneath a `FileWriter`, whose own finalizer flushes to it and then closes it.
+
+    The garbage collector runs the finalizers of a cycle in any order, so this one must do nothing.
+    """
+
+    __del__: Any = object  # a callable that does nothing, and is not written in Python
 
 
 @contextmanager

@@ -70,7 +70,7 @@ class TextWriterBuffer(FileWriter):
 
     def __del__(self) -> None:
         # The collector may come here first, while the text file still holds the last text.
-        if self.is_detached:
+        if self.is_detached or self.closed:
             super().__del__()
 
 

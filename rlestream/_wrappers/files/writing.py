@@ -16,16 +16,24 @@ from .foreign import ForeignFile
 class FileWriter(Abortable, io.BufferedIOBase):
     """A compressed file, open for writing bytes."""
 
+    _state = CLOSED  # for the finalizer, if __init__ is interrupted
+    _file: ForeignFile
+
     def __init__(self, file: ForeignFile, encoder: EncodingMachine, appends: bool) -> None:
         self._file = file
         #: An append that fails this early writes nothing, so that the file stays whole.
         self._is_untouched_append = appends
         self._encoder = encoder
         self._position = 0
-        self._state = OPEN
         # asyncio.timeout() abandons a write in its worker thread, and abort() follows at once.
         self._lock = threading.RLock()
         self._process = os.getpid()
+        self._state = OPEN
+
+    def __del__(self) -> None:
+        super().__del__()
+        if hasattr(self, "_file"):
+            self._file.release()  # in case Ctrl-C cut an earlier close short
 
     @property
     def name(self) -> Any:

@@ -2,6 +2,7 @@ import asyncio
 import io
 import threading
 from contextlib import suppress
+from inspect import iscoroutinefunction
 from unittest.mock import patch
 
 import anyio
@@ -145,3 +146,60 @@ async def test_a_read_that_never_began_does_no_harm():
             scope.cancel()
             await file.read()
         assert await file.read() == b"data"
+
+
+async def broken_file(inner, mode, **options):
+    file = await open_file(inner, mode, **options)
+    with anyio.CancelScope() as scope:
+        scope.cancel()
+        await file.write(b"lost")
+    return file
+
+
+async def test_every_method_refuses_a_broken_file():
+    arguments = {name: [b""] for name in ("write", "writelines", "readinto", "readinto1")}
+    arguments["seek"] = [0]
+    names = [name for name, each in vars(anyio.AsyncFile).items() if iscoroutinefunction(each)]
+    assert {"flush", "truncate"} < set(names)
+    async with await broken_file(io.BytesIO(), "wb") as file:
+        for name in set(names) - {"aclose"}:
+            with pytest.raises(anyio.BrokenResourceError):
+                await getattr(file, name)(*arguments.get(name, []))
+
+
+@pytest.mark.parametrize(
+    ("mode", "name"), [("rb", "peek"), ("wt", "detach"), ("wt", "reconfigure")]
+)
+async def test_blocking_methods_refuse_a_broken_file(mode, name):
+    options = {"encoding": "ascii"} if mode == "wt" else {}
+    async with await broken_file(io.BytesIO(), mode, **options) as file:
+        with pytest.raises(anyio.BrokenResourceError):
+            getattr(file, name)()
+
+
+async def test_the_blocking_close_finishes_only_a_sound_file():
+    (await open_file(sound := io.BytesIO(), "wb")).close()
+    assert decode(sound.getvalue()) == b""
+    (await broken_file(broken := io.BytesIO(), "wb")).close()
+    with pytest.raises(TruncatedError):
+        decode(broken.getvalue())
+
+
+@pytest.mark.parametrize("anyio_backend", ASYNCIO_LOOPS)
+async def test_a_flush_that_asyncio_abandons_breaks_the_file():
+    class Slow(io.BytesIO):
+        def write(self, data):
+            entered.set()
+            release.wait(10)
+            return super().write(data)
+
+    entered, release = threading.Event(), threading.Event()
+    async with await open_file(Slow(), "wb") as file:
+        await file.write(b"held")
+        flushing = asyncio.create_task(file.flush())
+        await asyncio.to_thread(entered.wait, 10)
+        flushing.cancel()
+        await asyncio.wait([flushing])
+        release.set()
+        with pytest.raises(anyio.BrokenResourceError):
+            await file.write(b"more")

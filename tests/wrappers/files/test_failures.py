@@ -1,17 +1,21 @@
 """After a failure, a file goes on from the right place, or keeps raising."""
 
+import dis
+import gc
 import io
 import itertools
 import os
 import sys
+import warnings
 from contextlib import suppress
 
 import pytest
 
 import rlestream
 from rlestream import TruncatedError, encode
+from rlestream._wrappers.files.foreign import open_foreign
 
-from ...support import needs_native, needs_nonblocking_pipes
+from ...support import linux_only, needs_native, needs_nonblocking_pipes
 
 pytestmark = needs_native
 
@@ -34,7 +38,7 @@ class Flaky(io.BytesIO):
 
 
 def opened(file, mode):
-    return rlestream.open(file, mode, **{"encoding": "ascii"} if mode == "rt" else {})
+    return rlestream.open(file, mode, **{"encoding": "ascii"} if "t" in mode else {})
 
 
 def as_bytes(data):
@@ -128,3 +132,56 @@ def test_ctrl_c_at_any_line_of_a_call_comes_out_and_hides_no_loss(format, call):
                     assert rlestream.decode(target.getvalue(), format) in (first, first + more)
             file.abort()
     assert nth > 20
+
+
+def open_and_close(path, mode):
+    opened(path, mode).close()
+
+
+def open_and_abort(path, mode):
+    opened(path, mode).abort()
+
+
+def open_as_arrays_do(path, mode):
+    with open_foreign(path, mode[0]):
+        pass
+
+
+@linux_only
+@pytest.mark.parametrize("mode", ["rb", "rt", "wb", "wt", "ab"])
+@pytest.mark.parametrize("use", [open_and_close, open_and_abort, open_as_arrays_do])
+def test_ctrl_c_at_any_call_leaks_no_descriptor(tmp_path, mode, use):
+    def trace(frame, event, argument):
+        if frame.f_code.co_name == "__del__":  # Python would only print the exception
+            sys.settrace(None)
+            return None
+        if not frame.f_globals["__name__"].startswith("rlestream._wrappers.files"):
+            return None
+        frame.f_trace_opcodes = True
+        # Real signals are handled only around calls and jumps.
+        if event == "opcode":
+            is_after_call = last_opcode.get(frame.f_code, "").startswith("CALL")
+            last_opcode[frame.f_code] = dis.opname[frame.f_code.co_code[frame.f_lasti]]
+        if (event == "call" or (event == "opcode" and is_after_call)) and next(countdown) == 0:
+            raise KeyboardInterrupt
+        return trace
+
+    path, frame = tmp_path / "file.rle", encode(b"old")
+    gc.collect()
+    before = len(os.listdir("/proc/self/fd"))
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        for nth in itertools.count():
+            countdown, last_opcode = itertools.count(nth, -1), {}
+            path.write_bytes(frame)
+            sys.settrace(trace)
+            try:
+                use(path, mode)
+            except KeyboardInterrupt:
+                pass
+            finally:
+                sys.settrace(None)
+            if next(countdown) >= 0:
+                break
+        gc.collect()
+    assert nth > 3
+    assert len(os.listdir("/proc/self/fd")) == before
