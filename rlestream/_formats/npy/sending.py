@@ -1,6 +1,6 @@
 """Getting an array ready to be encoded."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, TypeAlias
 

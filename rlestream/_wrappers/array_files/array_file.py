@@ -131,7 +131,7 @@ class ArrayFile(LazyArray):
     __hash__ = object.__hash__
 
     def __dask_tokenize__(self) -> tuple[str, tuple[int, ...]]:
-        """By default Dask goes by the path, and would reuse the chunks of a file since rewritten."""
+        """Dask would go by the path, and so reuse the chunks of a file that has been rewritten."""
         return self._token, self.shape
 
     def __reduce__(self) -> tuple[type[Self], tuple[str]]:

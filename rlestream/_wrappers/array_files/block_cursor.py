@@ -27,6 +27,8 @@ class BlockCursor:
         self._start = start
         #: The kernel's working memory. Keeping it avoids page faults.
         self._scratch = bytearray()
+        #: The offset at which the current read will end, if the index knows it.
+        self._last_offset: int | None = None
         self._jump_to(start)
 
     @property
@@ -90,8 +92,6 @@ class BlockCursor:
         self._input = memoryview(b"")
         #: The content of the block before the cursor, if that was decoded apart.
         self._block = memoryview(b"")
-        #: The offset at which the current read will end, if the index knows it.
-        self._last_offset: int | None = None
 
     def _copy_from_block(self, position: int, room: memoryview) -> int:
         start = len(self._block) - (self._position - position)

@@ -6,7 +6,7 @@ from functools import lru_cache
 from threading import Lock
 
 from ..._formats.base import UNLIMITED, SeekPoint
-from ..._kernels.layout import CHECKSUM_SIZE
+from ..._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE
 from .shared_file import SharedFile
 
 #: These take about 1.5 MB. Beyond that, every other point is dropped.
@@ -70,6 +70,8 @@ def is_still_there(file: SharedFile, point: SeekPoint) -> bool:
 
     Each checksum continues the one before, so this vouches for all of its frame up to there.
     """
+    if point.chain == BETWEEN_FRAMES:  # where there is nothing to vouch for
+        return True
     stored = file.read_at(point.offset - CHECKSUM_SIZE, CHECKSUM_SIZE)
     return stored == point.chain.to_bytes(CHECKSUM_SIZE, "little")
 

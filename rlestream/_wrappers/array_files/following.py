@@ -53,6 +53,7 @@ class _Source:
     def __init__(self, path: str | bytes) -> None:
         self._path = path
         self._stored: StoredArray | None = None
+        self._has_failed_to_open = False
         self._closed = False
 
     def read_batch(self, start: int) -> list[NDArray[Any]] | None:
@@ -78,9 +79,10 @@ class _Source:
         try:
             self._stored = StoredArray(file)
         except DecodeError:
-            if not os.path.getsize(self._path):  # a new writer has emptied it meanwhile
-                return None
-            raise
+            if self._has_failed_to_open:
+                raise
+            self._has_failed_to_open = True  # a new writer may have emptied the file just now
+            return None
         if self._closed:  # while this thread was busy
             self.close()
         return self._stored

@@ -1,4 +1,4 @@
-"""The lock that keeps a second writer out of a stack. It stops no reader, and dies with its process."""
+"""The lock that keeps out a second writer. It stops no reader, and dies with its process."""
 
 import errno
 import os
@@ -32,7 +32,7 @@ else:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if held else fcntl.LOCK_UN)
 
     def _close_inherited_files() -> None:
-        """A forked child shares its parent's locks, and would keep them after the parent's death."""
+        """A forked child shares its parent's locks, and would keep them if the parent died."""
         for file in list(_locked):
             with suppress(OSError):
                 file.close()

@@ -101,7 +101,7 @@ class SharedFile:
             raise ValueError("I/O operation on closed file")
 
     def close(self) -> None:
-        """Refuse further reads. The last read that is under way closes the file, if there is one."""
+        """Refuse further reads. If any are under way, the last of them closes the file."""
         self._closed = True
         if self._reads:
             return

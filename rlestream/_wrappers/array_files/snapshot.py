@@ -31,7 +31,7 @@ class Blocks(NamedTuple):
     start: SeekPoint
     #: The end of an early block, whose checksum tells this array from any that may replace it.
     anchor: SeekPoint
-    index: BlockIndex
+    points: BlockIndex
 
 
 def another_array() -> CorruptError:
@@ -106,7 +106,7 @@ class Snapshot:
         return self._file.read_at(end.offset, len(end_mark)) == end_mark
 
     def _new_cursor(self) -> BlockCursor:
-        return BlockCursor(self._file, self.blocks.index, self.blocks.start)
+        return BlockCursor(self._file, self.blocks.points, self.blocks.start)
 
     def _read(self, position: int, room: memoryview) -> None:
         """Fill `room` with the array's bytes from `position` on. A cursor that fails is dropped."""
@@ -130,7 +130,7 @@ class Snapshot:
 
     def check_unchanged(self, point: SeekPoint) -> None:
         """Raise if the file no longer holds what it did before `point`."""
-        if point.chain != BETWEEN_FRAMES and not is_still_there(self._file, point):
+        if not is_still_there(self._file, point):
             raise another_array()
 
     def _parts(self) -> Iterator[Buffer]:
@@ -150,5 +150,3 @@ class Snapshot:
         count = max(1, _REORDERED_PART_SIZE * length // self.header.nbytes)
         for start in range(0, length, count):
             yield self[start : start + count]
-
-

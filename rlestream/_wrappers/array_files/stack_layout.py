@@ -63,7 +63,7 @@ class StackLayout(NamedTuple):
 
     @classmethod
     def for_slices(cls, slice_header: npy.Header) -> Self:
-        """Return the layout for a new stack, or raise TypeError for a dtype that cannot be saved."""
+        """Return the layout for a new stack, or raise TypeError if its dtype cannot be saved."""
         empty = slice_header._replace(shape=(0, *slice_header.shape))
         layout = cls._of_npy_header(npy.write_header(empty))
         # Keep what is rewritten within one sector, or a loss of power could tear it.

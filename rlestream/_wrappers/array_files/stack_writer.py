@@ -77,7 +77,7 @@ class StackWriter:
             raise
 
     def append(self, array: ArrayLike) -> None:
-        """Add a slice. Once this returns, readers can see it, and killing the writer cannot lose it.
+        """Add a slice. Once this returns, readers see it, and killing the writer cannot lose it.
 
         Args:
             array: An array, or anything that `np.asarray` takes. It may be reused afterwards.
@@ -144,7 +144,7 @@ class StackWriter:
                 self.abort()
 
     def abort(self) -> None:
-        """Close with no end mark. `load` then refuses the file, but its slices can still be read."""
+        """Close with no end mark. `load` then refuses the file, but `open` reads its slices."""
         if self._is_inherited:
             return
         with self._lock:
@@ -181,7 +181,9 @@ class StackWriter:
 
     def _check_process(self) -> None:
         if self._is_inherited:
-            raise ValueError("this StackWriter belongs to the process that opened it, not to a fork")
+            raise ValueError(
+                "this StackWriter belongs to the process that opened it, not to a fork"
+            )
 
     def _open_file(self) -> io.FileIO:
         if self._file is None:
@@ -221,16 +223,21 @@ class StackWriter:
 def _open_and_lock(path: PathName, mode: str) -> io.FileIO:
     """Open the file for reading and writing, and lock it, without changing what it holds."""
     name = os.fspath(path)
-    try:
-        file = OwnedFile(name, "x+")
-    except FileExistsError:
-        if mode == "x":
+    if mode == "x":
+        try:
+            file = OwnedFile(name, "x+")
+        except FileExistsError:
             _check_not_locked(name)
             raise
-        file = OwnedFile(name, "r+")
+    else:
+        if not os.path.exists(name):
+            OwnedFile(name, "a").close()
+        file = OwnedFile(name, "r+")  # in mode "a+", every write would go to the end
     try:
         if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
-            raise io.UnsupportedOperation("a stack needs a regular file, since its count is rewritten")
+            raise io.UnsupportedOperation(
+                "a stack needs a regular file, since its count is rewritten"
+            )
         locking.lock(file)
         if mode == "x" and file.seek(0, io.SEEK_END):  # another writer came and went meanwhile
             raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), name)

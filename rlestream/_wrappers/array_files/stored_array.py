@@ -39,7 +39,11 @@ class StoredArray:
     def reload(self) -> None:
         """Forget all that is known of the file, and read its header."""
         found = self._wait_for_stack_header()
-        self.snapshot = self._new_stack(*found) if found else self._new_plain_array()
+        if found is None:
+            self.snapshot: Snapshot = self._new_plain_array()
+            found = self._wait_for_stack_header()  # a writer may have started the file meanwhile
+        if found is not None:
+            self.snapshot = self._new_stack(*found)
 
     def update_count(self) -> bool:
         """Read a stack's count again, and return True; or False if it is being rewritten.
@@ -60,12 +64,16 @@ class StoredArray:
                     raise another_array() from None
                 return False
             if found is None:
-                if has_slices or not is_unfinished_start(self.file):
+                if has_slices or not self._is_being_started():
                     raise another_array()
                 return False
             layout, count = found
             self.snapshot = self._grown(layout, count) if has_slices else self._new_stack(*found)
             return True
+
+    def _is_being_started(self) -> bool:
+        """Return whether a writer has yet to finish the first header, or has just finished it."""
+        return is_unfinished_start(self.file) or self._wait_for_stack_header() is not None
 
     def _check_path(self) -> None:
         """Raise if the path now names another file. A file that was only moved can still grow."""
@@ -103,7 +111,7 @@ class StoredArray:
         blocks = Blocks(start, start, BlockIndex(start))
         if count:
             with suppress(DecodeError):  # which the first read will raise in its turn
-                cursor = BlockCursor(self.file, blocks.index, start)
+                cursor = BlockCursor(self.file, blocks.points, start)
                 anchor = cursor.pass_one_block()
                 blocks = Blocks(start, anchor, index_for(self.file, anchor, grows=True))
         return Snapshot(self.file, layout.header_for(count), start.position, blocks, layout)
@@ -114,7 +122,7 @@ class StoredArray:
         known_count = known.header.shape[0]
         if layout != known.layout or count < known_count:
             raise another_array()
-        known.check_unchanged(known.blocks.index.last)
+        known.check_unchanged(known.blocks.points.last)
         known.check_unchanged(known.known_end or known.blocks.anchor)
         if count == known_count:
             return known

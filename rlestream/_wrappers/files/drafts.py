@@ -24,7 +24,7 @@ if sys.platform == "darwin":
 
 
 def new_draft_path(folder: str) -> str:
-    """Return a name for a draft. Knowing it before the file exists, a caller can always clean up."""
+    """Return a name for a draft. A caller that knows it in advance can always clean up."""
     return os.path.join(folder, DRAFT_PREFIX + os.urandom(8).hex())
 
 
