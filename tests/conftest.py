@@ -1,5 +1,9 @@
+"""Settings and fixtures for the whole suite."""
+
+import os
 import signal
 import ssl
+import sys
 
 import pytest
 import trustme
@@ -23,14 +27,23 @@ settings.load_profile("seeded")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(autouse=bool(os.environ.get("RLESTREAM_TEST_NO_GIL")))
+def gil_stays_off():
+    """Fail if the GIL is on after a test. Importing one extension that needs it turns it on."""
+    yield
+    assert not sys._is_gil_enabled(), "RLESTREAM_TEST_NO_GIL is set, but the GIL is on"
+
+
 @pytest.fixture(params=_kernels.available)
 def backend(request, monkeypatch):
+    """Run the test once on each backend."""
     monkeypatch.setattr(_kernels, "active", _kernels.load(request.param))
     return request.param
 
 
 @pytest.fixture(params=[*ASYNCIO_LOOPS, TRIO])
 def anyio_backend(request):
+    """Run the test once on each event loop."""
     return request.param
 
 

@@ -4,7 +4,9 @@ import ctypes
 import os
 import subprocess
 import sys
+import sysconfig
 import zlib
+from importlib.util import find_spec
 from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
@@ -31,6 +33,11 @@ linux_only = pytest.mark.skipif(sys.platform != "linux", reason="it uses Linux's
 IS_WINDOWS = sys.platform == "win32"
 IS_WINE = IS_WINDOWS and hasattr(ctypes.CDLL("ntdll"), "wine_get_version")
 windows_only = pytest.mark.skipif(not IS_WINDOWS, reason="only Windows behaves so")
+
+IS_FREE_THREADED = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
+
+ZARR_IS_MISSING = "Zarr is not installed; its numcodecs has no wheel for Python 3.15"
+needs_zarr = pytest.mark.skipif(not find_spec("zarr"), reason=ZARR_IS_MISSING)
 
 
 def windows_lacks(what):
@@ -101,6 +108,13 @@ def on_every_backend(function):
             results.append(function())
     assert results == results[:1] * len(results)
     return results[0]
+
+
+def zstd_size(data):
+    """Return the size of `data` when zstd compresses it at level 1."""
+    name = "compression.zstd" if sys.version_info >= (3, 14) else "zstandard"
+    zstd = pytest.importorskip(name, reason=f"this Python has no {name}")
+    return len(zstd.compress(data, 1))
 
 
 def section(kind, size, payload):

@@ -2,11 +2,13 @@ import re
 
 import pytest
 
-from .support import ROOT, run_python
+from .support import ROOT, needs_zarr, run_python
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 EXAMPLES = [
-    pytest.param(code, id=f"{page.stem}-{number}")
+    pytest.param(
+        code, id=f"{page.stem}-{number}", marks=[needs_zarr] if "import zarr" in code else []
+    )
     for page in PAGES
     for number, code in enumerate(
         re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
@@ -15,8 +17,9 @@ EXAMPLES = [
 
 
 @pytest.mark.parametrize("code", EXAMPLES)
-def test_examples_run(code, tmp_path):
-    assert run_python("-W", "error", "-c", code, cwd=tmp_path).stderr == ""
+def test_examples_run(code, tmp_path, pytestconfig):
+    warning_filters = [f"-W{each}" for each in pytestconfig.getini("filterwarnings")]
+    assert run_python(*warning_filters, "-c", code, cwd=tmp_path).stderr == ""
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -14,7 +14,7 @@ from pydicom.uid import RLELossless
 import rlestream
 
 from .samples import runny
-from .support import ROOT, SHARED, needs_native, needs_shared, run_python, wine_lacks
+from .support import ROOT, SHARED, needs_native, needs_shared, needs_zarr, run_python, wine_lacks
 
 EXAMPLES = ROOT / "examples"
 
@@ -75,6 +75,7 @@ def test_live_masks():
 
 
 @wine_lacks("the coarse clock that Dask waits for on Windows")
+@needs_zarr
 def test_zarr_volume():
     shells = np.sqrt(((np.indices((128,) * 3) - 64) ** 2).sum(0)) // 16
     output = run_python(EXAMPLES / "zarr_volume.py").stdout

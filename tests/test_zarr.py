@@ -1,13 +1,17 @@
 import json
 from functools import partial
+from importlib import import_module
 
-import numcodecs
 import numpy as np
 import pytest
-import zarr
 
 from rlestream import CorruptError, DecodeError, decode
-from rlestream._codecs import for_zarr
+
+from .support import ZARR_IS_MISSING
+
+zarr = pytest.importorskip("zarr", reason=ZARR_IS_MISSING)
+numcodecs = import_module("numcodecs")
+for_zarr = import_module("rlestream._codecs.for_zarr")
 
 VALUES = np.arange(4096, dtype="<u2").reshape(64, 64) // 100 + 1
 

@@ -6,7 +6,6 @@ from itertools import pairwise, product
 
 import numpy as np
 import pytest
-import zstandard
 
 from rlestream import CorruptError, Encoder, TruncatedError, decode, encode
 from rlestream._formats.frame.writer import BLOCK_SIZE
@@ -24,6 +23,7 @@ from ..support import (
     needs_native,
     needs_shared,
     section,
+    zstd_size,
 )
 
 METHODS = "runs", "huffman", "best"
@@ -212,7 +212,7 @@ def test_best_takes_no_pattern_of_labels_for_planes(dtype):
 def test_best_finds_planes_at_any_alignment_and_byte_order():
     scans = [samples.scan(512, dtype=dtype)[skip:] for dtype in ("<i2", ">i2") for skip in (0, 1)]
     sizes = [len(encode(scan, method="best")) for scan in scans]
-    assert max(sizes) < 0.85 * len(zstandard.compress(scans[0], 1))
+    assert max(sizes) < 0.85 * zstd_size(scans[0])
     assert all(abs(a - b) < 0.02 * a for a, b in pairwise(sizes))
 
 
@@ -248,4 +248,4 @@ def test_sizes_on_the_corpus():
         if path.name in of_runs:
             assert runs <= of_runs[path.name] * len(data), path
         if path.name in of_zstd:
-            assert best <= of_zstd[path.name] * len(zstandard.compress(data, 1)), path
+            assert best <= of_zstd[path.name] * zstd_size(data), path

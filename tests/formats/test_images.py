@@ -5,7 +5,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-import zstandard
 
 from rlestream import CorruptError, Encoder, decode, decode_into, encode
 
@@ -20,6 +19,7 @@ from ..support import (
     needs_native,
     needs_shared,
     section,
+    zstd_size,
 )
 from .worst_blocks import WORST_BLOCKS
 
@@ -45,7 +45,7 @@ def coloured(image, item_size):
 def test_labels_of_any_size_and_alignment(item_size):
     data = coloured(samples.labels(), item_size)
     hinted = best(data, item_size=item_size, row_bytes=300 * item_size)
-    assert len(hinted) < 0.6 * min(len(best(data, row_bytes=0)), len(zstandard.compress(data, 1)))
+    assert len(hinted) < 0.6 * min(len(best(data, row_bytes=0)), zstd_size(data))
     for header in range(item_size + 1):
         found = best(b"header!!"[:header] + data)
         assert kinds(found) == {EDGES} and len(found) <= len(hinted) + 30

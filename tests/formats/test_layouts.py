@@ -3,16 +3,13 @@
 import random
 from functools import partial
 
-import numcodecs
 import numpy as np
 import pytest
-import zarr
-import zstandard
 
 from rlestream import arrays, decode, encode
 
 from .. import samples, spec_decoder
-from ..support import needs_native, on_every_backend
+from ..support import needs_native, needs_zarr, on_every_backend, zstd_size
 
 methods = pytest.mark.parametrize("method", ["best", "smallest"])
 
@@ -52,6 +49,8 @@ layouts = pytest.mark.parametrize(("lay_out", "count", "dtype", "bound"), LAYOUT
 
 
 def in_zarr(array, method, zarr_format, **options):
+    import zarr
+
     store = {}
     codec = {"name": "rlestream", "configuration": {"method": method}}
     codec = codec if zarr_format == 3 else {"id": "rlestream", "method": method}
@@ -68,7 +67,7 @@ def test_wide_pixels_stay_near_zstd(lay_out, count, dtype, bound):
     array = lay_out(samples.labels(count=24), count, dtype)
     best, smallest = (arrays.encode(array, method=method) for method in ("best", "smallest"))
     plain = encode(array, method="best")
-    assert len(smallest) <= len(best) < bound * len(zstandard.compress(array, 1))
+    assert len(smallest) <= len(best) < bound * zstd_size(array)
     assert len(plain) < 1.5 * len(best) and len(best) < 1.05 * len(plain) + 100
     assert decode(best) == decode(smallest) and decode(plain) == array.tobytes()
 
@@ -121,8 +120,11 @@ def test_a_shape_that_misleads_does_no_harm(method):
 
 
 @needs_native
+@needs_zarr
 @methods
 def test_the_codecs_know_rows_that_are_too_long_to_find(method):
+    import numcodecs
+
     image = samples.labels((14, 17_000), 90).astype("u4")
     hinted = len(encode(image, method=method, row_bytes=68_000))
     assert hinted < 0.8 * len(encode(image, method=method))
