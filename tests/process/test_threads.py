@@ -1,7 +1,9 @@
 """Threads are only ever a speed-up, and any thread will do."""
 
 import _thread
+import itertools
 import os
+import sys
 import threading
 import time
 from functools import partial
@@ -12,7 +14,7 @@ import pytest
 from rlestream import _kernels, decode, decode_into, encode
 from rlestream._formats.frame.threads import run_in_threads
 
-from ..support import ROOT, needs_native, run_python
+from ..support import IS_FREE_THREADED, ROOT, needs_native, run_python
 
 pytestmark = needs_native
 
@@ -55,7 +57,7 @@ def test_a_job_that_fails_in_another_thread_is_done_again():
     assert results == [0, 1, 2, 3, 4]
 
 
-@pytest.mark.parametrize("interrupts", [1, 3])
+@pytest.mark.parametrize("interrupts", [1, 3], ids=["once", "three times"])
 def test_no_job_runs_on_after_ctrl_c(interrupts):
     def job():
         if threading.get_ident() == caller:
@@ -74,6 +76,91 @@ def test_no_job_runs_on_after_ctrl_c(interrupts):
     with pytest.raises(KeyboardInterrupt):
         run_in_threads([job, job], 2, bool)
     assert done
+
+
+CTRL_C_ON_A_HELPER = """
+import signal, threading, time
+from rlestream._formats.frame.threads import run_in_threads
+
+def job():
+    if threading.get_ident() == caller:
+        return has_begun.wait(30)
+    has_begun.set()
+    time.sleep(0.1)
+    signal.raise_signal(signal.SIGINT)
+    time.sleep(0.1)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+caller, has_begun = threading.get_ident(), threading.Event()
+try:
+    run_in_threads([job, job], 2, bool)
+except KeyboardInterrupt:
+    print("interrupted")
+"""
+
+
+def test_ctrl_c_that_the_system_gives_to_a_helper_ends_the_call():
+    """The caller is not woken, so it sees the signal just after it has acquired a lock."""
+    assert run_python("-c", CTRL_C_ON_A_HELPER).stdout.split() == ["interrupted"]
+
+
+def interrupt_before_instruction(count):
+    """Run slow jobs in threads, with Ctrl-C before that instruction of the caller's in threads.py.
+
+    Return whether the call got that far, and how many jobs were running when it ended.
+    """
+    caller, has_begun, running = threading.get_ident(), threading.Event(), []
+    instructions = itertools.count()
+
+    def job():
+        if threading.get_ident() == caller:
+            assert has_begun.wait(30)
+            return
+        running.append(True)
+        has_begun.set()
+        time.sleep(0.003)
+        running.pop()
+
+    def trace(frame, event, argument):
+        if frame.f_globals is not run_in_threads.__globals__:
+            return None
+        frame.f_trace_opcodes = True
+        if event == "opcode" and next(instructions) == count:
+            raise KeyboardInterrupt
+        return trace
+
+    sys._getframe().f_trace_opcodes = True  # Python 3.12 needs this before settrace
+    sys.settrace(trace)
+    try:
+        run_in_threads([job, job], 2, bool)
+    except KeyboardInterrupt:
+        return True, len(running)
+    finally:
+        sys.settrace(None)
+    return False, len(running)
+
+
+EVERY_INSTRUCTION = """
+from tests.process.test_threads import interrupt_before_instruction
+
+count, was_interrupted = 0, True
+while was_interrupted:
+    was_interrupted, running = interrupt_before_instruction(count)
+    assert not running, count
+    count += 1
+print(count)
+"""
+
+
+def test_ctrl_c_at_any_instruction_neither_hangs_nor_leaves_a_job_running():
+    assert int(run_python("-c", EVERY_INSTRUCTION, cwd=ROOT).stdout) > 100
+
+
+@pytest.mark.skipif(not IS_FREE_THREADED, reason="this Python always has a GIL")
+def test_the_kernels_do_not_turn_the_gil_on():
+    program = "import sys, rlestream; print(rlestream.backend, sys._is_gil_enabled())"
+    output = run_python("-c", program, env={"PYTHON_GIL": ""}).stdout
+    assert output.split() == [_kernels.name, "False"]
 
 
 SMALL_STACK = """
