@@ -4,12 +4,15 @@ import json
 import os
 import shutil
 import sys
+import sysconfig
 import zipfile
 from pathlib import Path
 
 import pytest
 
-from .support import IS_WINDOWS, ROOT, run_python, windows_lacks
+from rlestream import _kernels
+
+from .support import IS_FREE_THREADED, IS_WINDOWS, ROOT, run_python, windows_lacks
 
 STAND_IN = """
 import json, sys
@@ -24,6 +27,7 @@ for flag in {{"-o", "-l"}} & set(words):
 """
 ASK = "from setuptools import build_meta as b; print(b.get_requires_for_build_wheel())"
 BUILD = "from setuptools import build_meta as b; b.build_wheel('dist')"
+BUILD_IN_PLACE = "from setuptools import build_meta as b; b.build_editable('editable')"
 
 
 class Clone:
@@ -68,9 +72,24 @@ def clone(tmp_path):
     return Clone(tmp_path)
 
 
-EXTENSION = "_native.pyd" if IS_WINDOWS else "_native.abi3.so"
+# These are the names that Python 3.11 imports, whichever Python builds the extension.
+ABI3_EXTENSION = "_native.pyd" if IS_WINDOWS else "_native.abi3.so"
+EXTENSION = ABI3_EXTENSION
+if IS_FREE_THREADED:
+    EXTENSION = "_native" + sysconfig.get_config_var("EXT_SUFFIX")
+
+needs_abi3 = pytest.mark.skipif(
+    IS_FREE_THREADED, reason="zig builds only abi3 extensions, which free-threaded Python lacks"
+)
+free_threaded_only = pytest.mark.skipif(not IS_FREE_THREADED, reason="this Python has a GIL")
 
 
+@pytest.mark.skipif(_kernels.available == ("python",), reason="the C kernels were not built")
+def test_the_installed_extension_has_a_name_that_its_wheel_allows():
+    assert Path(_kernels._native.__file__).name == EXTENSION
+
+
+@needs_abi3
 def test_without_a_compiler_zig_builds_for_every_cpu_of_the_kind(clone):
     clone.stand_in("gcc", fails=True)
     assert clone.asks_for_zig()
@@ -100,24 +119,71 @@ def test_a_given_compiler_is_used(clone):
         assert clone.last_call()[-1] == str(Path(sys.base_prefix, "libs/python3.lib"))
 
 
-@pytest.mark.parametrize("given", ["", "missing"])
+@pytest.mark.parametrize("given", ["", "missing"], ids=["zig fails", "CC is missing"])
 def test_where_nothing_works_the_wheel_is_built_without_kernels(clone, given):
     clone.stand_in("ziglang.py", fails=not given)
     clone.env["CC"] = given
     assert clone.build()[1] == {}
 
 
+@needs_abi3
 def test_a_build_that_fails_leaves_no_earlier_extension(clone):
-    in_place = "from setuptools import build_meta as b; b.build_editable('editable')"
     clone.stand_in("ziglang.py")
-    clone.run(in_place)
+    clone.run(BUILD_IN_PLACE)
     assert clone.build()[1] and (clone.folder / "rlestream/_kernels" / EXTENSION).exists()
     assert any(word.startswith("-DSTAMP=1_") for word in clone.last_call())
     clone.stand_in("ziglang.py", fails=True)
-    clone.run(in_place)
+    clone.run(BUILD_IN_PLACE)
     assert not clone.build()[1] and not (clone.folder / "rlestream/_kernels" / EXTENSION).exists()
 
 
+@needs_abi3
+def test_a_build_removes_extensions_of_other_names(clone):
+    stale = ["_native.abi3-x86_64-linux-gnu.so", "_native.cpython-311-darwin.so", "_native.pyd"]
+    kept = ["_native.pyi", "_native.cpython-314t-darwin.so", "_native.cp314t-win_amd64.pyd"]
+    clone.stand_in("ziglang.py")
+    clone.build()
+    [build_folder] = clone.folder.glob("build/lib*/rlestream/_kernels")
+    source_folder = clone.folder / "rlestream/_kernels"
+    for name in stale:
+        (build_folder / name).touch()
+    assert clone.build()[1] == {EXTENSION: "ziglang"}
+    for name in stale + kept:
+        (source_folder / name).touch()
+    clone.run(BUILD_IN_PLACE)
+    assert {path.name for path in source_folder.glob("_native.*")} == {EXTENSION, *kept}
+
+
+@free_threaded_only
+@windows_lacks("a compiler that Python names")
+def test_a_free_threaded_build_keeps_the_abi3_extension(clone):
+    source_folder = clone.folder / "rlestream/_kernels"
+    (source_folder / ABI3_EXTENSION).touch()
+    clone.stand_in("gcc")
+    clone.run(BUILD_IN_PLACE)
+    assert {path.name for path in source_folder.glob("_native.*")} == {EXTENSION, ABI3_EXTENSION}
+
+
+@free_threaded_only
+@windows_lacks("a suffix that marks abi3")
+def test_free_threaded_python_does_not_load_an_abi3_extension(tmp_path):
+    package = tmp_path / "rlestream"
+    shutil.copytree(ROOT / "rlestream", package, ignore=shutil.ignore_patterns("*.so"))
+    (package / "_kernels" / ABI3_EXTENSION).touch()
+    program = "import rlestream as r; print(r.backend, r._kernels.native_error)"
+    output = run_python("-c", program, cwd=tmp_path, env={"RLESTREAM_BACKEND": ""}).stdout
+    assert output.startswith("python ")
+    if sys.version_info < (3, 15):  # later versions do not look for that name
+        assert "not built for free-threaded Python" in output
+
+
+@free_threaded_only
+def test_free_threaded_python_refuses_to_cross_build(clone):
+    clone.env["RLESTREAM_PLATFORM"] = "win_amd64"
+    assert "free-threaded Python cannot" in clone.run(BUILD, check=False).stderr
+
+
+@needs_abi3
 def test_a_cross_build_has_its_kernels_or_fails(clone):
     clone.env["RLESTREAM_PLATFORM"] = "amiga"
     assert "must be one of" in clone.run(BUILD, check=False).stderr

@@ -1,6 +1,11 @@
-"""Chooses the kernels: the best that were built and that this CPU can run."""
+"""Chooses the backend: the fastest kernels that were built and that this CPU can run.
+
+The environment variable RLESTREAM_BACKEND overrides the choice. Other modules look up `active` at
+each call, so that the tests can replace it.
+"""
 
 import os
+import sys
 import warnings
 from contextlib import suppress
 from types import ModuleType
@@ -10,17 +15,37 @@ from .. import __version__
 
 
 def _is_current(stamp: str) -> bool:
-    """An extension outlives a `git pull`. In a clone its sources judge it, or else the release."""
-    release, _, sources = stamp.rpartition("_")
+    """Tell whether the extension with this stamp matches the Python code beside it.
+
+    An editable install keeps its extension after a `git pull`, so in a clone this compares the
+    checksum of the C sources. A wheel has no sources, and there it compares the release.
+    """
+    built_release, _, built_checksum = stamp.rpartition("_")
     with suppress(ImportError, OSError):
         from .c.stamp import stamp_sources
 
-        if at_hand := stamp_sources():
-            return sources == at_hand
-    return release == __version__
+        checksum = stamp_sources()
+        if checksum is not None:
+            return built_checksum == checksum
+    return built_release == __version__
+
+
+def _refuse_abi3_extension() -> None:
+    """Raise ImportError if the import would find an extension that was built for the GIL.
+
+    A clone can hold one. Free-threaded 3.13 and 3.14 would try to load it, and fail or crash.
+    """
+    from importlib.util import find_spec  # it takes time to import, and is seldom needed
+
+    spec = find_spec("._native", __name__)
+    if spec and spec.origin and spec.origin.endswith(".abi3.so"):
+        raise ImportError("rlestream's C kernels were not built for free-threaded Python")
 
 
 def _import_backends() -> dict[str, ModuleType]:
+    """Return the C backends by name, the fastest first, or raise ImportError."""
+    if "t" in getattr(sys, "abiflags", ""):
+        _refuse_abi3_extension()
     from . import _native
 
     if not _is_current(getattr(_native, "stamp", "")):
@@ -38,10 +63,12 @@ except ImportError as error:
     native_error = error
     _compiled = {}
 
+#: The names of the backends that can run here, the fastest first.
 available = (*_compiled, "python")
 
 
 def load(name: str) -> ModuleType:
+    """Return the module that holds a backend's kernels, or raise ImportError if there is none."""
     if name == "python":
         from . import twins
 
@@ -55,8 +82,9 @@ def load(name: str) -> ModuleType:
     return _compiled[name]
 
 
+#: The name of the backend in use. `active` is its module.
 name: str = os.environ.get("RLESTREAM_BACKEND") or available[0]
-if TYPE_CHECKING:  # every backend has the twins' functions
+if TYPE_CHECKING:  # every backend has the same functions as the Python one
     from . import twins
 
     active = twins

@@ -1,6 +1,7 @@
-"""Which compiler builds the kernels, and how to call it where setuptools cannot.
+"""Finds a compiler for the kernels, and calls it where setuptools cannot.
 
-setup.py runs this file. Windows and the cross-build take the same path through it.
+setup.py runs this file. A build on Windows and a cross-build for Windows use the same code, so
+testing one tests most of the other.
 """
 
 import os
@@ -19,7 +20,8 @@ ZIG_REQUIREMENT = "ziglang==0.17.1"
 LIMITED_API = "-DPy_LIMITED_API=0x030B0000"
 FLAGS = ["-std=c11", "-O3", "-g0", "-fvisibility=hidden"]
 
-#: A wheel's platform tag, and zig's name for it. Given no target, zig builds for this one CPU.
+#: zig's name for each wheel platform. Without a target, zig would use every instruction that the
+#: building CPU has, and the result could crash on another.
 TARGETS = {
     "manylinux2014_x86_64": "x86_64-linux-gnu.2.17",
     "manylinux2014_aarch64": "aarch64-linux-gnu.2.17",
@@ -31,6 +33,8 @@ TARGETS = {
     "win_arm64": "aarch64-windows-gnu",
 }
 
+#: zig's name for each CPU, by the names that Python reports.
+_CPUS = {"x86_64": "x86_64", "amd64": "x86_64", "aarch64": "aarch64", "arm64": "aarch64"}
 _ZIG = [sys.executable, "-m", "ziglang"]
 _HEADERS = Path(sysconfig.get_path("include"))
 _PROBE = """
@@ -39,7 +43,8 @@ _PROBE = """
 #error the kernels need GCC or Clang
 #endif
 """
-# Python's own describes one system and one compiler. The limited API needs only this much of it.
+# This replaces Python's pyconfig.h, which describes only the system and the compiler that built
+# Python. The limited API needs no more than this.
 _PYCONFIG = """
 #define SIZEOF_INT __SIZEOF_INT__
 #define SIZEOF_LONG __SIZEOF_LONG__
@@ -62,50 +67,64 @@ _PYCONFIG = """
 
 
 def system_compiler() -> str | None:
-    """Return a GCC or Clang that setuptools can use, trying Python's own first."""
+    """Return a GCC or Clang that setuptools can use, or None. Python's own is tried first."""
     if sys.platform == "win32":  # setuptools would use MSVC, whatever it was told
         return None
-    candidates = sysconfig.get_config_var("CC") or "cc", "cc", "gcc", "clang"
-    return next(filter(_works, candidates), None)
+    for compiler in sysconfig.get_config_var("CC"), "cc", "gcc", "clang":
+        if compiler and _can_build_extensions(compiler):
+            return str(compiler)
+    return None
 
 
-def _works(compiler: str) -> bool:
+def _can_build_extensions(compiler: str) -> bool:
     with TemporaryDirectory() as folder:
         Path(folder, "probe.c").write_text(_PROBE)
-        flags = f"{sysconfig.get_config_var('CFLAGS')} -shared probe.c"
+        flags = _split_command(sysconfig.get_config_var("CFLAGS") or "")
+        command = [*_split_command(compiler), f"-I{_HEADERS}", *flags, "-shared", "probe.c"]
         try:
-            command = [*_words(compiler), f"-I{_HEADERS}", *_words(flags)]
             return subprocess.run(command, cwd=folder, capture_output=True).returncode == 0
         except OSError:
             return False
 
 
 def native_target() -> str | None:
-    """Return zig's name for this Python's platform, if zig can build for it."""
-    cpus = {"x86_64": "x86_64", "amd64": "x86_64", "aarch64": "aarch64", "arm64": "aarch64"}
-    if sys.platform == "win32":  # the machine may be ARM, and emulate this Python
-        cpu, system = sysconfig.get_platform().removeprefix("win-"), "windows"
+    """Return zig's name for this Python's platform, or None if zig cannot build for it."""
+    is_64_bit = sys.maxsize >= 1 << 32
+    if not is_64_bit or not (_HEADERS / "Python.h").exists():
+        return None
+    if sys.platform == "win32":
+        # An ARM machine may be emulating an x86 Python, so ask about Python, not the machine.
+        cpu = sysconfig.get_platform().removeprefix("win-")
+        system = "windows"
     elif sys.platform == "linux":
         cpu = platform.machine()
-        system = "linux-gnu" if platform.libc_ver()[0] == "glibc" else "linux-musl"
+        libc, _ = platform.libc_ver()
+        system = "linux-gnu" if libc == "glibc" else "linux-musl"
     else:
-        cpu, system = platform.machine(), sys.platform.replace("darwin", "macos")
-    if sys.maxsize < 1 << 32 or not (_HEADERS / "Python.h").exists():
-        return None
-    prefix = f"{cpus.get(cpu)}-{system}"
-    return next((target for target in TARGETS.values() if target.startswith(prefix)), None)
+        cpu = platform.machine()
+        system = "macos" if sys.platform == "darwin" else sys.platform
+    for target in TARGETS.values():
+        if target.startswith(f"{_CPUS.get(cpu)}-{system}"):
+            return target
+    return None
 
 
 def build_extension(inputs: Sequence[str], output: str, target: str, compiler: str | None) -> None:
-    """Build an abi3 extension with `compiler`, which is for Windows only, or else with zig."""
+    """Compile and link an abi3 extension.
+
+    Args:
+        inputs: The source files, and any further options for the compiler.
+        output: The path to write the extension to.
+        target: One of the values of `TARGETS`.
+        compiler: The command of a MinGW compiler on Windows, or None to use zig.
+
+    Raises:
+        OSError: The compiler could not be started, or a file could not be copied.
+        subprocess.CalledProcessError: The compiler failed.
+    """
     with TemporaryDirectory() as name:
         folder = Path(name)
-        # Left alone, zig would leave its cache in the user's home, which may be read-only.
-        environment = {"ZIG_GLOBAL_CACHE_DIR": name, "ZIG_LOCAL_CACHE_DIR": name, **os.environ}
-
-        def run(*command: str | Path) -> None:
-            subprocess.run(command, env=environment, check=True)
-
+        # Python's headers may be read-only, so the copies do not keep their permissions.
         headers = shutil.copytree(_HEADERS, folder / "include", copy_function=shutil.copyfile)
         (headers / "pyconfig.h").write_text(_PYCONFIG)
 
@@ -113,30 +132,43 @@ def build_extension(inputs: Sequence[str], output: str, target: str, compiler: s
         if compiler:
             linking = [Path(sys.base_prefix, "libs", "python3.lib")]
         elif "windows" in target:
-            names, library = folder / "python3.def", folder / "python3.lib"
-            names.write_text(_exports(headers))
-            machine = "i386:x86-64" if target.startswith("x86_64") else "arm64"
-            run(*_ZIG, "dlltool", "-m", machine, "-d", names, "-l", library)
-            linking = [library]
-        elif "macos" in target:
+            linking = [_make_import_library(folder, headers, target)]
+        elif "macos" in target:  # the Python that loads the extension provides the symbols
             linking = ["-undefined", "dynamic_lookup"]
 
-        built = folder / os.path.basename(output)  # the linker leaves other files beside it
-        command = _words(compiler) if compiler else [*_ZIG, "cc", "-target", target]
+        command = _split_command(compiler) if compiler else [*_ZIG, "cc", "-target", target]
         command += [*FLAGS, LIMITED_API, "-DNDEBUG", "-fwrapv", "-isystem", str(headers)]
         for variable in "CPPFLAGS", "CFLAGS", "LDFLAGS":
-            command += _words(os.environ.get(variable, ""))
-        run(*command, "-shared", "-s", "-o", built, *inputs, *linking)
+            command += _split_command(os.environ.get(variable, ""))
+        built = folder / os.path.basename(output)  # the linker leaves other files beside it
+        _run([*command, "-shared", "-s", "-o", built, *inputs, *linking], cache=folder)
         os.makedirs(os.path.dirname(output), exist_ok=True)
         shutil.copy(built, output)
 
 
-def _exports(headers: Path) -> str:
-    """Describe python3.dll, which is not at hand. Names that are never used do no harm."""
+def _make_import_library(folder: Path, headers: Path, target: str) -> Path:
+    """Make in `folder` the library that links to python3.dll, which a cross-build does not have.
+
+    It lists every name in the headers that looks like Python's. Unused names do no harm.
+    """
     text = "".join(path.read_text("utf-8") for path in headers.glob("*.h"))
     names = sorted(set(re.findall(r"\b_?Py\w+", text)))
-    return "\n".join(["LIBRARY python3.dll", "EXPORTS", *names, ""])
+    exports = folder / "python3.def"
+    exports.write_text("\n".join(["LIBRARY python3.dll", "EXPORTS", *names, ""]))
+    library = folder / "python3.lib"
+    machine = "i386:x86-64" if target.startswith("x86_64") else "arm64"
+    _run([*_ZIG, "dlltool", "-m", machine, "-d", exports, "-l", library], cache=folder)
+    return library
 
 
-def _words(command: str) -> list[str]:
-    return shlex.split(command.replace("\\", "\\\\") if sys.platform == "win32" else command)
+def _run(command: Sequence[str | Path], cache: Path) -> None:
+    """Run a compiler. By default, zig caches in the user's home folder, which may be read-only."""
+    defaults = {"ZIG_GLOBAL_CACHE_DIR": str(cache), "ZIG_LOCAL_CACHE_DIR": str(cache)}
+    subprocess.run(command, env={**defaults, **os.environ}, check=True)
+
+
+def _split_command(command: str) -> list[str]:
+    """Split a command line into words. On Windows, backslashes are part of paths, not escapes."""
+    if sys.platform == "win32":
+        command = command.replace("\\", "\\\\")
+    return shlex.split(command)
