@@ -1,6 +1,6 @@
 /* The HUFFMAN payload. */
 #pragma once
-#include "../vectors/scalar.h"
+#include "../vectors/vector.h"
 
 enum { SEGMENT_STORED, SEGMENT_CONSTANT, SEGMENT_ONE_STREAM, SEGMENT_EIGHT_STREAMS };
 
@@ -15,16 +15,19 @@ enum {
     CODES_PER_WORD = 5, /* with the 7 bits that may be left over, they fit in 63 */
 };
 
+/* Lists the indexes of the entries that are not zero, and returns how many there are. */
+INLINE size_t list_nonzero(const uint8_t entries[256], uint8_t indexes[256]) {
+    size_t count = 0;
+    for (size_t first = 0; first < 256; first += WINDOW)
+        for (uint64_t mask = nonzero_mask(entries + first); mask; mask &= mask - 1)
+            indexes[count++] = (uint8_t)(first + lowest_bit(mask));
+    return count;
+}
+
 /* Lists the values that have a code, in the order of their canonical codes. */
 static size_t sort_by_length(const uint8_t lengths[256], uint8_t sorted[256]) {
     uint8_t values[256];
-    size_t used = 0, starts[LONGEST_CODE + 2] = {0};
-    for (size_t first = 0; first < 256; first += 8)
-        if (load_le(lengths + first, 8))
-            for (size_t value = first; value < first + 8; value++) {
-                values[used] = (uint8_t)value;
-                used += lengths[value] > 0;
-            }
+    size_t used = list_nonzero(lengths, values), starts[LONGEST_CODE + 2] = {0};
     for (size_t i = 0; i < used; i++) starts[lengths[values[i]] + 1]++;
     for (size_t length = 2; length <= LONGEST_CODE; length++) starts[length] += starts[length - 1];
     for (size_t i = 0; i < used; i++) sorted[starts[lengths[values[i]]]++] = values[i];

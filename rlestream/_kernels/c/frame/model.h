@@ -20,6 +20,7 @@ enum {
     TABLES = VALUE_NIBBLES + 2 * 8,
 };
 
+/* The weights of the symbols, which add up to 256. */
 enum { STEEP, SLANTED, SHALLOW, ENDING, SMALL_FIRST, EVEN };
 static const uint8_t PRIORS[][ALPHABET] = {
     {148, 38, 9, 3, 3, 19, 3, 3, 3, 3, 3, 9, 3, 3, 6, 0},
@@ -30,29 +31,42 @@ static const uint8_t PRIORS[][ALPHABET] = {
     {16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16, 16},
 };
 
-/* A table is set up at its first use, until which its divisor is 0. Most are never used. */
+/* The tables from BY_GAPS to FAR_SIZES are many, and most are never used. Each starts as a copy of
+ * the table that it is first mixed with, and until then its divisor is 0. */
 typedef struct {
     odds tables[TABLES];
     uint8_t divisors[TABLES];
 } model;
 _Static_assert(sizeof(model) + 256 <= MODEL_SCRATCH, "the scratch holds a model");
 
-OUTLINE void set_up(model *known, size_t table) {
-    size_t prior = table >= VALUE_CHOICES          ? EVEN
-                   : table >= FAR_SIZES            ? SMALL_FIRST
-                   : table >= BY_EVENT             ? ENDING
-                   : table >= FIRST_STRAIGHT_SHAPE ? STEEP
-                   : table >= FIRST_SHALLOW_SHAPE  ? SHALLOW
-                                                   : SLANTED;
-    for (size_t i = 0, start = 0; i < ALPHABET; start += 1 + 127 * PRIORS[prior][i++])
-        known->tables[table].starts[i] = (int16_t)start;
-    known->divisors[table] = FIRST_DIVISOR;
+/* A symbol has one slot, and 127 more for each unit of its weight. `prior` is a constant, so the
+ * compiler adds these up. */
+INLINE void set_priors(model *known, size_t first, size_t end, size_t prior) {
+    odds initial;
+    size_t start = 0;
+#pragma GCC unroll 16
+    for (size_t symbol = 0; symbol < ALPHABET; symbol++) {
+        initial.starts[symbol] = (int16_t)start;
+        start += 1 + 127 * PRIORS[prior][symbol];
+    }
+#pragma GCC unroll 8
+    for (size_t table = first; table < end; table++) known->tables[table] = initial;
+    memset(known->divisors + first, FIRST_DIVISOR, end - first);
 }
 
-INLINE const odds *open_table(model *known, size_t table) {
-    if (unlikely(!known->divisors[table])) set_up(known, table);
-    return &known->tables[table];
+/* Even for a short block, setting every prior is quicker than a branch at each table's first use.
+ */
+OUTLINE void start_model(model *known) {
+    set_priors(known, BY_SHAPE, FIRST_SHALLOW_SHAPE, SLANTED);
+    set_priors(known, FIRST_SHALLOW_SHAPE, FIRST_STRAIGHT_SHAPE, SHALLOW);
+    set_priors(known, FIRST_STRAIGHT_SHAPE, BY_EVENT, STEEP);
+    set_priors(known, BY_EVENT, BY_GAPS, ENDING);
+    memset(known->divisors + BY_GAPS, 0, FAR_SIZES - BY_GAPS);
+    set_priors(known, FAR_SIZES, VALUE_CHOICES, SMALL_FIRST);
+    set_priors(known, VALUE_CHOICES, TABLES, EVEN);
 }
+
+INLINE const odds *open_table(model *known, size_t table) { return &known->tables[table]; }
 
 INLINE const odds *open_table_from(model *known, size_t table, const odds *first) {
     if (unlikely(!known->divisors[table])) {

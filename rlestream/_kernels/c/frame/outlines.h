@@ -29,7 +29,7 @@ INLINE void add_edge(outlines *so_far, placed_edge made, history past, size_t ev
 INLINE uint8_t *start_outlines(uint8_t *room, size_t most, size_t row, model **known,
                                outlines *so_far) {
     *known = (model *)(room + -(uintptr_t)room % 64);
-    memset((*known)->divisors, 0, TABLES);
+    start_model(*known);
     placed_edge *edges = (placed_edge *)(*known + 1);
     *so_far = (outlines){.edges = edges, .histories = (history *)(edges + most + 1), .row = row};
     add_edge(so_far, 0, (history){.beat = AFTER_NOTHING}, WENT_STRAIGHT);

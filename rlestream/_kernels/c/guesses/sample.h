@@ -75,6 +75,7 @@ OUTLINE size_t entropy_of(source sample) {
 OUTLINE size_t estimate_entropy(source src, size_t lag) {
     uint8_t sample[SAMPLE_WINDOWS * SAMPLE_WIDTH];
     if (src.size <= lag) return 8 * BIT;
+    if (!lag && src.size <= sizeof sample) return entropy_of(src);
     size_t usable = src.size - lag, size = smaller(usable, sizeof sample);
     for (size_t done = 0; done < size; done += SAMPLE_WIDTH) {
         size_t start =

@@ -75,17 +75,28 @@ OUTLINE size_t read_side_by_side(source src, volatile size_t positions[STREAMS],
     }
 }
 
-/* Reads one code at a time, to every `stride`th byte, and returns the position after them. */
+/* Reads `count` codes, at most CODES_PER_WORD, to every `stride`th byte of `out`. Returns the
+ * position after them. */
+INLINE size_t read_word(source src, size_t position, uint8_t *out, size_t count, size_t stride,
+                        const decoding_table *table) {
+    const size_t shift = table->shift;
+    uint64_t bits = peek_bits(src, position);
+    for (size_t i = 0; i < count; i++) {
+        uint64_t entry = load_le(table->entries[bits >> shift], 2);
+        out[i * stride] = (uint8_t)(entry >> 8);
+        bits <<= entry % 64;
+        position += (uint8_t)entry;
+    }
+    return position;
+}
+
+/* Reads one stream, to every `stride`th byte of `dst`, and returns the position after it. */
 static size_t read_singly(source src, size_t position, target dst, size_t stride,
                           const decoding_table *table) {
-    for (size_t next = 0; next < dst.size;) {
-        uint64_t bits = peek_bits(src, position);
-        for (size_t i = 0; i < CODES_PER_WORD && next < dst.size; i++, next += stride) {
-            const uint8_t *entry = table->entries[bits >> table->shift];
-            dst.data[next] = entry[1];
-            bits <<= entry[0];
-            position += entry[0];
-        }
-    }
+    size_t next = 0;
+    for (; next + (CODES_PER_WORD - 1) * stride < dst.size; next += CODES_PER_WORD * stride)
+        position = read_word(src, position, dst.data + next, CODES_PER_WORD, stride, table);
+    for (; next < dst.size; next += stride)
+        position = read_word(src, position, dst.data + next, 1, stride, table);
     return position;
 }

@@ -9,14 +9,17 @@ INLINE size_t nibble_at(source src, size_t index) {
 /* Succeeds only with a complete code, which leaves no string of bits without a meaning. */
 static fault read_lengths(source src, uint8_t lengths[256], size_t *size) {
     size_t index = 0, value = 0, space = 0, length = 0;
-    memset(lengths, 0, 256);
+    clear_vectors(lengths, 256);
     while (space < CODE_SPACE) {
         size_t nibble = nibble_at(src, index++), count = 1;
         if (nibble < REPEAT_NIBBLE) length = nibble;
         else count = FEWEST_REPEATS + (nibble - REPEAT_NIBBLE) * 16 + nibble_at(src, index++);
         if (value + count > 256 || index > 2 * src.size) return "a Huffman code is incomplete";
-        if (length) space += count * (CODE_SPACE >> length);
-        while (count--) lengths[value++] = (uint8_t)length;
+        space += count * ((CODE_SPACE >> length) % CODE_SPACE); /* a length of 0 takes none */
+        lengths[value] = (uint8_t)length;
+        /* Most repeats are of zeros, which are there already. */
+        if (unlikely(count > 1 && length)) memset(lengths + value, (int)length, count);
+        value += count;
     }
     *size = (index + 1) / 2;
     return space > CODE_SPACE ? "a Huffman code is over-full" : NULL;

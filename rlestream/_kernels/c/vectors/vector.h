@@ -4,6 +4,7 @@
  *   vec_byte, vec_word     one byte, or one little-endian word, all over a vector
  *   vec_words              the first VEC / 8 of four little-endian words
  *   equal_mask(a, b)       bit i says that a[i] == b[i], for 64 bytes
+ *   nonzero_mask(a)        bit i says that a[i] != 0, for 64 bytes
  *   top_two_mask(a)        bit i says that a[i] >= 0xC0, for 64 bytes
  */
 #pragma once
@@ -101,6 +102,20 @@ INLINE uint64_t equal_mask(const uint8_t *a, const uint8_t *b) {
     for (size_t i = 0; i < WINDOW / VEC; i++)
         lanes[i] = vec_equal(vec_load(a + i * VEC), vec_load(b + i * VEC));
     return top_bits(lanes);
+}
+
+INLINE uint64_t nonzero_mask(const uint8_t *at) {
+    vec lanes[WINDOW / VEC];
+    for (size_t i = 0; i < WINDOW / VEC; i++)
+        lanes[i] = vec_equal(vec_load(at + i * VEC), vec_byte(0));
+    return ~top_bits(lanes);
+}
+
+/* Clears a small table, whose `size` is a constant and a multiple of VEC. For memset, GCC would use
+ * a string instruction, which is slow to start. */
+INLINE void clear_vectors(void *table, size_t size) {
+#pragma GCC unroll 64
+    for (size_t i = 0; i < size; i += VEC) vec_store((uint8_t *)table + i, vec_byte(0));
 }
 
 INLINE uint64_t top_two_mask(const uint8_t *at) {

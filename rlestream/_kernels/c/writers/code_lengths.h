@@ -15,11 +15,10 @@ static size_t sort_by_count(const uint32_t counts[256], tally sorted[256]) {
     typedef tally tallies __attribute__((vector_size(LANES)));
     enum { AT_ONCE = LANES / sizeof(tally) };
     tally found[256 + AT_ONCE];
-    size_t used = 0;
-    for (size_t first = 0; first < 256; first += 4)
-        if (counts[first] | counts[first + 1] | counts[first + 2] | counts[first + 3])
-            for (size_t value = first; value < first + 4; used += counts[value++] > 0)
-                found[used] = (tally)(counts[value] << 8 | value);
+    uint8_t occurs[256], values[256];
+    for (size_t value = 0; value < 256; value++) occurs[value] = (uint16_t)counts[value] > 0;
+    const size_t used = list_nonzero(occurs, values);
+    for (size_t i = 0; i < used; i++) found[i] = (tally)(counts[values[i]] << 8 | values[i]);
     memset(found + used, 0, LANES);
     for (size_t first = 0; first < used; first += AT_ONCE) {
         tallies some = (tallies)lanes_load((uint8_t *)(found + first), LANES), ranks = {0};
@@ -69,7 +68,7 @@ OUTLINE size_t choose_lengths(const tally *sorted, size_t used, uint8_t lengths[
         at_depth[depth]--;
         at_depth[depth + 1] += 2;
     }
-    memset(lengths, 0, 256);
+    clear_vectors(lengths, 256);
     for (size_t i = 0, depth = LONGEST_CODE; i < used; i++, at_depth[depth]--) {
         while (!at_depth[depth]) depth--;
         lengths[sorted[i] & 255] = (uint8_t)depth;
@@ -80,8 +79,10 @@ OUTLINE size_t choose_lengths(const tally *sorted, size_t used, uint8_t lengths[
 
 /* Writes at most 128 bytes, and returns how many. */
 static size_t write_lengths(const uint8_t lengths[256], uint8_t *out) {
-    uint8_t nibbles[257], padded[1 + 256 + WINDOW] = {0};
+    uint8_t nibbles[257], padded[1 + 256 + WINDOW];
+    padded[0] = 0;
     memcpy(padded + 1, lengths, 256);
+    clear_vectors(padded + 1 + 256, WINDOW);
     size_t count = 0, end = 256;
     while (!load_le(lengths + end - 8, 8)) end -= 8;
     while (!lengths[end - 1]) end--;

@@ -19,6 +19,13 @@ INLINE edge edge_at(size_t item_size, source items, size_t place) {
     return (edge)((item_size == 8 ? hash_value(value, 32) : value) << PLACE_BITS | place);
 }
 
+/* Compares the bytes from `from` on with those an item later, where 1 to WINDOW - 1 of them are
+ * left. It loads the last whole window instead, and the bits past the end are set. */
+INLINE uint64_t match_to_end(size_t item_size, source items, const uint8_t *from) {
+    const uint8_t *last = items.data + items.size - item_size - WINDOW;
+    return ~(~equal_mask(last, last + item_size) >> distance(last, from));
+}
+
 /* Lists the items from `at` on that differ from the one before, for a batch of windows. Each loop
  * does one thing, so that few branches depend on the data. */
 INLINE edge *list_batch(size_t item_size, source items, size_t at, edge *next) {
@@ -33,11 +40,11 @@ INLINE edge *list_batch(size_t item_size, source items, size_t at, edge *next) {
             busy = busy >> 1 | (uint64_t)(masks[i] != UINT64_MAX) << 63;
         }
     } else {
-        for (size_t i = 0; i * step + item_size < distance(from, end) && i < BATCH; i++) {
-            const uint8_t *window = from + i * step;
-            masks[i] = match_mask(item_size, window, end, end) |
-                       ~low_bits(distance(window, end) - item_size);
-            busy |= UINT64_C(1) << i;
+        const size_t left = distance(from, end) - item_size;
+        for (size_t i = 0; i * step < left && i < BATCH; i++, from += step) {
+            masks[i] = likely(i * step + WINDOW <= left) ? equal_mask(from, from + item_size)
+                                                         : match_to_end(item_size, items, from);
+            busy |= (uint64_t)(masks[i] != UINT64_MAX) << i;
         }
     }
     edge *first = next;
@@ -55,7 +62,8 @@ INLINE edge *list_batch(size_t item_size, source items, size_t at, edge *next) {
     return next;
 }
 
-/* Returns how many it listed, or 0 if there are too many. It pads the list for find_partners. */
+/* Returns how many it listed, or 0 if there are too many. It pads the list for find_partners.
+ * `items` must hold at least a window and an item. */
 INLINE size_t list_edges(size_t item_size, source items, size_t most, edge *edges) {
     edge *next = edges;
     *next++ = edge_at(item_size, items, 0);
@@ -95,7 +103,7 @@ INLINE size_t remember(recent_values *recent, uint64_t value) {
 }
 
 INLINE void start_recent(recent_values *recent) {
-    memset(recent->slot_of, 0, sizeof recent->slot_of);
+    clear_vectors(recent->slot_of, sizeof recent->slot_of);
     recent->count = 0;
 }
 

@@ -64,7 +64,8 @@ INLINE bool code_strays(size_t item_size, source items, size_t row, const edge *
         find_partners(edges, count, row, item_size == 8 ? &items : NULL, symbols, strays);
     size_t misses = 0, slot;
     recent_values recent;
-    start_recent(&recent);
+    if (item_size > 1) start_recent(&recent);
+    else recent.count = 0; /* a slot takes as much as a byte does, so none is looked up */
     store_le64(ends[VALUES],
                recent.values[remember(&recent, value_of(item_size, items, edges[0]))]);
     ends[VALUES] += item_size;
@@ -125,6 +126,17 @@ OUTLINE found_edges find_edges(source block, grid shape, bool is_wide, uint8_t *
     return found;
 }
 
+/* `index` says which of the EDGE_PARTS it is. */
+static uint8_t *code_part(size_t index, source part, size_t item_size, bool is_wide, uint8_t *out,
+                          uint8_t *scratch) {
+    if (is_wide && index <= SLOTS) return code_pattern(part, out, scratch);
+    if (index <= LENGTHS && part.size >= FEWEST_FOR_RUNS)
+        return code_residue(part, estimate_entropy(part, 0), out, scratch);
+    if (index == VALUES && item_size > 1 && !is_wide)
+        return code_planes(part, item_size, out, scratch);
+    return code_bytes(part, out);
+}
+
 /* It writes over the list of edges. */
 static uint8_t *code_edges(source block, grid shape, found_edges found, bool is_wide, uint8_t *out,
                            uint8_t *scratch) {
@@ -134,17 +146,18 @@ static uint8_t *code_edges(source block, grid shape, found_edges found, bool is_
     uint8_t *end = out + HEADER + EDGES_HEADER;
     scratch += found.joined.size;
     source rest = found.joined;
+    source waiting = {rest.data, 0}; /* short parts in a row, which share one stored section */
     for (size_t i = 0; rest.size; i++) {
         source part = rest.size < FEWEST_FOR_A_SECTION ? rest : found.parts[i];
         take_bytes(&rest, part.size);
-        if (!part.size) continue;
-        if (part.size < FEWEST_FOR_CODES) end = close_section(end, STORED, part, 0);
-        else if (is_wide && i <= SLOTS) end = code_pattern(part, end, scratch);
-        else if (i <= LENGTHS && part.size >= FEWEST_FOR_RUNS)
-            end = code_residue(part, estimate_entropy(part, 0), end, scratch);
-        else if (i == VALUES && shape.item_size > 1 && !is_wide)
-            end = code_planes(part, shape.item_size, end, scratch);
-        else end = code_bytes(part, end);
+        if (part.size < FEWEST_FOR_CODES) {
+            waiting.size += part.size;
+            continue;
+        }
+        if (waiting.size) end = close_section(end, STORED, waiting, 0);
+        waiting = (source){rest.data, 0};
+        end = code_part(i, part, shape.item_size, is_wide, end, scratch);
     }
+    if (waiting.size) end = close_section(end, STORED, waiting, 0);
     return close_section(out, EDGES, block, distance(out + HEADER, end));
 }

@@ -85,7 +85,8 @@ OUTLINE size_t encode_segment(source src, uint8_t *out) {
         return 1 + src.size;
     }
 
-    encoding_table table = {{0}};
+    encoding_table table;
+    clear_vectors(&table, sizeof table); /* in case the input changes to a value with no code */
     uint64_t code = 0;
     sort_by_length(lengths, sorted);
     for (size_t i = 0; i < used; i++) {
@@ -111,4 +112,17 @@ static size_t encode_huffman(source src, uint8_t *out) {
 
 static uint8_t *code_bytes(source data, uint8_t *out) {
     return close_section(out, HUFFMAN, data, encode_huffman(data, out + HEADER));
+}
+
+/* If `data` is one segment that repeats one byte, writes what code_bytes would, without counting.
+ * `data` must be longer than a window. */
+static uint8_t *code_constant(source data, uint8_t *out) {
+    if (data.size > 1 << SEGMENT_SHIFT) return NULL;
+    const uint8_t *last = data.data + data.size - 1 - WINDOW;
+    if (equal_mask(last, last + 1) != UINT64_MAX) return NULL;
+    for (const uint8_t *at = data.data; at < last; at += WINDOW)
+        if (equal_mask(at, at + 1) != UINT64_MAX) return NULL;
+    const uint8_t payload[] = {SEGMENT_SHIFT, SEGMENT_CONSTANT, data.data[0]};
+    memcpy(out + HEADER, payload, sizeof payload);
+    return close_section(out, HUFFMAN, data, sizeof payload);
 }

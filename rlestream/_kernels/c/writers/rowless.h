@@ -113,6 +113,11 @@ static uint8_t *code_rowless(source block, size_t item_size, uint8_t *out, uint8
         else stride = run_item;
     }
     if (!runs_pay(&runs, block)) return code_planes(block, stride, out, scratch);
+    /* Coding so short a payload is in vain, since three of its parts would each need a header. */
+    if (runs.payload.size <= RUNS_HEADER + 3 * HEADER) {
+        memcpy(out + HEADER, runs.payload.data, runs.payload.size);
+        return close_section(out, RUNS, block, runs.payload.size);
+    }
     scratch += runs.payload.size;
     uint8_t *end = code_planes(runs.parts[0], stride, coded_literals_at(out), scratch);
     return code_counts(&runs, block, out, end);

@@ -30,15 +30,7 @@ def _code_block(block: bytes, options: BlockOptions) -> bytes:
         return code_bytes(block)
     if len(block) < FEWEST_FOR_ROWS or not options.row_bytes:
         return code_rowless(block, options.item_size)
-    return code_image(
-        block,
-        options.method,
-        options.item_size,
-        options.item_hint,
-        options.row_bytes,
-        options.last_axis_hint,
-        options.last_two_axes_hint,
-    )
+    return code_image(block, options)
 
 
 def encode_blocks(

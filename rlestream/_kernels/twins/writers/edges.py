@@ -5,7 +5,17 @@ step or two aside, and cost one symbol. The others, the strays, need a length an
 """
 
 from ...layout import EDGES, STORED
-from ..frame.images import LONGEST_STEP, TAKE_NEW, TAKE_PREVIOUS, TAKE_RECENT, Grid
+from ..frame.images import (
+    EXTRAS,
+    LENGTHS,
+    LONGEST_STEP,
+    SLOTS,
+    TAKE_NEW,
+    TAKE_PREVIOUS,
+    TAKE_RECENT,
+    VALUES,
+    Grid,
+)
 from ..guesses.sample import estimate_entropy
 from ..vectors.spans import number
 from .edge_list import EdgeList, RecentValues, hash_value
@@ -25,7 +35,6 @@ FEWEST_FOR_CODES = 48
 FEWEST_FOR_A_SECTION = 64
 #: In a shorter part, runs would hardly pay for their own sections.
 FEWEST_FOR_RUNS = 256
-_LENGTHS, _SLOTS, _VALUES = 1, 2, 3  # among the parts
 
 
 def _find_partners(places: list[int], values: list[bytes], row: int) -> list[int | None]:
@@ -84,22 +93,33 @@ def find_parts(block: bytes, grid: Grid, listed: EdgeList) -> list[bytes]:
     return parts if pays and sum(map(len, parts)) < len(block) else []
 
 
-def code_edges(block: bytes, grid: Grid, parts: list[bytes], is_wide: bool) -> bytes:
+def _code_part(index: int, part: bytes, item_size: int, is_wide: bool) -> bytes:
     """Only some parts get sections within sections, since a block may hold just 64."""
-    payload = grid.header() + b"".join(len(part).to_bytes(3, "little") for part in parts[:4])
-    for index, part in enumerate(parts):
-        is_last = sum(map(len, parts[index:])) < FEWEST_FOR_A_SECTION
-        if data := b"".join(parts[index:]) if is_last else part:
-            if len(data) < FEWEST_FOR_CODES:
-                payload += close_section(STORED, data, b"")
-            elif is_wide and index <= _SLOTS:
-                payload += code_pattern(data)
-            elif index <= _LENGTHS and len(data) >= FEWEST_FOR_RUNS:
-                payload += code_residue(data, estimate_entropy(data, 0))
-            elif index == _VALUES and grid.item_size > 1 and not is_wide:
-                payload += code_planes(data, grid.item_size)
-            else:
-                payload += code_bytes(data)
+    if is_wide and index <= SLOTS:
+        return code_pattern(part)
+    if index <= LENGTHS and len(part) >= FEWEST_FOR_RUNS:
+        return code_residue(part, estimate_entropy(part, 0))
+    if index == VALUES and item_size > 1 and not is_wide:
+        return code_planes(part, item_size)
+    return code_bytes(part)
+
+
+def _store(data: bytes) -> bytes:
+    return close_section(STORED, data, b"") if data else b""
+
+
+def code_edges(block: bytes, grid: Grid, parts: list[bytes], is_wide: bool) -> bytes:
+    payload = grid.header() + b"".join(len(part).to_bytes(3, "little") for part in parts[:EXTRAS])
+    waiting = b""  # short parts in a row, which share one stored section
+    for index in range(len(parts)):
+        rest = b"".join(parts[index:])
+        is_last = len(rest) < FEWEST_FOR_A_SECTION
+        part = rest if is_last else parts[index]
+        if len(part) < FEWEST_FOR_CODES:
+            waiting += part
+        else:
+            payload += _store(waiting) + _code_part(index, part, grid.item_size, is_wide)
+            waiting = b""
         if is_last:
             break
-    return close_section(EDGES, block, payload)
+    return close_section(EDGES, block, payload + _store(waiting))

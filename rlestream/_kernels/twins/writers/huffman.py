@@ -36,3 +36,9 @@ def code_bytes(src: bytes) -> bytes:
     size = 1 << SEGMENT_SHIFT
     segments = [_encode_segment(src[at : at + size]) for at in range(0, len(src), size)]
     return close_section(HUFFMAN, src, b"".join([bytes((SEGMENT_SHIFT,)), *segments]))
+
+
+def code_constant(src: bytes) -> bytes:
+    """Return the section for one segment that repeats one byte, and nothing for other data."""
+    is_constant = len(src) <= 1 << SEGMENT_SHIFT and src.count(src[0]) == len(src)
+    return code_bytes(src) if is_constant else b""
