@@ -10,7 +10,7 @@ import pytest
 
 import rlestream
 from rlestream import decode, encode
-from rlestream._common.options import Options
+from rlestream._common.options import ArrayStreamOptions, Options
 
 from . import samples, spec_decoder
 from .support import ROOT, blocks_of, needs_native, run_python
@@ -69,6 +69,13 @@ SIGNATURES = {
     "arrays.open": "(file)",
     "arrays.ArrayFile": "(file)",
     "arrays.ArrayFile.close": "(self)",
+    "arrays.ArrayFile.refresh": "(self)",
+    "arrays.StackWriter": "(path, mode='x', **options)",
+    "arrays.StackWriter.append": "(self, array)",
+    "arrays.StackWriter.sync": "(self)",
+    "arrays.StackWriter.close": "(self)",
+    "arrays.StackWriter.abort": "(self)",
+    "arrays.follow": "(path, *, start=0, interval=0.1)",
     "arrays.ArrayEncoder": "(**options)",
     "arrays.ArrayEncoder.feed": "(self, array)",
     "arrays.ArrayEncoder.flush": "(self)",
@@ -101,6 +108,7 @@ OTHER_MEMBERS = {
     "arrays.ArrayEncoder": "",
     "arrays.ArrayDecoder": "",
     "arrays.ArrayFile": "dtype nbytes ndim shape size",
+    "arrays.StackWriter": "",
     "arrays.ArraySendStream": "aclose extra extra_attributes",
     "arrays.ArrayReceiveStream": "aclose extra extra_attributes",
     "arrays.ArrayStream": "aclose extra extra_attributes send_eof",
@@ -156,6 +164,22 @@ def test_golden_arrays(backend):
     assert (number.tolist(), empty.shape, empty.dtype) == (2.5, (0, 3), bool)
     one = rlestream.arrays.decode((GOLDEN / "arrays_one.rle").read_bytes())
     assert one.dtype == "<i4" and np.array_equal(one, np.arange(24).reshape(2, 3, 4) // 5)
+
+
+def test_golden_stacks(backend, tmp_path):
+    slices = np.arange(3 * 16 * 20, dtype="<u2").reshape(3, 16, 20) // 7
+    decoder = rlestream.arrays.ArrayDecoder()
+    decoder.feed((GOLDEN / "arrays_stream_stacks.rle").read_bytes())
+    *images, ordinary, first, second = decoder.flush()
+    assert np.array_equal(images, slices) and ordinary.tolist() == [1.5, 2.5]
+    assert (first.tolist(), second.tolist()) == ((1, True), (2, False))
+
+    path = tmp_path / "stack"
+    path.write_bytes((GOLDEN / "arrays_file_stack.rle").read_bytes())
+    assert np.array_equal(rlestream.arrays.load(path), slices)
+    with rlestream.arrays.StackWriter(path, "a") as writer:
+        writer.append(slices[0])
+    assert np.array_equal(rlestream.arrays.load(path), slices[[0, 1, 2, 0]])
 
 
 @needs_native
@@ -217,6 +241,8 @@ def test_options_and_flags():
     assert typing.get_args(rlestream.Method) == ("runs", "huffman", "best", "smallest")
     options = "method item_size row_bytes decoded_size max_size multi_frame"
     assert typing.get_type_hints(Options).keys() == set(options.split())
+    array_options = "method item_size row_bytes stack"
+    assert typing.get_type_hints(ArrayStreamOptions).keys() == set(array_options.split())
     assert set(FLAGS.split()) <= set(
         run_python("-m", "rlestream", "-h").stdout.replace(",", " ").split()
     )
@@ -245,6 +271,13 @@ async def relay(socket: anyio.abc.SocketStream) -> list[int]:
     for array in [*decoder.feed(encoder.feed([[1]]) + encoder.flush()), *decoder.flush()]:
         await arrays.ArraySendStream(socket).send(array)
     return coco.encode(await arrays.ArrayReceiveStream(socket).receive(), as_list=True)["counts"]
+
+async def acquire(socket: anyio.abc.SocketStream) -> bool:
+    with arrays.StackWriter("stack", "a", method="smallest") as writer:
+        writer.append([len(writer)])
+    async for array in arrays.follow("stack", start=1, interval=0.5):
+        await arrays.ArraySendStream(socket, stack=True).send(array)
+    return arrays.open("stack").refresh()
 
 async def main(format: FormatName, method: Method) -> int:
     await start_unix_server(echo, "socket", format, method=method)

@@ -89,7 +89,9 @@ class EncodingMachine(Machine):
             yield self.code(b"", mode)
         for part in in_parts(data, size):
             left -= len(part)
-            yield self.code(part, HOLD if left else mode)
+            output = self.code(part, HOLD if left else mode)
+            del part  # it may be a copy, which should be gone before the next is made
+            yield output
 
     def code_any(self, data: Buffer | LazyBytes, mode: int) -> bytes:
         """Return the output for any buffer. However long it is, only the output needs memory."""

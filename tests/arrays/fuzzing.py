@@ -7,17 +7,26 @@ import numpy as np
 
 import rlestream
 from rlestream import DecodeError, arrays
+from rlestream._formats import npy
 
 from ..support import cut
-from .support import decode_all, facts, saved
+from .support import decode_all, facts, load_first, saved, stack_header
 
-KNOBS = 6
+KNOBS = 8
 LIMIT = 1 << 16
 FILES = [
     saved(np.arange(12, dtype=">u2").reshape(3, 4).T),
     saved(np.zeros(2, [("a", "M8[s]"), ("b", "f4", (2,))])),
     saved(np.zeros((), [("日本", "U2")]), version=(3, 0)),
     saved(np.zeros((0, 2), "?"), version=(2, 0)),
+    stack_header(np.zeros(3, "u1")) + b"abcdef",
+    stack_header(np.zeros((), "u1, >u2")) + b"abc",
+]
+#: Whole frames, and the facts of their arrays, to put before and after the frame that is fuzzed.
+NEIGHBOURS = [
+    (b"", []),
+    (rlestream.encode(FILES[0]), [facts(np.load(io.BytesIO(FILES[0])))]),
+    (rlestream.encode(FILES[4]), [facts(np.frombuffer(each, "u1")) for each in (b"abc", b"def")]),
 ]
 
 
@@ -37,23 +46,49 @@ def check(knobs_and_data):
     """Return how many arrays arrived."""
     knobs, data = knobs_and_data[:KNOBS].ljust(KNOBS), knobs_and_data[KNOBS:][:5000]
     content = _content(knobs, data)
-    coded = b"".join(rlestream.iterencode(cut(content, [1 + knobs[4]]), autoflush=True))
+    blocks = list(rlestream.iterencode(cut(content, [1 + knobs[4]]), autoflush=True))
     if knobs[1] >= 224:
-        coded = coded[: -knobs[3]] + data[:3]
+        blocks = [b"".join(blocks)[: -knobs[3]] + data[:3]]
+    coded = b"".join(blocks)
     with warnings.catch_warnings(action="ignore"):  # NumPy's, about old spellings
         arrived, error = decode_all([coded], max_size=LIMIT)
         assert decode_all(cut(coded, [1 + knobs[5]]), max_size=LIMIT) == (arrived, error)
-        try:
-            only = [facts(arrays.decode(coded, max_size=LIMIT))]
-        except DecodeError:
-            assert error or len(arrived) != 1
-        else:
-            assert (only, None) == (arrived, error)
-        file = io.BytesIO(content)
-        for shape, dtype, is_fortran, raw in arrived:
-            if not raw:  # np.load may take for ever over countless items of no bytes
-                break
-            loaded = facts(np.load(file))
-            assert loaded[:3] == (shape, dtype, is_fortran)
-            assert dtype.names is not None or loaded[3] == raw
+        assert decode_all(blocks, max_size=LIMIT) == (arrived, error)  # which takes the quick path
+        _check_decode(coded, arrived, error)
+        _check_with_numpy(content, arrived)
+        _check_between_neighbours(knobs, coded, arrived, error)
     return len(arrived)
+
+
+def _check_decode(coded, arrived, error):
+    try:
+        only = [facts(arrays.decode(coded, max_size=LIMIT))]
+    except DecodeError as refusal:
+        assert error or len(arrived) != 1 or "ArrayDecoder" in str(refusal)
+    else:
+        assert (only, None) == (arrived, error)
+
+
+def _check_with_numpy(content, arrived):
+    """Each array must be what np.load makes of its header, and hold the bytes that come next."""
+    header = b""
+    for shape, dtype, is_fortran, raw in arrived:
+        if not raw:  # np.load may take for ever over countless items of no bytes
+            break
+        if not header or not npy.read_header(header).is_stack:
+            header = content[: npy.size_of_header(content)]
+            content = content[len(header) :]
+        loaded = facts(load_first(header + content))
+        assert loaded[:3] == (shape, dtype, is_fortran)
+        assert dtype.names is not None or loaded[3] == raw
+        content = content[len(raw) :]
+
+
+def _check_between_neighbours(knobs, coded, arrived, error):
+    """A stack ends with its frame, so other frames must change nothing."""
+    before, arrived_before = NEIGHBOURS[knobs[6] % len(NEIGHBOURS)]
+    after, arrived_after = (b"", []) if error else NEIGHBOURS[knobs[7] % len(NEIGHBOURS)]
+    chunks = cut(before + coded + after, [1 + knobs[5], 1 + knobs[7]])
+    all_arrived, last_error = decode_all(chunks, max_size=LIMIT)
+    assert all_arrived == arrived_before + arrived + arrived_after
+    assert bool(last_error) == bool(error) or not coded

@@ -1,6 +1,5 @@
 """Headers from the grammar, sound and not quite, with np.load as their judge."""
 
-import io
 import random
 import time
 import warnings
@@ -9,10 +8,28 @@ import numpy as np
 
 from rlestream import DecodeError, arrays, encode
 
-from .support import facts
+from .support import facts, load_first
 
 LIMIT = 1 << 12
-NUMBERS = [0, 0, 1, 1, 2, 3, 5, 64, 2**29, 2**30 - 1, 2**31 - 1, 2**31, 2**32 - 1, 2**32, 2**63]
+NUMBERS = [
+    -1,
+    -2,
+    0,
+    0,
+    1,
+    1,
+    2,
+    3,
+    5,
+    64,
+    2**29,
+    2**30 - 1,
+    2**31 - 1,
+    2**31,
+    2**32 - 1,
+    2**32,
+    2**63,
+]
 LETTERS = "ab_O:'\"\\\0\n\t é日\ud800\U0001f600"
 ODD_TYPES = ["O", "T", "a3", "i3", "f16", "c32", "S", "U", "V", "u1,u1", "(2,)i4", "M8[s/0]", ""]
 NOISE = [*"()[]{},:'\"\\-+.*# \n\r\t\f\0", "'''", "L", "1", "00", "None", "b", "\\x", "\\N{}"]
@@ -32,7 +49,9 @@ class Grammar:
         return self.rng.choice(NUMBERS) if self.dares() else self.rng.randrange(4)
 
     def anything(self):
-        return self.rng.choice([None, True, 7, "u1", "M8[s/0]", (), [], {}, ("a",), (1, "b"), [2]])
+        return self.rng.choice(
+            [None, True, 7, "u1", "M8[s/0]", (), [], {}, ("a",), (1, "b"), [2], {3}]
+        )
 
     def shape(self):
         count = self.rng.choice([33, 65]) if self.dares() else self.rng.randrange(4)
@@ -69,7 +88,11 @@ class Grammar:
         for _ in range(self.rng.choice([20, 30, 31, 32, 100]) if self.rng.random() < 0.05 else 0):
             descr = [("a", descr)] if self.rng.random() < 0.9 else (descr, (1,))
         order = self.anything() if self.dares() else self.rng.random() < 0.5
-        fields = [("descr", descr), ("fortran_order", order), ("shape", self.shape())]
+        shape = self.shape()
+        if type(shape) is tuple and self.rng.random() < 0.2:  # a stack
+            shape = (-1, *shape)
+            order = order and self.dares()
+        fields = [("descr", descr), ("fortran_order", order), ("shape", shape)]
         self.rng.shuffle(fields)
         text = self.rng.choice([repr, ascii])(dict(fields[self.dares() :])) + "  \n"
         while self.rng.random() < 4 * self.daring:
@@ -98,7 +121,7 @@ def check(seed):
     assert facts(array.T if array.flags.fnc else array)[3] == content[-LIMIT:][: array.nbytes]
     if _count(array.dtype) * max(array.size, 1) < 1 << 20:  # np.load visits even empty items
         with warnings.catch_warnings(action="ignore"):
-            loaded = np.load(io.BytesIO(content))
+            loaded = load_first(content)
         # Memory order means nothing without bytes, and NumPy skips those between fields.
         judged = 2 if not array.nbytes else 3 if array.dtype.names is not None else 4
         for other in loaded, array.copy("K") if array.nbytes else array:

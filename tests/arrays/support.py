@@ -1,9 +1,10 @@
+import ast
 import io
 
 import numpy as np
 
 from rlestream import DecodeError
-from rlestream.arrays import ArrayDecoder
+from rlestream.arrays import ArrayDecoder, StackWriter
 
 
 def saved(*arrays, version=None):
@@ -11,6 +12,20 @@ def saved(*arrays, version=None):
     for array in arrays:
         np.lib.format.write_array(file, array, version)
     return file.getvalue()
+
+
+def load_first(content):
+    """Return what np.load makes of the first array, or of the first slice of a stack."""
+    text_at = 10 if content[6] == 1 else 12
+    text_end = text_at + int.from_bytes(content[8:text_at], "little")
+    text = content[text_at:text_end].decode("utf-8" if content[6] == 3 else "latin-1")
+    fields = ast.literal_eval(text.strip())
+    if fields["shape"][:1] != (-1,):
+        return np.load(io.BytesIO(content))
+    fields["shape"] = (1, *fields["shape"][1:])
+    one_slice = ascii(fields).encode()
+    header = b"\x93NUMPY\2\0" + len(one_slice).to_bytes(4, "little") + one_slice
+    return np.load(io.BytesIO(header + content[text_end:]), max_header_size=1 << 20)[0, ...]
 
 
 def facts(array):
@@ -30,3 +45,43 @@ def decode_all(chunks, **options):
     except DecodeError as error:
         return arrived, (type(error), error.offset, str(error))
     return arrived, None
+
+
+def in_c_order(array):
+    """The facts of `array` as a slice of a stack."""
+    shape, dtype, _, raw = facts(array)
+    return shape, dtype, False, raw
+
+
+def stack_header(first_slice):
+    """The header of a stack in a stream, as NumPy would write it."""
+    fields = np.lib.format.header_data_from_array_1_0(first_slice)
+    file = io.BytesIO()
+    np.lib.format.write_array_header_1_0(file, fields | {"shape": (-1, *first_slice.shape)})
+    return file.getvalue()
+
+
+def numbered_slice(number, shape=(12, 20)):
+    """A slice that tells its own number, and whose coded size varies with that."""
+    array = np.zeros(shape, "<u4")
+    array.flat[: 1 + number % 7 * 9 : 3] = np.random.default_rng(number).integers(1, 1 << 32)
+    array.flat[-1] = number
+    return array
+
+
+def write_stack(path, numbers, mode="x", closed=True, **options):
+    writer = StackWriter(path, mode, **options)
+    for number in numbers:
+        writer.append(numbered_slice(number))
+    if closed:
+        writer.close()
+    writer.abort()
+
+
+def numbers_in(slices):
+    """Return the number of each of these slices, having checked all of its bytes."""
+    numbers = []
+    for each in slices:
+        numbers.append(int(each.flat[-1]))
+        assert facts(each) == facts(numbered_slice(numbers[-1]))
+    return numbers

@@ -113,13 +113,22 @@ def test_a_seeded_share_of_the_fuzzing():
     rng = random.Random(0)
     words = b"[ ] ( ) , ' 'a' 'u1' '<f8' 'O' 'V0' 'S3' 0 2 99999999999 L None \\ \xff {".split()
     inputs = (
-        rng.randbytes(6) + b"".join(rng.choices(words, k=rng.randrange(6))) for _ in range(1000)
+        rng.randbytes(fuzzing.KNOBS) + b"".join(rng.choices(words, k=rng.randrange(6)))
+        for _ in range(1000)
     )
     assert sum(map(fuzzing.check, inputs)) > 300
 
 
 def test_a_seeded_share_of_the_grammar():
     assert 500 < sum(headers.check(seed)[0] for seed in range(1500)) < 1300
+
+
+@pytest.mark.parametrize(
+    "title", [{1}, ({1, "a"}, [None]), {1: {2}}, 10**200], ids=["set", "nested", "dict", "number"]
+)
+def test_any_title_that_release_1_2_could_write_is_read(title):
+    array = np.zeros(3, {"names": ["a"], "formats": ["u1"], "titles": [title]})
+    assert arrays.decode(encode(saved(array))).dtype == array.dtype
 
 
 def test_no_header_needs_much_stack():

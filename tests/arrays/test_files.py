@@ -105,37 +105,82 @@ def test_random_indexes_of_many_blocks(order):
         opened[0]
 
 
-@pytest.mark.parametrize(
-    "index",
-    [
-        [0],
-        np.arange(1),
-        True,
-        np.True_,
-        np.array(True),
-        np.array(1.0),
-        "name",
-        1.0,
-        (0, [1]),
-        40,
-        (0,) * 4,
-        (..., ...),
-    ],
-    ids=range(12),
-)
-def test_other_indexes_are_refused(path, index):
+LISTS = {
+    "list": [3, 39, -40, 3],
+    "empty list": [],
+    "range": range(30, 2, -9),
+    "unsigned": np.array([7, 1], "u1"),
+    "table": np.array([[0, 9], [-1, 9]]),
+    "nested lists": [[1], [2]],
+}
+
+
+@orders
+@pytest.mark.parametrize("name", LISTS)
+def test_integers_in_the_first_place_pick_several_slices(order, name):
+    volume, rng = np.asarray(VOLUME[:, :30], order=order), random.Random(0)
+    opened = arrays.open(io.BytesIO(arrays.encode(volume)))
+    assert np.array_equal(opened[LISTS[name]], volume[list(LISTS[name])])
+    for _ in range(15):
+        index = LISTS[name], *any_index(rng, volume.shape[1:])
+        expected = np.ascontiguousarray(volume[index])
+        assert facts(opened[index]) == facts(expected)
+
+
+def test_a_list_picks_items_of_one_axis_with_all_their_bytes():
+    records = np.frombuffer(samples.noise(64), np.dtype("u1, >f4", align=True))
+    picked = arrays.open(io.BytesIO(arrays.encode(records)))[[5, 0]]
+    assert picked.view("u8").tolist() == records.view("u8")[[5, 0]].tolist()
+
+
+BAD_INDEXES = {
+    "bool": True,
+    "NumPy's bool": np.True_,
+    "array of one bool": np.array(True),
+    "mask": np.ones(40, bool),
+    "list of bools": [True] * 40,
+    "float": 1.0,
+    "array of one float": np.array(1.0),
+    "list of floats": [1.0],
+    "ragged list": [[1], 2],
+    "name": "name",
+    "list in the second place": (0, [1]),
+    "two lists": ([0], [1]),
+    "too high": 40,
+    "too low": -41,
+    "too high in a list": [0, 40],
+    "too low in a list": [-41],
+    "huge in a list": np.array([2**64 - 1], "u8"),
+    "too many": (0,) * 4,
+    "too many after a list": ([0], 0, 0, 0),
+    "two ellipses": (..., ...),
+}
+
+
+@pytest.mark.parametrize("name", BAD_INDEXES)
+def test_other_indexes_are_refused(path, name):
     with arrays.open(path) as opened, pytest.raises(IndexError):
-        opened[index]
+        opened[BAD_INDEXES[name]]
 
 
-@pytest.mark.parametrize("label", [0, 0.0, np.uint8(0), "a", [0, 1]])
+@pytest.mark.parametrize(
+    "label", [0, 0.0, np.uint8(0), "a", [0, 1], (255, 0, 0), {1}, range(3), b"\0"], ids=repr
+)
 def test_comparing_with_a_label_never_gives_a_plain_bool(path, label):
     with arrays.open(path) as file:
-        for compare in operator.eq, operator.ne:
-            with pytest.raises(TypeError, match="index it first"):
+        for compare in operator.eq, operator.ne, operator.lt:
+            with pytest.raises(TypeError):
                 compare(file, label)
         assert file in {file}
         assert file not in [None, object()]
+
+
+def test_an_array_compares_by_items_and_another_file_does_not(path):
+    with arrays.open(path) as file, arrays.open(path) as same:
+        assert (file == VOLUME).all() and (VOLUME[0] != file).shape == VOLUME.shape
+        for compare, other in (operator.eq, same), (operator.ne, same), (operator.ne, file):
+            with pytest.raises(TypeError, match="index it first"):
+                compare(file, other)
 
 
 def test_a_slice_decodes_only_its_blocks_in_little_memory():
@@ -186,7 +231,7 @@ def test_what_comes_before_harm_can_be_read(harm):
         rlestream.encode(b"text"),
         rlestream.encode(saved(VOLUME)[:50]),
     ],
-    ids=range(5),
+    ids=["empty", "junk", "empty frame", "no array", "cut header"],
 )
 def test_a_bad_start_gives_the_errors_of_decode(tmp_path, coded):
     (tmp_path / "bad").write_bytes(coded)
@@ -260,6 +305,7 @@ def test_saving_over_the_archive_that_holds_the_source(path):
         lambda mapped: np.frombuffer(mapped.base, "u4", offset=mapped.offset),
         lambda mapped: np.lib.stride_tricks.as_strided(mapped),
     ],
+    ids=["view", "memoryview", "frombuffer", "strided"],
 )
 def test_saving_a_map_over_itself(path, view):
     """It ends within a page of its first block, so an emptied file gives zeros, and no crash."""
@@ -341,12 +387,12 @@ def test_forked_workers_and_threads_read_at_once(path):
         reads = [pool.submit(read_all_over, opened, seed) for seed in range(4)]
         new_worker = multiprocessing.get_context("fork").Process
         workers = [new_worker(target=read_all_over, args=(opened, seed)) for seed in range(3)]
-        for step in "start", "join":
-            for worker in workers:
-                getattr(worker, step)()
-        assert [each.exitcode for each in workers] + [each.result() for each in reads] == [
-            0
-        ] * 3 + [None] * 4
+        for worker in workers:
+            worker.start()
+        for worker in workers:
+            worker.join()
+        assert [worker.exitcode for worker in workers] == [0] * 3
+        assert [read.result() for read in reads] == [None] * 4
 
 
 def test_it_pickles_as_its_path(path, monkeypatch):
@@ -406,7 +452,7 @@ def test_np_load_reads_one_array_after_another_from_a_pipe(size):
         "rlestream.Encoder().feed(volume)",
         "arrays.save(path + '.rle', volume[:, 1:]) or arrays.open(path + '.rle')[::9, 0].tobytes()",
     ],
-    ids=range(6),
+    ids=["encode", "in threads", "feed", "packbits", "feed bytes", "save and open"],
 )
 def test_memory_follows_the_output(tmp_path, call):
     program = f"""

@@ -155,7 +155,23 @@ async def test_every_transfer_arrives_whole_or_raises(is_secure, tls):
     assert len(anyio.get_running_tasks()) == len(running)
 
 
+def is_stack(number):
+    return number % 4 < 2
+
+
 def feed_of(number):
+    return slices_of(number) if is_stack(number) else mixed_arrays_of(number)
+
+
+def slices_of(number):
+    rng = random.Random(number)
+    dtype = np.dtype(rng.choice(["u1", ">u2", "f8", "u2, u1"]))
+    shape = rng.choice([(), (40, 50), (300, 250)])
+    for _ in range(rng.randint(1, 12)):
+        yield np.ndarray(shape, dtype, POOL, rng.randrange(9999))
+
+
+def mixed_arrays_of(number):
     rng = random.Random(number)
     for _ in range(rng.randint(1, 6)):
         dtype, shape = (
@@ -189,7 +205,9 @@ async def test_every_feed_of_arrays_arrives_in_order_or_raises(is_secure, tls):
         ):
             scope = anyio.move_on_after(rng.random() / 50 if fault == "timeout" else None)
             faulty = Faulty(near, fault, rng.randrange(20_000 if number % 2 else 200), scope)
-            sender = rng.choice([ArraySendStream, ArrayStream])(faulty, method=rng.choice(METHODS))
+            sender = rng.choice([ArraySendStream, ArrayStream])(
+                faulty, method=rng.choice(METHODS), stack=is_stack(number)
+            )
             tasks.start_soon(send, sender, number, scope)
             with pytest.raises((anyio.EndOfStream, *FAILURES)) as ending:
                 async with rng.choice([ArrayReceiveStream, ArrayStream])(far) as stream:

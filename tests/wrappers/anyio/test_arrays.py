@@ -67,6 +67,22 @@ async def test_only_a_close_ends_the_stream(sender, way):
         await stream.send(SMALL)
 
 
+@senders
+@receivers
+async def test_a_stack_has_one_header_and_refuses_other_shapes(sender, receiver):
+    transport = Mock()
+    async with sender(transport, stack=True) as stream:
+        await stream.send(SMALL)
+        with pytest.raises(ValueError, match="slices of this stack"):
+            await stream.send(SMALL.T)
+        await stream.send(np.asfortranarray(SMALL))
+        await stream.send(SMALL)
+    encoder = arrays.ArrayEncoder(stack=True)
+    messages = [encoder.feed(SMALL), encoder.feed(SMALL), encoder.feed(SMALL), encoder.flush()]
+    assert transport.sent == b"".join(messages)
+    assert [facts(array) async for array in receiver(Mock(messages))] == [facts(SMALL)] * 3
+
+
 async def test_send_eof_leaves_the_other_way_open():
     transport = Mock([arrays.encode(SMALL)])
     async with ArrayStream(transport) as stream:
@@ -104,7 +120,7 @@ async def test_a_receive_that_is_cancelled_inside_an_array_loses_nothing(receive
         (b"no array at all", CorruptError),
         (saved(SMALL.astype("u2")), LimitError),
     ],
-    ids=range(3),
+    ids=["cut", "no array", "too large"],
 )
 async def test_a_fault_follows_the_whole_arrays_and_sticks(receiver, rest, error):
     stream = receiver(Mock([encode(saved(SMALL) + rest)]), max_size=SMALL.nbytes)
