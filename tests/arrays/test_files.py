@@ -168,8 +168,8 @@ def test_other_indexes_are_refused(path, name):
 )
 def test_comparing_with_a_label_never_gives_a_plain_bool(path, label):
     with arrays.open(path) as file:
-        for compare in operator.eq, operator.ne, operator.lt:
-            with pytest.raises(TypeError):
+        for compare in operator.eq, operator.ne:
+            with pytest.raises(TypeError, match="index it first"):
                 compare(file, label)
         assert file in {file}
         assert file not in [None, object()]

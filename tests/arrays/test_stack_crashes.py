@@ -74,13 +74,15 @@ def test_the_disk_may_fill_up_at_any_byte(path, mode):
 
     write_stack(path, range(2), "w")
     two_slices = path.read_bytes()
-    for room in range(0 if mode == "w" else len(two_slices) - 10, 1000):
+    room = 0 if mode == "w" else len(two_slices) - 10
+    while True:
         path.write_bytes(two_slices)
         with patch.object(stack_writer, "OwnedFile", SmallDisk):
             returned = append_until_failure(path, mode, 4)
         if returned is None:
             break
         check_and_resume(path, returned)
+        room += 1
     assert room > len(two_slices) and numbers_in(arrays.load(path)) == [0, 1, 2, 3]
 
 
@@ -157,7 +159,8 @@ def refused_unchanged(path, content, error=DecodeError):
     return str(caught.value)
 
 
-def test_resuming_never_drops_a_counted_slice(path):
+def test_resuming_never_drops_a_counted_slice(path, monkeypatch):
+    monkeypatch.setattr(time, "sleep", lambda _: None)  # no writer will mend these headers
     write_stack(path, range(3), closed=False)
     sound = path.read_bytes()
     count_ends_at = sound.index(b"(3,") + 2

@@ -60,13 +60,6 @@ class BlockCursor:
             self._skip_or_decode_apart(position)
         return self._position == position
 
-    def pass_one_block(self) -> SeekPoint:
-        """Check the next block, and return the point after it."""
-        self._walk(None, 0)
-        _, size, _ = parse_header(self._input[:HEADER_SIZE], self._offset)
-        self._walk(None, size)
-        return self.point
-
     def has_more(self) -> bool:
         """Return whether another block follows. Raise unless the file may otherwise end here."""
         try:

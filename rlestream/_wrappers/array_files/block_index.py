@@ -46,6 +46,13 @@ class BlockIndex:
         after = points[at_end] if at_end < len(points) else None
         return before, after
 
+    def has_checksum_before(self, position: int) -> bool:
+        """Return whether a read at `position` will start from a checksum that the index knows."""
+        points = self._points
+        is_first_between_frames = points[0].chain == BETWEEN_FRAMES and len(points) > 1
+        point = points[1] if is_first_between_frames else points[0]
+        return point.position <= position and point.chain != BETWEEN_FRAMES
+
     def add(self, point: SeekPoint) -> None:
         """Keep `point` if it is far enough beyond the last, and no other thread is adding one."""
         lock = self._locks.setdefault(os.getpid(), Lock())
@@ -76,8 +83,8 @@ def is_still_there(file: SharedFile, point: SeekPoint) -> bool:
     return stored == point.chain.to_bytes(CHECKSUM_SIZE, "little")
 
 
-def index_for(file: SharedFile, first: SeekPoint, grows: bool) -> BlockIndex:
-    """Return the index that this process already has for the file, or else a new one.
+def index_for(file: SharedFile, first: SeekPoint, anchor: SeekPoint, grows: bool) -> BlockIndex:
+    """Return the index that this process already has for the file, or a new one from `first`.
 
     A worker process unpickles an `ArrayFile` anew for each task, and would otherwise check the file
     from its start each time. A file that `grows` is a stack: its times and its size keep changing,
@@ -86,8 +93,10 @@ def index_for(file: SharedFile, first: SeekPoint, grows: bool) -> BlockIndex:
     status = file.status() if file.path else None
     if status is None:
         return BlockIndex(first)
-    version = () if grows else (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    holder = _cached_index(status.st_dev, status.st_ino, version, first)
+    identity: tuple[int, ...] = (status.st_dev, status.st_ino, *anchor)
+    if not grows:
+        identity += (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    holder = _cached_index(identity, first)
     index = holder[0]
     if not is_still_there(file, index.last):
         index = BlockIndex(first)
@@ -96,8 +105,6 @@ def index_for(file: SharedFile, first: SeekPoint, grows: bool) -> BlockIndex:
 
 
 @lru_cache(maxsize=_CACHED_FILES)
-def _cached_index(
-    device: int, inode: int, version: tuple[int, ...], first: SeekPoint
-) -> list[BlockIndex]:
+def _cached_index(identity: tuple[int, ...], first: SeekPoint) -> list[BlockIndex]:
     """Return a list of one index, so that one which is out of date can be replaced."""
     return [BlockIndex(first)]

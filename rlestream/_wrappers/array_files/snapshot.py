@@ -91,6 +91,7 @@ class Snapshot:
         position = self._data_start + self.header.nbytes
         if self.known_end and self.known_end.position == position:
             return self.known_end
+        self.check_unchanged(self.blocks.anchor)
         cursor = self._new_cursor()
         ends_a_block = cursor.go_to(position)
         point = cursor.point
@@ -115,13 +116,13 @@ class Snapshot:
             cursor = self._idle.pop()
         except IndexError:
             cursor = self._new_cursor()
-        # Every other read starts from a known checksum, and so fails if the file is replaced.
-        is_before_anchor = position < self.blocks.anchor.position
+        # A read that starts from a known checksum fails by itself if the file has been replaced.
+        needs_anchor = not self.blocks.points.has_checksum_before(position)
         try:
-            if is_before_anchor:
+            if needs_anchor:
                 self.check_unchanged(self.blocks.anchor)
             cursor.read(position, room)
-            if is_before_anchor:
+            if needs_anchor:
                 self.check_unchanged(self.blocks.anchor)
         except DecodeError as error:
             drop_advice(error, offered=())

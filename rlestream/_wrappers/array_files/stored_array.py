@@ -6,11 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from threading import RLock
 
-from ..._common.errors import DecodeError
 from ..._formats.base import UNLIMITED, SeekPoint
-from ..._kernels.layout import BETWEEN_FRAMES
+from ..._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, HEADER_SIZE, unpack_header
 from ..._machines.array_decoding import ArrayDecodingMachine
-from .block_cursor import BlockCursor
 from .block_index import BlockIndex, index_for
 from .shared_file import SharedFile
 from .snapshot import Blocks, Snapshot, another_array
@@ -96,7 +94,7 @@ class StoredArray:
     def _new_plain_array(self) -> Snapshot:
         machine = ArrayDecodingMachine(UNLIMITED)
         header, data_start, anchor = machine.read_first_header(self._chunks())
-        index = index_for(self.file, anchor, grows=False)
+        index = index_for(self.file, anchor, anchor, grows=False)
         return Snapshot(self.file, header, data_start, Blocks(_FILE_START, anchor, index))
 
     def _chunks(self) -> Iterator[bytes]:
@@ -106,15 +104,27 @@ class StoredArray:
             offset += len(chunk)
 
     def _new_stack(self, layout: StackLayout, count: int) -> Snapshot:
-        # The header's own checksum changes with the count, so the anchor is the block after it.
         start = layout.slices_start
-        blocks = Blocks(start, start, BlockIndex(start))
-        if count:
-            with suppress(DecodeError):  # which the first read will raise in its turn
-                cursor = BlockCursor(self.file, blocks.points, start)
-                anchor = cursor.pass_one_block()
-                blocks = Blocks(start, anchor, index_for(self.file, anchor, grows=True))
+        # The header's own checksum changes with the count, so the anchor is the block after it.
+        anchor = self._end_of_block(layout.before_first_block) if count else None
+        if anchor:
+            blocks = Blocks(start, anchor, index_for(self.file, start, anchor, grows=True))
+        else:
+            blocks = Blocks(start, start, BlockIndex(start))
         return Snapshot(self.file, layout.header_for(count), start.position, blocks, layout)
+
+    def _end_of_block(self, start: SeekPoint) -> SeekPoint | None:
+        """Return the point after a block as its header gives it, or None if the file is too short.
+
+        Nothing is checked: if the block is damaged, the first read will say so.
+        """
+        _, size, coded_size = unpack_header(self.file.read_at(start.offset, HEADER_SIZE))
+        checksum_at = start.offset + HEADER_SIZE + coded_size
+        checksum = self.file.read_at(checksum_at, CHECKSUM_SIZE)
+        if len(checksum) < CHECKSUM_SIZE:
+            return None
+        chain = int.from_bytes(checksum, "little")
+        return SeekPoint(start.position + size, checksum_at + CHECKSUM_SIZE, chain)
 
     def _grown(self, layout: StackLayout, count: int) -> Snapshot:
         """Return the snapshot for a new count, or raise if this is not the same stack."""
