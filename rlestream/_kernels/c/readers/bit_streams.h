@@ -75,28 +75,37 @@ OUTLINE size_t read_side_by_side(source src, volatile size_t positions[STREAMS],
     }
 }
 
-/* Reads `count` codes, at most CODES_PER_WORD, to every `stride`th byte of `out`. Returns the
- * position after them. */
-INLINE size_t read_word(source src, size_t position, uint8_t *out, size_t count, size_t stride,
-                        const decoding_table *table) {
+/* A short part seldom has a longer code than this, and so many of those fit in peek_bits' 57. */
+enum { SHORT_CODE = 8, SHORT_CODES_PER_WORD = 7 };
+
+/* One stream, whose codes go to every `stride`th byte of `dst`. `position` counts bits. */
+typedef struct {
+    source src;
+    target dst;
+    size_t stride, position, next;
+} lone_stream;
+
+/* Reads `count` codes from each load, for as long as `dst` has room for all of them. That many of
+ * the table's longest code must fit in 57 bits. */
+INLINE void read_words(lone_stream *stream, size_t count, const decoding_table *table) {
     const size_t shift = table->shift;
-    uint64_t bits = peek_bits(src, position);
-    for (size_t i = 0; i < count; i++) {
-        uint64_t entry = load_le(table->entries[bits >> shift], 2);
-        out[i * stride] = (uint8_t)(entry >> 8);
-        bits <<= entry % 64;
-        position += (uint8_t)entry;
+    while (stream->next + (count - 1) * stream->stride < stream->dst.size) {
+        uint64_t bits = peek_bits(stream->src, stream->position);
+        for (size_t i = 0; i < count; i++, stream->next += stream->stride) {
+            uint64_t entry = load_le(table->entries[bits >> shift], 2);
+            stream->dst.data[stream->next] = (uint8_t)(entry >> 8);
+            bits <<= entry % 64;
+            stream->position += (uint8_t)entry;
+        }
     }
-    return position;
 }
 
 /* Reads one stream, to every `stride`th byte of `dst`, and returns the position after it. */
 static size_t read_singly(source src, size_t position, target dst, size_t stride,
                           const decoding_table *table) {
-    size_t next = 0;
-    for (; next + (CODES_PER_WORD - 1) * stride < dst.size; next += CODES_PER_WORD * stride)
-        position = read_word(src, position, dst.data + next, CODES_PER_WORD, stride, table);
-    for (; next < dst.size; next += stride)
-        position = read_word(src, position, dst.data + next, 1, stride, table);
-    return position;
+    lone_stream stream = {src, dst, stride, position, 0};
+    if (table->shift >= 64 - SHORT_CODE) read_words(&stream, SHORT_CODES_PER_WORD, table);
+    else read_words(&stream, CODES_PER_WORD, table);
+    read_words(&stream, 1, table);
+    return stream.position;
 }

@@ -55,16 +55,37 @@ OUTLINE fault place_edges(source parts[EDGE_PARTS], grid shape, size_t items, pl
     return adds_up ? NULL : "its edges do not add up";
 }
 
+INLINE size_t offset_of_edge(size_t item_size, placed_edge placed) {
+    return (uint32_t)placed * item_size;
+}
+
+/* Draws `size` bytes of an edge's value, and up to OVERRUN more. */
+INLINE void fill_edge(size_t item_size, uint8_t *to, placed_edge placed, const uint8_t *values,
+                      size_t size) {
+    fill_over(item_size, to, values + (placed >> 32) * item_size, size);
+}
+
+/* The edges must rise, and end with one at the end of `items`. Only the first `direct` bytes leave
+ * room for a fill to overrun, so the rest are drawn in a buffer. */
 INLINE void fill_edges(size_t item_size, const placed_edge *edges, const uint8_t *values,
                        target items) {
-    for (size_t at = 0, end; at < items.size; at = end, edges++) {
-        const uint8_t *value = values + (edges[0] >> 32) * item_size;
-        end = (uint32_t)edges[1] * item_size;
+    const size_t direct = (items.size - smaller(items.size, OVERRUN)) / item_size * item_size;
+    size_t at = 0;
+    for (size_t end; (end = offset_of_edge(item_size, edges[1])) <= direct; at = end, edges++) {
         prefetch(items.data + end, 16 * WINDOW);
-        if (likely(end + OVERRUN <= items.size))
-            fill_over(item_size, items.data + at, value, end - at);
-        else fill_within(item_size, items.data + at, value, end - at, items.data + items.size);
+        fill_edge(item_size, items.data + at, *edges, values, end - at);
     }
+    if (at < direct) fill_edge(item_size, items.data + at, *edges, values, direct - at);
+
+    enum { MOST_LEFT = OVERRUN + 8 };
+    uint8_t last[MOST_LEFT + OVERRUN];
+    for (at = direct; at < items.size; edges++) {
+        /* The bound always holds, but GCC cannot tell, and would warn. */
+        size_t size = smaller(offset_of_edge(item_size, edges[1]) - at, MOST_LEFT);
+        fill_edge(item_size, last + (at - direct), *edges, values, size);
+        at += size;
+    }
+    memcpy(items.data + direct, last, items.size - direct);
 }
 
 /* The edges end with one at the count of items. `loose` holds the lead, and then the tail. */

@@ -126,9 +126,11 @@ OUTLINE found_edges find_edges(source block, grid shape, bool is_wide, uint8_t *
     return found;
 }
 
-/* `index` says which of the EDGE_PARTS it is. */
+/* Writes a section for the part with this `index` among the EDGE_PARTS, or returns NULL if it is
+ * too short to try. */
 static uint8_t *code_part(size_t index, source part, size_t item_size, bool is_wide, uint8_t *out,
                           uint8_t *scratch) {
+    if (part.size < FEWEST_FOR_CODES) return NULL;
     if (is_wide && index <= SLOTS) return code_pattern(part, out, scratch);
     if (index <= LENGTHS && part.size >= FEWEST_FOR_RUNS)
         return code_residue(part, estimate_entropy(part, 0), out, scratch);
@@ -146,17 +148,20 @@ static uint8_t *code_edges(source block, grid shape, found_edges found, bool is_
     uint8_t *end = out + HEADER + EDGES_HEADER;
     scratch += found.joined.size;
     source rest = found.joined;
-    source waiting = {rest.data, 0}; /* short parts in a row, which share one stored section */
+    /* Parts in a row whose own sections would not pay for their headers share a stored one. */
+    source waiting = {rest.data, 0};
     for (size_t i = 0; rest.size; i++) {
         source part = rest.size < FEWEST_FOR_A_SECTION ? rest : found.parts[i];
         take_bytes(&rest, part.size);
-        if (part.size < FEWEST_FOR_CODES) {
+        uint8_t *start = waiting.size ? end + HEADER + waiting.size : end;
+        uint8_t *part_end = code_part(i, part, shape.item_size, is_wide, start, scratch);
+        if (!part_end || distance(start, part_end) > part.size) {
             waiting.size += part.size;
             continue;
         }
-        if (waiting.size) end = close_section(end, STORED, waiting, 0);
+        if (waiting.size) close_section(end, STORED, waiting, 0);
         waiting = (source){rest.data, 0};
-        end = code_part(i, part, shape.item_size, is_wide, end, scratch);
+        end = part_end;
     }
     if (waiting.size) end = close_section(end, STORED, waiting, 0);
     return close_section(out, EDGES, block, distance(out + HEADER, end));

@@ -94,7 +94,12 @@ def find_parts(block: bytes, grid: Grid, listed: EdgeList) -> list[bytes]:
 
 
 def _code_part(index: int, part: bytes, item_size: int, is_wide: bool) -> bytes:
-    """Only some parts get sections within sections, since a block may hold just 64."""
+    """Return a section for a part, or nothing if it is too short to try.
+
+    Only some parts get sections within sections, since a block may hold just 64.
+    """
+    if len(part) < FEWEST_FOR_CODES:
+        return b""
     if is_wide and index <= SLOTS:
         return code_pattern(part)
     if index <= LENGTHS and len(part) >= FEWEST_FOR_RUNS:
@@ -110,16 +115,18 @@ def _store(data: bytes) -> bytes:
 
 def code_edges(block: bytes, grid: Grid, parts: list[bytes], is_wide: bool) -> bytes:
     payload = grid.header() + b"".join(len(part).to_bytes(3, "little") for part in parts[:EXTRAS])
-    waiting = b""  # short parts in a row, which share one stored section
+    # Parts in a row whose own sections would not pay for their headers share a stored one.
+    waiting = b""
     for index in range(len(parts)):
         rest = b"".join(parts[index:])
         is_last = len(rest) < FEWEST_FOR_A_SECTION
         part = rest if is_last else parts[index]
-        if len(part) < FEWEST_FOR_CODES:
-            waiting += part
-        else:
-            payload += _store(waiting) + _code_part(index, part, grid.item_size, is_wide)
+        section = _code_part(index, part, grid.item_size, is_wide)
+        if 0 < len(section) <= len(part):
+            payload += _store(waiting) + section
             waiting = b""
+        else:
+            waiting += part
         if is_last:
             break
     return close_section(EDGES, block, payload + _store(waiting))
