@@ -31,6 +31,10 @@ class Case(NamedTuple):
     encoding: dict
     decoding: dict
 
+    @property
+    def name(self):
+        return " ".join([self.format, *(f"{key}={value}" for key, value in self.encoding.items())])
+
     def fit(self, data):
         return data[: len(data) - len(data) % self.decoding.get("item_size", 1)]
 
@@ -59,7 +63,7 @@ def _cases():
 
 @pytest.fixture(
     params=list(_cases()),
-    ids=lambda case: "-".join(map(str, [case.format, *case.encoding.values()])),
+    ids=lambda case: case.name,
 )
 def case(request):
     return request.param
@@ -120,7 +124,7 @@ def test_max_size_allows_exactly_that_much(case):
     assert data[:1199].startswith(output)
 
 
-@pytest.mark.parametrize("size", [0, 1, 600, 1199, 1200])
+@pytest.mark.parametrize("size", [0, 1, 600, 1199, 1200], ids="decoded_size={}".format)
 def test_decoded_size_stops_at_the_byte_that_completes_it(case, size):
     if case.format == "frame":
         with pytest.raises(TypeError):

@@ -51,9 +51,18 @@ def test_every_flipped_bit_and_every_cut_is_reported(method):
         assert error[:2] == (TruncatedError, size) and plain.startswith(output)
 
 
-@pytest.mark.parametrize(
-    "order", ["1 2 3", "0 2 3", "0 1 3", "0 0 1 2 3", "1 0 2 3", "0 2 1 3", "3"]
-)
+WRONG_ORDERS = {
+    "first dropped": "1 2 3",
+    "second dropped": "0 2 3",
+    "last dropped": "0 1 3",
+    "first repeated": "0 0 1 2 3",
+    "first two swapped": "1 0 2 3",
+    "last two swapped": "0 2 1 3",
+    "all dropped": "3",
+}
+
+
+@pytest.mark.parametrize("order", WRONG_ORDERS.values(), ids=WRONG_ORDERS)
 def test_dropped_repeated_and_swapped_blocks_are_reported(order):
     frame = sample_frame()
     blocks = blocks_of(frame)
@@ -61,21 +70,20 @@ def test_dropped_repeated_and_swapped_blocks_are_reported(order):
     assert error[0] is CorruptError and b"".join(MESSAGES).startswith(output)
 
 
-@pytest.mark.parametrize(
-    ("data", "message"),
-    [
-        (b"hello, world", "not an rlestream frame.*format="),
-        (b"h", "not an rlestream frame"),
-        (gzip.compress(b"x"), "looks like gzip"),
-        (b"\x89RLE\x02\x00", "newer rlestream"),
-        (b"\x89RLE\x01\x01", "newer rlestream"),
-        (frame_of(section(10, 5, b"a")), "newer rlestream"),
-        (frame_of(section(0x81, 1, b"a")), "newer rlestream"),
-        (frame_of() + b"\n", "after a frame"),
-        (frame_of() + bytes(512), "after a frame"),
-    ],
-    ids=range(9),
-)
+FOREIGN_INPUTS = {
+    "text": (b"hello, world", "not an rlestream frame.*format="),
+    "one byte": (b"h", "not an rlestream frame"),
+    "gzip": (gzip.compress(b"x"), "looks like gzip"),
+    "a later version": (b"\x89RLE\x02\x00", "newer rlestream"),
+    "a reserved flag": (b"\x89RLE\x01\x01", "newer rlestream"),
+    "the next kind": (frame_of(section(10, 5, b"a")), "newer rlestream"),
+    "a kind with its top bit": (frame_of(section(0x81, 1, b"a")), "newer rlestream"),
+    "a newline after a frame": (frame_of() + b"\n", "after a frame"),
+    "zeros after a frame": (frame_of() + bytes(512), "after a frame"),
+}
+
+
+@pytest.mark.parametrize(("data", "message"), FOREIGN_INPUTS.values(), ids=FOREIGN_INPUTS)
 def test_foreign_input_is_named(data, message):
     with pytest.raises(CorruptError, match=message):
         decode(data)
@@ -99,42 +107,65 @@ def planes_of(size, depth):
     return section(PLANES, size, planes_of(size // 8, depth - 1) * 8)
 
 
-@pytest.mark.parametrize(
-    ("block", "message"),
-    [
-        (section(STORED, 2, b"a"), "sizes disagree"),
-        (section(RUNS, 8, runs(1, b"a")), "sizes disagree"),
-        (section(RUNS, 100, b"\x01"), "cut short"),
-        (section(RUNS, 100, runs(1, b"abc", b"\x01\x01")[:-1]), "cut short"),
-        (section(RUNS, 100, runs(5, b"a")), "item size"),
-        (section(RUNS, 100, runs(2, b"a", b"\x01\x63")), "no item"),
-        (section(RUNS, 100, runs(1, b"a", b"\x02\x62")), "does not fit"),
-        (section(RUNS, 100, runs(1, b"a", b"\x01\x64")), "does not fit"),
-        (section(RUNS, 100, runs(1, b"a", b"\x01\xff", b"\x63")), "does not fit"),
-        (section(RUNS, 100, runs(1, b"a", b"\x01\x62")), "add up"),
-        (section(RUNS, 100, runs(1, b"a", b"\x01\x63", b"x")), "add up"),
-        (section(HUFFMAN, 100, b"\x11\x01a"), "segment size"),
-        (section(HUFFMAN, 100, b"\x0f\x04a"), "no known kind"),
-        (section(HUFFMAN, 100, b"\x0f\x01ab"), "bytes follow"),
-        (section(HUFFMAN, 100, b"\x0f\x00ab"), "cut short"),
-        (section(HUFFMAN, 100, b"\x0f\x02\x21\x10"), "over-full"),
-        (section(HUFFMAN, 100, b"\x0f\x02\x12"), "incomplete"),
-        (section(HUFFMAN, 100, b"\x0f\x02\x10\xff\xff\xff\xff\x10"), "incomplete"),
-        (section(HUFFMAN, 100, b"\x0f\x02\x11\x0d\x00" + bytes(12)), "cut short"),
-        (section(HUFFMAN, 100, b"\x0f\x02\x11\x0c\x00" + bytes(12)), "wrong length"),
-        (section(HUFFMAN, 100, b"\x0f\x02\x11\x0e\x00" + bytes(14)), "wrong length"),
-        (section(CODED_RUNS, 100, runs(1, b"")), "wrong sizes"),
-        (section(CODED_RUNS, 100, runs(1, b"") + ZEROS), "wrong sizes"),
-        (section(PLANES, 500, ZEROS * 5), "wrong sizes"),
-        (section(PLANES, 201, ZEROS * 2), "wrong sizes"),
-        (section(DIFFERENCES, 200, ZEROS * 2), "wrong sizes"),
-        (section(DIFFERENCES, 100, ZEROS[:-1]), "cut short"),
-        (section(DIFFERENCES, 100, section(9, 100, b"a")), "newer rlestream"),
-        (nested(5), "too deeply"),
-        (planes_of(6400, 2), "too many"),
-    ],
-    ids=range(30),
-)
+BAD_BLOCKS = {
+    "stored with two sizes": (section(STORED, 2, b"a"), "sizes disagree"),
+    "runs that save nothing": (section(RUNS, 8, runs(1, b"a")), "sizes disagree"),
+    "runs without a header": (section(RUNS, 100, b"\x01"), "cut short"),
+    "runs without all counts": (section(RUNS, 100, runs(1, b"abc", b"\x01\x01")[:-1]), "cut short"),
+    "items of five bytes": (section(RUNS, 100, runs(5, b"a")), "item size"),
+    "a run before its first item": (section(RUNS, 100, runs(2, b"a", b"\x01\x63")), "no item"),
+    "more literals than there are": (
+        section(RUNS, 100, runs(1, b"a", b"\x02\x62")),
+        "does not fit",
+    ),
+    "a run past the end": (section(RUNS, 100, runs(1, b"a", b"\x01\x64")), "does not fit"),
+    "a long count without its extras": (
+        section(RUNS, 100, runs(1, b"a", b"\x01\xff", b"\x63")),
+        "does not fit",
+    ),
+    "runs that end early": (section(RUNS, 100, runs(1, b"a", b"\x01\x62")), "add up"),
+    "an unused extra": (section(RUNS, 100, runs(1, b"a", b"\x01\x63", b"x")), "add up"),
+    "segments too large": (section(HUFFMAN, 100, b"\x11\x01a"), "segment size"),
+    "an unknown segment": (section(HUFFMAN, 100, b"\x0f\x04a"), "no known kind"),
+    "a byte after the segments": (section(HUFFMAN, 100, b"\x0f\x01ab"), "bytes follow"),
+    "a stored segment cut short": (section(HUFFMAN, 100, b"\x0f\x00ab"), "cut short"),
+    "an over-full code": (section(HUFFMAN, 100, b"\x0f\x02\x21\x10"), "over-full"),
+    "code lengths cut short": (section(HUFFMAN, 100, b"\x0f\x02\x12"), "incomplete"),
+    "code lengths past the last value": (
+        section(HUFFMAN, 100, b"\x0f\x02\x10\xff\xff\xff\xff\x10"),
+        "incomplete",
+    ),
+    "a stream past the end": (
+        section(HUFFMAN, 100, b"\x0f\x02\x11\x0d\x00" + bytes(12)),
+        "cut short",
+    ),
+    "a stream too short": (
+        section(HUFFMAN, 100, b"\x0f\x02\x11\x0c\x00" + bytes(12)),
+        "wrong length",
+    ),
+    "a stream too long": (
+        section(HUFFMAN, 100, b"\x0f\x02\x11\x0e\x00" + bytes(14)),
+        "wrong length",
+    ),
+    "coded runs without parts": (section(CODED_RUNS, 100, runs(1, b"")), "wrong sizes"),
+    "coded runs as large as their output": (
+        section(CODED_RUNS, 100, runs(1, b"") + ZEROS),
+        "wrong sizes",
+    ),
+    "five planes": (section(PLANES, 500, ZEROS * 5), "wrong sizes"),
+    "planes of wrong sizes": (section(PLANES, 201, ZEROS * 2), "wrong sizes"),
+    "differences in two parts": (section(DIFFERENCES, 200, ZEROS * 2), "wrong sizes"),
+    "an inner section cut short": (section(DIFFERENCES, 100, ZEROS[:-1]), "cut short"),
+    "outlines within a section": (
+        section(DIFFERENCES, 100, section(9, 100, b"a")),
+        "newer rlestream",
+    ),
+    "nesting too deep": (nested(5), "too deeply"),
+    "too many sections": (planes_of(6400, 2), "too many"),
+}
+
+
+@pytest.mark.parametrize(("block", "message"), BAD_BLOCKS.values(), ids=BAD_BLOCKS)
 def test_a_bad_block_behind_a_right_checksum(backend, block, message):
     good = section(STORED, 2, b"ok")
     output, error, _ = decode_chunks([frame_of(good, nested(4), block)], multi_frame=False)
@@ -150,10 +181,17 @@ def test_frames_end_to_end():
         decode(first + second[:2])
 
 
+EXTREME_HISTOGRAMS = {
+    "empty": b"",
+    "one byte": b"a",
+    "one value": b"a" * 70_000,
+    "all values alike": bytes(range(256)) * 9,
+    "the deepest tree": fibonacci(21),
+}
+
+
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(
-    "data", [b"", b"a", b"a" * 70_000, bytes(range(256)) * 9, fibonacci(21)], ids=range(5)
-)
+@pytest.mark.parametrize("data", EXTREME_HISTOGRAMS.values(), ids=EXTREME_HISTOGRAMS)
 def test_extreme_histograms(backend, method, data):
     assert decode(encode(data, method=method)) == data
 
@@ -192,7 +230,7 @@ def test_overhead(method):
     assert len(encode(bytes(16 << 20), method=method)) * 64 < 200 << 10
 
 
-@pytest.mark.parametrize("item_size", [1, 2, 3, 4, 8])
+@pytest.mark.parametrize("item_size", [1, 2, 3, 4, 8], ids="items of {}".format)
 def test_the_item_size_is_found_at_any_alignment(item_size):
     data = b"".join(noise(item_size, seed) * (5 + seed % 20) for seed in range(500))
     for skipped in range(item_size):

@@ -41,7 +41,7 @@ def coloured(image, item_size):
 
 
 @needs_native
-@pytest.mark.parametrize("item_size", [1, 2, 3, 4, 8])
+@pytest.mark.parametrize("item_size", [1, 2, 3, 4, 8], ids="items of {}".format)
 def test_labels_of_any_size_and_alignment(item_size):
     data = coloured(samples.labels(), item_size)
     hinted = best(data, item_size=item_size, row_bytes=300 * item_size)
@@ -62,7 +62,9 @@ def test_measurements_of_any_size_order_and_alignment(dtype):
 
 
 @needs_native
-@pytest.mark.parametrize("width", [32, 33, 100, 1055, 1057, 4129, 20_000, 65_536])
+@pytest.mark.parametrize(
+    "width", [32, 33, 100, 1055, 1057, 4129, 20_000, 65_536], ids="rows of {}".format
+)
 def test_rows_of_any_length_are_found(width):
     height = min(400, (1 << 19) // width)
     image = samples.labels((height, width), count=20 + width // 500).tobytes()
@@ -104,7 +106,9 @@ def test_rows_are_not_taken_where_they_cost():
         assert len(best(data)) <= 1.02 * len(best(data, row_bytes=0)), name
 
 
-@pytest.mark.parametrize("row_bytes", [1, 7, 31, 75, 301, 1500, 4499, 10**30])
+@pytest.mark.parametrize(
+    "row_bytes", [1, 7, 31, 75, 301, 1500, 4499, 10**30], ids="row_bytes={}".format
+)
 def test_a_wrong_row_costs_only_size(backend, row_bytes):
     for image in samples.labels((30, 75)).astype("u2"), samples.terrain((30, 75)).astype("u2"):
         best(image.tobytes(), row_bytes=row_bytes)
@@ -143,92 +147,107 @@ def nested(depth):
     return section(DIFFERENCES, 200, nested(depth - 1)) if depth else filled(200)
 
 
-@pytest.mark.parametrize(
-    ("block", "plain"),
-    [
-        (edges(), b"a" * 200),
-        (
-            edges(b"\x20\x00\x07\x09\x10", b"\x0a\x05\x14", b"\x01", b"ab"),
-            b"a" * 10 + b"b" * 5 + b"a" * 24 + b"a" * 12 + b"b" * 20 + b"b" * 129,
-        ),
-        (edges(values=b"abc", rest=b"<>", shape=grid(3, 1)), b"<" + b"abc" * 66 + b">"),
-        (residuals(inner=nested(4)), bytes(200)),
-        (residuals(2, inner=filled(200, b"\1"), shape=grid(row=500)), bytes(range(1, 201))),
-        (
-            residuals(1, 1, grid(2, 0, 100), filled(200, b"\1")),
-            np.arange(257, 257 - 129 * 100, -129).astype(">i2").tobytes(),
-        ),
-    ],
-    ids=range(6),
-)
+BLOCKS_MADE_BY_HAND = {
+    "no edge": (edges(), b"a" * 200),
+    "every kind of symbol": (
+        edges(b"\x20\x00\x07\x09\x10", b"\x0a\x05\x14", b"\x01", b"ab"),
+        b"a" * 10 + b"b" * 5 + b"a" * 24 + b"a" * 12 + b"b" * 20 + b"b" * 129,
+    ),
+    "a lead and a tail": (
+        edges(values=b"abc", rest=b"<>", shape=grid(3, 1)),
+        b"<" + b"abc" * 66 + b">",
+    ),
+    "residuals nested deepest": (residuals(inner=nested(4)), bytes(200)),
+    "residuals within one row": (
+        residuals(2, inner=filled(200, b"\1"), shape=grid(row=500)),
+        bytes(range(1, 201)),
+    ),
+    "big-endian residuals": (
+        residuals(1, 1, grid(2, 0, 100), filled(200, b"\1")),
+        np.arange(257, 257 - 129 * 100, -129).astype(">i2").tobytes(),
+    ),
+}
+
+
+@pytest.mark.parametrize(("block", "plain"), BLOCKS_MADE_BY_HAND.values(), ids=BLOCKS_MADE_BY_HAND)
 def test_blocks_made_by_hand(backend, block, plain):
     assert decode(frame_of(block)) == plain
 
 
-@pytest.mark.parametrize(
-    ("block", "message"),
-    [
-        (section(EDGES, 200, grid()), "wrong sizes"),
-        (section(EDGES, 200, grid() + bytes(12) + filled(200)), "wrong sizes"),
-        (section(EDGES, 200, grid() + b"\x64" + bytes(11) + filled(150)), "too many edges"),
-        (section(EDGES, 200, grid() + b"\xff" * 12 + filled(150)), "cut short"),
-        (edges(shape=grid(8, 7)), "cut short"),
-        (edges(shape=grid(5)), "impossible"),
-        (edges(shape=grid(2, 2)), "impossible"),
-        (edges(shape=grid(row=31)), "impossible"),
-        (edges(b"\x18"), "no partner"),
-        (edges(b"\x20"), "no length"),
-        (edges(b"\x30", b"\x01"), "no value"),
-        (edges(b"\x10", b"\x01"), "no value"),
-        (edges(b"\x10", b"\x01", b"\x01"), "no value"),
-        (edges(b"\x00", b"\x00"), "out of place"),
-        (edges(b"\x00", b"\xc8"), "out of place"),
-        (edges(b"\x00", b"\xff"), "out of place"),
-        (edges(b"\x01", values=bytes(8), shape=grid(8, 0, 4)), "out of place"),
-        (edges(b"\x08", shape=grid(row=0xFFFFFF)), "out of place"),
-        (edges(b"\x20", b"\x01"), "add up"),
-        (edges(values=b"ab"), "add up"),
-        (edges(lengths=b"\x01"), "add up"),
-        (edges(slots=b"\x00"), "add up"),
-        (edges(rest=b"\x00"), "add up"),
-        (residuals(3), "predictor"),
-        (residuals(2, shape=grid(2)), "predictor"),
-        (residuals(order=2), "predictor"),
-        (residuals(shape=grid(3)), "predictor"),
-        (residuals(shape=grid(row=0)), "impossible"),
-        (residuals(inner=filled(199)), "wrong sizes"),
-        (residuals(inner=nested(5)), "too deeply"),
-        (residuals(inner=edges()), "newer rlestream"),
-        (section(DIFFERENCES, 200, residuals()), "newer rlestream"),
-    ],
-    ids=range(32),
-)
+BAD_PAYLOADS = {
+    "edges without sizes": (section(EDGES, 200, grid()), "wrong sizes"),
+    "parts as large as their output": (
+        section(EDGES, 200, grid() + bytes(12) + filled(200)),
+        "wrong sizes",
+    ),
+    "too many symbols": (
+        section(EDGES, 200, grid() + b"\x64" + bytes(11) + filled(150)),
+        "too many edges",
+    ),
+    "parts larger than their sections": (
+        section(EDGES, 200, grid() + b"\xff" * 12 + filled(150)),
+        "cut short",
+    ),
+    "a lead that is missing": (edges(shape=grid(8, 7)), "cut short"),
+    "items of five bytes": (edges(shape=grid(5)), "impossible"),
+    "a lead of a whole item": (edges(shape=grid(2, 2)), "impossible"),
+    "a row too short": (edges(shape=grid(row=31)), "impossible"),
+    "a partner past the last edge": (edges(b"\x18"), "no partner"),
+    "a stray without a length": (edges(b"\x20"), "no length"),
+    "an unknown kind of stray": (edges(b"\x30", b"\x01"), "no value"),
+    "a slot that is missing": (edges(b"\x10", b"\x01"), "no value"),
+    "an empty slot": (edges(b"\x10", b"\x01", b"\x01"), "no value"),
+    "a length of zero": (edges(b"\x00", b"\x00"), "out of place"),
+    "a length past the end": (edges(b"\x00", b"\xc8"), "out of place"),
+    "a long length without its extras": (edges(b"\x00", b"\xff"), "out of place"),
+    "a step before the start": (
+        edges(b"\x01", values=bytes(8), shape=grid(8, 0, 4)),
+        "out of place",
+    ),
+    "a row past the end": (edges(b"\x08", shape=grid(row=0xFFFFFF)), "out of place"),
+    "a new value that is missing": (edges(b"\x20", b"\x01"), "add up"),
+    "an unused value": (edges(values=b"ab"), "add up"),
+    "an unused length": (edges(lengths=b"\x01"), "add up"),
+    "an unused slot": (edges(slots=b"\x00"), "add up"),
+    "an unused extra": (edges(rest=b"\x00"), "add up"),
+    "an unknown predictor": (residuals(3), "predictor"),
+    "a predictor for bytes on wider items": (residuals(2, shape=grid(2)), "predictor"),
+    "an unknown byte order": (residuals(order=2), "predictor"),
+    "residuals of three bytes": (residuals(shape=grid(3)), "predictor"),
+    "residuals without a row": (residuals(shape=grid(row=0)), "impossible"),
+    "too few residuals": (residuals(inner=filled(199)), "wrong sizes"),
+    "residuals nested too deep": (residuals(inner=nested(5)), "too deeply"),
+    "edges within residuals": (residuals(inner=edges()), "newer rlestream"),
+    "residuals within differences": (section(DIFFERENCES, 200, residuals()), "newer rlestream"),
+}
+
+
+@pytest.mark.parametrize(("block", "message"), BAD_PAYLOADS.values(), ids=BAD_PAYLOADS)
 def test_a_bad_payload_behind_a_right_checksum(backend, block, message):
     output, error, _ = decode_chunks([frame_of(edges(), block)])
     assert (output, error[:2]) == (b"a" * 200, (CorruptError, 6 + len(edges()) + 4))
     assert message in error[2]
 
 
+#: The most that each may take, as a percentage of its size.
+REAL_IMAGES = {
+    "images/connectomics.npy.xz": 0.85,
+    "images/brain_atlas.npy.xz": 0.87,
+    "images/street_scenes.npy.xz": 1.4,
+    "images/video_masks.npy.xz": 0.066,
+    "images/land_cover.npy.xz": 1.9,
+    "images/scanned_page.npy.xz": 1.3,
+    "images/depth.npy.xz": 7.3,
+    "corpus/ptt5": 10,
+    "corpus/ct_u16le.raw": 7.9,
+    "corpus/ct_pad_s16le.raw": 23,
+    "corpus/mr_u16le.raw": 31,
+}
+
+
 @needs_native
 @needs_shared
-@pytest.mark.parametrize(
-    ("name", "percent"),
-    list(
-        {
-            "images/connectomics.npy.xz": 0.85,
-            "images/brain_atlas.npy.xz": 0.87,
-            "images/street_scenes.npy.xz": 1.4,
-            "images/video_masks.npy.xz": 0.066,
-            "images/land_cover.npy.xz": 1.9,
-            "images/scanned_page.npy.xz": 1.3,
-            "images/depth.npy.xz": 7.3,
-            "corpus/ptt5": 10,
-            "corpus/ct_u16le.raw": 7.9,
-            "corpus/ct_pad_s16le.raw": 23,
-            "corpus/mr_u16le.raw": 31,
-        }.items()
-    ),
-)
+@pytest.mark.parametrize(("name", "percent"), REAL_IMAGES.items(), ids=REAL_IMAGES)
 def test_sizes_of_real_images(name, percent):
     if name.endswith(".xz"):
         with lzma.open(SHARED / name) as file:

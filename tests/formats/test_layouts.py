@@ -45,7 +45,11 @@ LAYOUTS = [
     *((stacked, *pixel, 1.6) for pixel in ((6, "u1"), (30, "u1"), (7, "u4"))),
     *((measured, *pixel, 0.7) for pixel in ((3, "u2"), (3, "i4"))),
 ]
-layouts = pytest.mark.parametrize(("lay_out", "count", "dtype", "bound"), LAYOUTS)
+layouts = pytest.mark.parametrize(
+    ("lay_out", "count", "dtype", "bound"),
+    LAYOUTS,
+    ids=[f"{lay_out.__name__} of {count} {dtype}" for lay_out, count, dtype, _ in LAYOUTS],
+)
 
 
 def in_zarr(array, method, zarr_format, **options):
@@ -140,7 +144,7 @@ def test_the_codecs_know_rows_that_are_too_long_to_find(method):
     assert codec.encode(image) == encode(image, method=method, row_bytes=0)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(60), ids="seed {}".format)
 def test_any_shape_gives_the_same_everywhere(seed):
     rng = random.Random(seed)
     lay_out, count, dtype, _ = rng.choice([*LAYOUTS, (colours, 1, "u1", 1), (measured, 1, "u2", 1)])

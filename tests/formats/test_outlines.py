@@ -74,29 +74,28 @@ def test_damage_behind_a_right_checksum_ends_the_same_everywhere(name):
     assert refused > 45
 
 
-@pytest.mark.parametrize(
-    ("size", "payload", "message"),
-    [
-        (2000, grid(), "cut short"),
-        (2000, grid(8, 7) + bytes(5), "cut short"),
-        (2000, grid(5) + bytes(9), "impossible"),
-        (1023, outlines_payload([]), "too few bytes"),
-        (2000, grid() + (500).to_bytes(3, "little") + b"\0", "too many edges"),
-        (2000, outlines_payload([(11,), (0,)]), "no partner"),
-        (2000, outlines_payload([(11,), (12, 1)]), "no partner"),
-        (2000, outlines_payload([(15,)]), "unknown symbol"),
-        (2000, outlines_payload([(13, 5, 2)]), "no value"),
-        (2000, outlines_payload([(14, 2000)]), "out of place"),
-        (2000, outlines_payload([(14, 1 << 20)]), "out of place"),
-        (2000, outlines_payload([(14, 50), (0,)]), "out of place"),
-        (2000, outlines_payload([(10, 900)]), "out of place"),
-        (2000, outlines_payload([(12, 43, 1)]), "out of place"),
-        (2000, outlines_payload([(14, 5)]) + b"\0", "add up"),
-        (2000, outlines_payload([])[:-1], "add up"),
-        (2000, grid() + bytes(3) + b"\xff" * 8, "add up"),
-    ],
-    ids=range(17),
-)
+BAD_PAYLOADS = {
+    "no count": (2000, grid(), "cut short"),
+    "a lead that is missing": (2000, grid(8, 7) + bytes(5), "cut short"),
+    "items of five bytes": (2000, grid(5) + bytes(9), "impossible"),
+    "a block too short": (1023, outlines_payload([]), "too few bytes"),
+    "too many edges": (2000, grid() + (500).to_bytes(3, "little") + b"\0", "too many edges"),
+    "a step without a candidate": (2000, outlines_payload([(11,), (0,)]), "no partner"),
+    "a near stray without a candidate": (2000, outlines_payload([(11,), (12, 1)]), "no partner"),
+    "an unknown symbol": (2000, outlines_payload([(15,)]), "unknown symbol"),
+    "an empty slot": (2000, outlines_payload([(13, 5, 2)]), "no value"),
+    "a stray at the end": (2000, outlines_payload([(14, 2000)]), "out of place"),
+    "a stray far past the end": (2000, outlines_payload([(14, 1 << 20)]), "out of place"),
+    "a step behind the last edge": (2000, outlines_payload([(14, 50), (0,)]), "out of place"),
+    "a far step before the start": (2000, outlines_payload([(10, 900)]), "out of place"),
+    "a near stray before the start": (2000, outlines_payload([(12, 43, 1)]), "out of place"),
+    "a byte after the stream": (2000, outlines_payload([(14, 5)]) + b"\0", "add up"),
+    "a stream cut short": (2000, outlines_payload([])[:-1], "add up"),
+    "a code out of range": (2000, grid() + bytes(3) + b"\xff" * 8, "add up"),
+}
+
+
+@pytest.mark.parametrize(("size", "payload", "message"), BAD_PAYLOADS.values(), ids=BAD_PAYLOADS)
 def test_a_bad_payload(backend, size, payload, message):
     frame = frame_of(section(OUTLINES, size, payload))
     with pytest.raises(CorruptError, match=message):
@@ -124,7 +123,7 @@ def test_no_block_is_larger_than_with_best():
 
 @needs_native
 @pytest.mark.parametrize("dtype", ["u1", ">u2", "<i4", "<f8"])
-@pytest.mark.parametrize("axes", [(0, 1, 2), (2, 0, 1), (1, 2, 0)])
+@pytest.mark.parametrize("axes", [(0, 1, 2), (2, 0, 1), (1, 2, 0)], ids=["zyx", "xzy", "yxz"])
 def test_other_types_and_axes_gain_too(dtype, axes):
     volume = samples.labels((64, 80, 96), 20).transpose(axes).astype(dtype, order="C")
     frame = smallest(volume, threads=2)
@@ -144,21 +143,20 @@ def test_files_seek_and_the_command_line_lists_it(tmp_path):
         assert file.read() == data[1_200_000:]
 
 
+#: The most that each may take, as a percentage of its size.
+REAL_IMAGES = {
+    "connectomics": 0.67,
+    "brain_atlas": 0.66,
+    "street_scenes": 1.08,
+    "video_masks": 0.045,
+    "land_cover": 1.61,
+    "scanned_page": 0.94,
+}
+
+
 @needs_native
 @needs_shared
-@pytest.mark.parametrize(
-    ("name", "percent"),
-    list(
-        {
-            "connectomics": 0.67,
-            "brain_atlas": 0.66,
-            "street_scenes": 1.08,
-            "video_masks": 0.045,
-            "land_cover": 1.61,
-            "scanned_page": 0.94,
-        }.items()
-    ),
-)
+@pytest.mark.parametrize(("name", "percent"), REAL_IMAGES.items(), ids=REAL_IMAGES)
 def test_sizes_of_real_images(name, percent):
     with lzma.open(SHARED / f"images/{name}.npy.xz") as file:
         data = np.load(file).tobytes()

@@ -19,40 +19,60 @@ def test_a_run_has_no_maximum():
     assert decode("100000é".encode(), "text") == "é".encode() * 100_000
 
 
-@pytest.mark.parametrize(
-    ("typed", "plain"),
-    [(b"2a\r\n", b"aa\r\n"), (b"0a007b", b"b" * 7), (b"2\\xFF", b"\xff\xff"), (b"\\7", b"7")],
-)
+TYPED_TEXTS = {
+    "a line ending": (b"2a\r\n", b"aa\r\n"),
+    "zeros in counts": (b"0a007b", b"b" * 7),
+    "a hexadecimal escape": (b"2\\xFF", b"\xff\xff"),
+    "an escaped digit": (b"\\7", b"7"),
+}
+
+
+@pytest.mark.parametrize(("typed", "plain"), TYPED_TEXTS.values(), ids=TYPED_TEXTS)
 def test_what_people_type(typed, plain):
     assert decode(typed, "text") == plain
 
 
-@pytest.mark.parametrize(
-    ("typed", "kind", "offset", "cause"),
-    [
-        (b"2a3", TruncatedError, 3, "counts come first"),
-        (b"2a3\\", TruncatedError, 4, "escape"),
-        (b"\\xf", TruncatedError, 3, "escape"),
-        (b"a\xe5\xa5", TruncatedError, 3, "character"),
-        (b"a2\\n", CorruptError, 1, "escape is unknown"),
-        (b"\\xfg", CorruptError, 0, "escape is unknown"),
-        (b"a" + b"1" * 19, CorruptError, 1, "over 18 digits"),
-        (b"2a3\xe9b", CorruptError, 2, "not UTF-8"),
-        (b"\xed\xa0", CorruptError, 0, "not UTF-8"),
-        (b"\xc0\x80", CorruptError, 0, "not UTF-8"),
-        (b"\xf4\x90\x80\x80", CorruptError, 0, "not UTF-8"),
-        (b"\xff", CorruptError, 0, "not UTF-8"),
-        ("\ufeff2a".encode("utf-32-le"), CorruptError, 0, "UTF-32"),
-        ("\ufeff2a".encode("utf-32-be"), CorruptError, 2, "not UTF-8"),
-        ("\ufeffa2\\n".encode("utf-16-be"), CorruptError, 4, "escape is unknown"),
-        ("\ufeffa2".encode("utf-16-le"), TruncatedError, 6, "counts come first"),
-        ("\ufeff2a".encode("utf-16-le")[:-1], TruncatedError, 5, "inside a character"),
-        (b"\xff\xfea\0\0\xd8a\0", CorruptError, 4, "surrogate"),
-        (b"\xfe\xff\xdc\0", CorruptError, 2, "surrogate"),
-        (b"a999999999999999999b", LimitError, 1, "2 GiB"),
-    ],
-)
-@pytest.mark.parametrize("step", [1, 100])
+BAD_TEXTS = {
+    "a count at the end": (b"2a3", TruncatedError, 3, "counts come first"),
+    "a backslash at the end": (b"2a3\\", TruncatedError, 4, "escape"),
+    "half of a hexadecimal escape": (b"\\xf", TruncatedError, 3, "escape"),
+    "part of a character": (b"a\xe5\xa5", TruncatedError, 3, "character"),
+    "an unknown escape": (b"a2\\n", CorruptError, 1, "escape is unknown"),
+    "a bad hexadecimal digit": (b"\\xfg", CorruptError, 0, "escape is unknown"),
+    "a count too long": (b"a" + b"1" * 19, CorruptError, 1, "over 18 digits"),
+    "Latin-1": (b"2a3\xe9b", CorruptError, 2, "not UTF-8"),
+    "a surrogate in UTF-8": (b"\xed\xa0", CorruptError, 0, "not UTF-8"),
+    "an overlong character": (b"\xc0\x80", CorruptError, 0, "not UTF-8"),
+    "a character beyond Unicode": (b"\xf4\x90\x80\x80", CorruptError, 0, "not UTF-8"),
+    "a byte that starts no character": (b"\xff", CorruptError, 0, "not UTF-8"),
+    "little-endian UTF-32": ("\ufeff2a".encode("utf-32-le"), CorruptError, 0, "UTF-32"),
+    "big-endian UTF-32": ("\ufeff2a".encode("utf-32-be"), CorruptError, 2, "not UTF-8"),
+    "an unknown escape in UTF-16": (
+        "\ufeffa2\\n".encode("utf-16-be"),
+        CorruptError,
+        4,
+        "escape is unknown",
+    ),
+    "a count at the end of UTF-16": (
+        "\ufeffa2".encode("utf-16-le"),
+        TruncatedError,
+        6,
+        "counts come first",
+    ),
+    "half of a UTF-16 unit": (
+        "\ufeff2a".encode("utf-16-le")[:-1],
+        TruncatedError,
+        5,
+        "inside a character",
+    ),
+    "a lone high surrogate": (b"\xff\xfea\0\0\xd8a\0", CorruptError, 4, "surrogate"),
+    "a lone low surrogate": (b"\xfe\xff\xdc\0", CorruptError, 2, "surrogate"),
+    "a huge count": (b"a999999999999999999b", LimitError, 1, "2 GiB"),
+}
+
+
+@pytest.mark.parametrize(("typed", "kind", "offset", "cause"), BAD_TEXTS.values(), ids=BAD_TEXTS)
+@pytest.mark.parametrize("step", [1, 100], ids="chunks of {}".format)
 def test_errors_name_their_cause(typed, kind, offset, cause, step):
     error = decode_chunks(cut(typed, [step]), "text").error
     assert error[:2] == (kind, offset)
@@ -60,7 +80,7 @@ def test_errors_name_their_cause(typed, kind, offset, cause, step):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be"])
-@pytest.mark.parametrize("step", [1, 3, 100])
+@pytest.mark.parametrize("step", [1, 3, 100], ids="chunks of {}".format)
 def test_text_as_people_save_it(encoding, step):
     saved = "\ufeff3a2\\7é2😀\\xff\ufeff\r\n".encode(encoding)
     plain = "aaa77é😀😀".encode() + b"\xff" + "\ufeff\r\n".encode()
@@ -70,7 +90,15 @@ def test_text_as_people_save_it(encoding, step):
     assert decode("\ufeff".encode(encoding), "text") == b""
 
 
-@pytest.mark.parametrize("data", [b"\xef\xbb\xbfa", b"\xff\xfea\0", b"\xfe\xff\0a", b"\xef\xbb"])
+MARKED_DATA = {
+    "UTF-8": b"\xef\xbb\xbfa",
+    "little-endian UTF-16": b"\xff\xfea\0",
+    "big-endian UTF-16": b"\xfe\xff\0a",
+    "part of a mark": b"\xef\xbb",
+}
+
+
+@pytest.mark.parametrize("data", MARKED_DATA.values(), ids=MARKED_DATA)
 def test_marks_in_the_data_come_back(data):
     assert decode(encode(data, "text"), "text") == data
 

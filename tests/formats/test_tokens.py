@@ -26,6 +26,9 @@ PACKETS = {
     "tga": (lambda n: 127 + n, lambda n: n - 1, 128),
 }
 DIALECTS = [*((name, 1) for name in (*MARKERS, *PACKETS)), ("tga", 2), ("tga", 3), ("tga", 4)]
+dialects = pytest.mark.parametrize(
+    ("format", "item_size"), DIALECTS, ids=[f"{name} item_size={size}" for name, size in DIALECTS]
+)
 
 
 def run_at(items, start, longest):
@@ -60,7 +63,7 @@ def options_of(format, item_size):
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: f"{case['format']}: {case['why']}")
-@pytest.mark.parametrize("step", [1, 1000])
+@pytest.mark.parametrize("step", [1, 1000], ids="chunks of {}".format)
 def test_cases(case, step):
     format, coded = case["format"], bytes.fromhex(case["encoded"])
     decoding = {name: value for name, value in case["options"].items() if name != "row_bytes"}
@@ -89,7 +92,7 @@ def test_payloads_from_real_files():
             assert found == (vector["decoded_sha256"], None, vector["trailing_bytes"])
 
 
-@pytest.mark.parametrize(("format", "item_size"), DIALECTS)
+@dialects
 @given(plain_data, st.sampled_from([1, 2, 5, 63, 64, 129, 1000]))
 def test_the_encoder_follows_the_rules_and_the_worst_case(format, item_size, data, row_items):
     data = data[: len(data) - len(data) % item_size]
@@ -104,7 +107,7 @@ def test_the_encoder_follows_the_rules_and_the_worst_case(format, item_size, dat
         assert len(coded) <= len(data) + headers + len(end_mark)
 
 
-@pytest.mark.parametrize(("format", "item_size"), DIALECTS)
+@dialects
 def test_runs_and_literals_around_every_limit(format, item_size):
     options = options_of(format, item_size)
     distinct = b"".join(bytes([value]) * item_size for value in range(1, 256))
@@ -118,8 +121,8 @@ def test_runs_and_literals_around_every_limit(format, item_size):
             assert decode(expected, format, **options) == data
 
 
-@pytest.mark.parametrize(("format", "item_size"), DIALECTS)
-@pytest.mark.parametrize("row_bytes", [None, 12, 2052])
+@dialects
+@pytest.mark.parametrize("row_bytes", [None, 12, 2052], ids="row_bytes={}".format)
 def test_large_chunks_join_what_was_held(format, item_size, row_bytes):
     data = runny(12_000, item_size) + bytes(6000) + noise(6000)
     options = options_of(format, item_size) | {"row_bytes": row_bytes}
