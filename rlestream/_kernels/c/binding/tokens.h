@@ -2,19 +2,40 @@
 
 static marker_dialect markers_from(const size_t *n) { return (marker_dialect){n[0], n[1], n[2]}; }
 
+/* The kernels give wrong bytes, or overrun, with any dialect that this refuses. */
 static bool are_markers(marker_dialect d) {
-    return (d.threshold == 0 || d.threshold == 0xC0) && d.bias <= d.threshold && d.longest >= 63 &&
-           d.longest <= 255 - d.bias;
+    /* A window's markers are found by their top two bits, unless every byte is one. */
+    if (d.threshold != 0 && d.threshold != 0xC0) return false;
+    /* No marker may stand for a count below 0, and that for 1 must be a marker. */
+    if (d.bias > d.threshold || d.bias + 1 < d.threshold) return false;
+    /* A run within a window, of up to 63 bytes, is never split; and its marker is one byte. */
+    return d.longest >= 63 && d.longest <= 255 - d.bias;
 }
 
 static packet_dialect packets_from(const size_t *n) {
     return (packet_dialect){n[0], n[1], n[2], n[3], n[4], n[5]};
 }
 
+/* The same for packets. The constants named here are in tokens/packets.h. */
 static bool are_packets(packet_dialect d) {
-    bool counts_fit = d.run_flip ? d.run_flip == 0x7F && d.run_bias <= 2 : d.run_bias <= 1;
-    return d.item_size >= 1 && d.item_size <= 4 && (d.longest == 127 || d.longest == 128) &&
-           d.literal_bias <= 1 && counts_fit && d.at_80 <= AT_80_END;
+    /* The headers of runs count up from 0x80, or down from 0xFF. */
+    if (d.run_flip != 0 && d.run_flip != 0x7F) return false;
+    if (d.item_size < 1 || d.item_size > 4 || d.at_80 > AT_80_END) return false;
+
+    /* The decoder copies LONGEST_PACKET (128) items for a literal, and fills LONGEST_RUN (129) for
+     * a run, whatever the header says. Past those it would leave bytes unwritten. */
+    if (d.literal_bias > 128 - 0x7F || d.run_bias > 129 - 0x7F) return false;
+
+    /* The encoder writes runs of 2 to `longest` items, and none may need a header of 0x80 that
+     * means something else. */
+    const bool is_80_taken = d.at_80 != AT_80_RUN;
+    const size_t shortest_run = d.run_bias + (is_80_taken && !d.run_flip);
+    const size_t longest_run = 0x7F + d.run_bias - (is_80_taken && d.run_flip);
+    if (shortest_run > 2 || d.longest > longest_run) return false;
+
+    /* It copies LONGEST_PACKET items for a full literal, which is then at most one too many; and
+     * that literal's header must stay below 0x80. */
+    return d.longest >= 127 && d.longest <= 0x7F + d.literal_bias;
 }
 
 static row_layout rows_from(const size_t *n) { return (row_layout){n[0], n[1], n[2]}; }

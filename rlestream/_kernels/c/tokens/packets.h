@@ -3,7 +3,9 @@
 #include "rows.h"
 #include "../vectors/scan.h"
 
-enum { LONGEST_PACKET = 128 };
+/* The most items in a literal or in any packet that is written, and in a run that is read. The
+ * binding's are_packets keeps every dialect within them. */
+enum { LONGEST_PACKET = 128, LONGEST_RUN = 129 };
 
 INLINE uint8_t *put_run(size_t item_size, uint8_t *out, const uint8_t *item, size_t count,
                         packet_dialect dialect) {
@@ -85,7 +87,9 @@ INLINE size_t run_count(size_t header, packet_dialect dialect) {
     return (header ^ dialect.run_flip) - 0x80 + dialect.run_bias;
 }
 
-/* Touches up to VEC bytes more. These few aligned stores cost less than a branch on the length. */
+/* Fills LONGEST_RUN bytes, and touches up to LONGEST_PACKET + VEC. No more are sure to be filled,
+ * since the first store gains only one byte if `out` is just short of a vector's boundary. These
+ * few aligned stores cost less than a branch on the length. */
 INLINE void fill_longest_run(uint8_t *out, uint8_t value) {
     vec_store(out, vec_byte(value));
     out += VEC - (uintptr_t)out % VEC;
@@ -96,7 +100,7 @@ INLINE void fill_longest_run(uint8_t *out, uint8_t value) {
  * Each turn takes a literal if there is one, and then a run: the order in which they come. */
 INLINE progress decode_packet_pairs(size_t item_size, source src, target dst,
                                     packet_dialect dialect) {
-    const size_t margin = 2 * (1 + LONGEST_PACKET * item_size) + OVERRUN;
+    const size_t margin = 2 * (1 + LONGEST_RUN * item_size) + OVERRUN;
     const ptrdiff_t full_run = dialect.run_flip ? (int8_t)0x81 : (int8_t)0xFF;
     const size_t literal_overhead = 1 + dialect.literal_bias * item_size;
     if (src.size < margin || dst.size < margin) return (progress){0, 0};
