@@ -41,15 +41,7 @@ static result decode_blocks(source src, size_t limit) {
     return walk_blocks(src, (walk_options){.goal = SIZE_MAX, .limit = limit});
 }
 
-static result encode_blocks(size_t method, source src, const uint8_t *knobs) {
-    static const size_t item_sizes[] = {0, 0, 0, 1, 2, 3, 4, 8};
-    block_options options = {
-        method,
-        item_sizes[knobs[0] % 8],
-        knobs[1] & 32 ? knobs[2] : FIND_ROWS,
-        knobs[1] & 1 ? 3001 : LARGEST_BLOCK,
-        item_sizes[knobs[4] / 4 % 8],
-        {knobs[4] & 1 ? knobs[2] : 0, knobs[4] & 2 ? knob16(knobs + 5) >> knobs[7] % 8 : 0}};
+static result encode_with(block_options options, source src) {
     result first = {0};
     EACH_BACKEND(each) {
         target out = allocate(block_workspace(src.size, options.block_size));
@@ -63,6 +55,18 @@ static result encode_blocks(size_t method, source src, const uint8_t *knobs) {
     }
     check_round_trip(decode_blocks(bytes_of(first), src.size), src);
     return first;
+}
+
+static result encode_blocks(size_t method, source src, const uint8_t *knobs) {
+    static const size_t item_sizes[] = {0, 0, 0, 1, 2, 3, 4, 8};
+    block_options options = {
+        method,
+        item_sizes[knobs[0] % 8],
+        knobs[1] & 32 ? knobs[2] : FIND_ROWS,
+        knobs[1] & 1 ? 3001 : LARGEST_BLOCK,
+        item_sizes[knobs[4] / 4 % 8],
+        {knobs[4] & 1 ? knobs[2] : 0, knobs[4] & 2 ? knob16(knobs + 5) >> knobs[7] % 8 : 0}};
+    return encode_with(options, src);
 }
 
 /* A little damage gets deeper into the parsers than noise does. This frees the frame. */
@@ -84,11 +88,11 @@ void decode_payload(uint64_t kind, size_t size, source payload) {
     free(frame.data);
 }
 
-/* Takes the input as the payload of a block, as plain data, and as TGA packets of plain data. */
+/* Takes the input as the payload of a block, as plain data, and as packets of plain data. */
 static void fuzz_blocks(size_t method, source src, const uint8_t *knobs) {
     size_t size = src.size + 1 + (knob16(knobs + 4) >> knobs[6] % 12);
     decode_payload(method == METHOD_BEST ? 4 + knobs[0] % 3u : 2 + method, size, src);
-    result expanded = decode_tokens(6 + knobs[1] / 2 % 4, src, knobs[1] & 8 ? 70000 : 5000);
+    result expanded = expand_packets(1 + knobs[1] / 2 % 4, src, knobs[1] & 8 ? 70000 : 5000);
     damage_frame(encode_blocks(method, knobs[1] & 16 ? src : bytes_of(expanded), knobs), knobs);
     free(expanded.data);
 }
@@ -125,9 +129,8 @@ static void decode_symbols(source src, size_t item_size, size_t row, const uint8
 }
 
 /* Each row is the one above, which the input nudges: labels move aside, and measurements drift. */
-static target draw(source src, size_t item_size, size_t row, const uint8_t *knobs) {
+static void draw(source src, size_t item_size, size_t row, const uint8_t *knobs, target image) {
     const size_t row_bytes = row * item_size;
-    target image = allocate(1024 + 8 * row_bytes + knob16(knobs + 4) % 4096);
     for (size_t at = 0; at < image.size; at++) {
         size_t item = at / item_size, chance = src.data[item % src.size] * 167u % 256;
         size_t back = at <= row_bytes + item_size ? 0 : row_bytes;
@@ -139,11 +142,21 @@ static target draw(source src, size_t item_size, size_t row, const uint8_t *knob
                                                             : image.data[at - item_size];
         else image.data[at] = image.data[at - back - item_size + item / row * 7 % 3 * item_size];
     }
-    return image;
+}
+
+/* Each pair of the input's bytes gives the length of a run, and its value. */
+static void draw_runs(source src, size_t item_size, const uint8_t *knobs, target image) {
+    for (size_t at = 0, i = 0; at < image.size; i += 2) {
+        size_t items = 1 + ((size_t)src.data[i % src.size] << knobs[7] % 8) / 4;
+        size_t value = src.data[(i + 1) % src.size];
+        for (size_t end = smaller(image.size, at + items * item_size); at < end; at++)
+            image.data[at] = (uint8_t)(value * (1 + at % item_size));
+    }
 }
 
 void fuzz_drawn(size_t method, source src, size_t item_size, size_t row, const uint8_t *knobs) {
-    target image = draw(src, item_size, row, knobs);
+    target image = allocate(1024 + 8 * row * item_size + knob16(knobs + 4) % 4096);
+    draw(src, item_size, row, knobs, image);
     size_t skipped = knobs[3] % 8;
     damage_frame(encode_blocks(method, (source){image.data + skipped, image.size - skipped}, knobs),
                  knobs);
@@ -159,6 +172,31 @@ void fuzz_images(source src, const uint8_t *knobs) {
     size_t pixel = 5 + knobs[5] % (knobs[6] & 1 ? 28u : 250u);
     fuzz_drawn(METHOD_BEST + knobs[6] / 2 % 2u, src, pixel, 1 + 20 * (size_t)knobs[2] / pixel,
                knobs);
+}
+
+/* A short image whose hints are its true shape, as in a stack. It has runs that the input chooses,
+ * or rows that the input nudges. */
+void fuzz_tiles(source src, const uint8_t *knobs) {
+    const size_t item_size = (size_t[]){1, 2, 3, 4, 8}[knobs[0] % 5];
+    const size_t row_bytes = (4 + knobs[2] / 2) * item_size;
+    const size_t rows = (FEWEST_FOR_OUTLINES - 1) / row_bytes + 1 + (knobs[5] >> knobs[6] % 8);
+    target tile = allocate(smaller(rows, (17 << 10) / row_bytes) * row_bytes);
+    if (knobs[1] & 4) draw_runs(src, item_size, knobs, tile);
+    else draw(src, item_size, row_bytes / item_size, knobs, tile);
+    block_options options = {.method = METHOD_BEST + knobs[1] % 2u,
+                             .row_bytes = FIND_ROWS,
+                             .block_size = LARGEST_BLOCK,
+                             .item_hint = item_size,
+                             .row_hints = {row_bytes, knobs[1] & 8 ? tile.size : 0}};
+    if (knobs[1] & 16) { /* the last axis holds a pixel's channels */
+        options.row_hints[0] = item_size;
+        options.row_hints[1] = row_bytes;
+    }
+    damage_frame(encode_with(options, (source){tile.data, tile.size}), knobs);
+    free(tile.data);
+    /* Only the input itself may be changing. */
+    source whole_rows = {src.data, src.size - src.size % row_bytes};
+    if (whole_rows.size) free(encode_with(options, whole_rows).data);
 }
 
 /* Walks over any bytes, and over two frames of several blocks that are cut short anywhere. */

@@ -27,7 +27,7 @@ typedef struct {
 target allocate(size_t size);
 void agree(result *first, target output, progress done, fault problem);
 void check_round_trip(result decoded, source plain);
-result decode_tokens(size_t dialect, source src, size_t room);
+result expand_packets(size_t item_size, source src, size_t room);
 void decode_payload(uint64_t kind, size_t size, source payload);
 void fuzz_drawn(size_t method, source src, size_t item_size, size_t row, const uint8_t *knobs);
 
@@ -36,10 +36,10 @@ static inline size_t knob16(const uint8_t *knobs) { return knobs[0] | (size_t)kn
 
 /* `src` must not be empty. The knobs choose dialects, options and sizes. */
 typedef void fuzzer(source src, const uint8_t *knobs);
-fuzzer fuzz_runs, fuzz_huffman, fuzz_best, fuzz_images, fuzz_outlines, fuzz_walk;
+fuzzer fuzz_runs, fuzz_huffman, fuzz_best, fuzz_images, fuzz_outlines, fuzz_tiles, fuzz_walk;
 fuzzer fuzz_markers, fuzz_packets, fuzz_coco, fuzz_codebook;
 
-enum { FAMILIES = 10, KNOBS = 8 };
+enum { FAMILIES = 11, KNOBS = 8 };
 extern const struct family {
     const char *name;
     fuzzer *run;

@@ -1,5 +1,6 @@
 #include "harness.h"
 
+/* tests/kernels/test_dialects.py checks that these hold the dialect of every format. */
 static const marker_dialect MARKERS[] = {{0xC0, 191, 64}, {0xC0, 192, 63}, {0, 0, 255}};
 static const packet_dialect PACKETS[] = {
     {1, 128, 1, 0x7F, 2, AT_80_SKIP}, {1, 128, 1, 0x7F, 2, AT_80_END}, {1, 127, 0, 0, 0, AT_80_RUN},
@@ -8,14 +9,26 @@ static const packet_dialect PACKETS[] = {
 };
 
 /* Dialects are numbered, the markers first. */
-result decode_tokens(size_t dialect, source src, size_t room) {
+enum {
+    MARKER_DIALECTS = sizeof MARKERS / sizeof *MARKERS,
+    PACKET_DIALECTS = sizeof PACKETS / sizeof *PACKETS,
+};
+
+static bool has_markers(size_t dialect) { return dialect < MARKER_DIALECTS; }
+static packet_dialect packets_of(size_t dialect) { return PACKETS[dialect - MARKER_DIALECTS]; }
+static size_t item_size_of(size_t dialect) {
+    return has_markers(dialect) ? 1 : packets_of(dialect).item_size;
+}
+
+static result decode_tokens(size_t dialect, source src, size_t room) {
     result first = {0};
     EACH_BACKEND(each) {
         target outputs[2] = {allocate(room), {NULL, room}};
         progress done[2];
         for (size_t i = 0; i < 2; i++)
-            done[i] = dialect < 3 ? (*each)->decode_markers(src, outputs[i], MARKERS[dialect])
-                                  : (*each)->decode_packets(src, outputs[i], PACKETS[dialect - 3]);
+            done[i] = has_markers(dialect)
+                          ? (*each)->decode_markers(src, outputs[i], MARKERS[dialect])
+                          : (*each)->decode_packets(src, outputs[i], packets_of(dialect));
         CHECK(input_is_changing || !memcmp(&done[0], &done[1], sizeof(progress)));
         CHECK(done[0].read <= src.size);
         agree(&first, outputs[0], done[0], NULL);
@@ -23,16 +36,23 @@ result decode_tokens(size_t dialect, source src, size_t room) {
     return first;
 }
 
+/* Takes any bytes as packets of 1 to 4 bytes to an item, which makes data that is rich in runs. */
+result expand_packets(size_t item_size, source src, size_t room) {
+    size_t dialect = MARKER_DIALECTS + PACKET_DIALECTS - 1;
+    while (item_size_of(dialect) != item_size) dialect--;
+    return decode_tokens(dialect, src, room);
+}
+
 static void encode_tokens(size_t dialect, source src, const uint8_t *knobs) {
-    size_t item_size = dialect < 3 ? 1 : PACKETS[dialect - 3].item_size;
+    size_t item_size = item_size_of(dialect);
     size_t row = knobs[1] & 1 ? 1 + (size_t)knobs[2] : 1 << 24;
     row_layout layout = {row * item_size, (row - knobs[3] % row) * item_size, knobs[1] & 2};
     result first = {0};
     EACH_BACKEND(each) {
         target out = allocate(token_workspace(src.size));
-        progress done = dialect < 3
+        progress done = has_markers(dialect)
                             ? (*each)->encode_markers(src, out, MARKERS[dialect], layout)
-                            : (*each)->encode_packets(src, out, PACKETS[dialect - 3], layout);
+                            : (*each)->encode_packets(src, out, packets_of(dialect), layout);
         CHECK(done.read <= src.size &&
               src.size - done.read < (layout.flush ? item_size : 130 * item_size + 128));
         agree(&first, out, done, NULL);
@@ -44,21 +64,22 @@ static void encode_tokens(size_t dialect, source src, const uint8_t *knobs) {
 
 /* A decoder's margins are made for the longest tokens in a row, which chance seldom writes. */
 static void decode_longest_tokens(size_t dialect, const uint8_t *knobs) {
-    size_t item_size = dialect < 3 ? 1 : PACKETS[dialect - 3].item_size;
+    size_t item_size = item_size_of(dialect);
     target tokens = allocate(4000);
     memset(tokens.data, 0xFF, tokens.size);
-    if (dialect >= 3) {
-        size_t bias = PACKETS[dialect - 3].literal_bias;
+    if (!has_markers(dialect)) {
+        size_t bias = packets_of(dialect).literal_bias;
         for (size_t at = 0, header = knobs[2] % 128u; at < tokens.size; header = 0x7F) {
             tokens.data[at] = (uint8_t)header;
             at += 1 + (header + bias) * item_size;
-            if (at < tokens.size && PACKETS[dialect - 3].run_flip) tokens.data[at] = 0x81;
+            if (at < tokens.size && packets_of(dialect).run_flip) tokens.data[at] = 0x81;
             at += 1 + item_size;
         }
     } else tokens.data[0] -= knobs[2] % 64;
-    free(decode_tokens(dialect, (source){tokens.data, tokens.size},
-                       knob16(knobs + 4) % (dialect == 2 ? 10000 : 5000))
-             .data);
+    /* Where every byte is a marker, one window may stand for 8 KiB. */
+    bool is_all_markers = has_markers(dialect) && !MARKERS[dialect].threshold;
+    size_t room = knob16(knobs + 4) % (is_all_markers ? 10000 : 5000);
+    free(decode_tokens(dialect, (source){tokens.data, tokens.size}, room).data);
     free(tokens.data);
 }
 
@@ -70,8 +91,12 @@ static void fuzz_tokens(size_t dialect, source src, const uint8_t *knobs) {
     free(decoded.data);
 }
 
-void fuzz_markers(source src, const uint8_t *knobs) { fuzz_tokens(knobs[0] % 3u, src, knobs); }
-void fuzz_packets(source src, const uint8_t *knobs) { fuzz_tokens(3 + knobs[0] % 7u, src, knobs); }
+void fuzz_markers(source src, const uint8_t *knobs) {
+    fuzz_tokens(knobs[0] % MARKER_DIALECTS, src, knobs);
+}
+void fuzz_packets(source src, const uint8_t *knobs) {
+    fuzz_tokens(MARKER_DIALECTS + knobs[0] % PACKET_DIALECTS, src, knobs);
+}
 
 static result encode_mask(source pixels, size_t width) {
     result first = {0};
