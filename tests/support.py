@@ -22,6 +22,12 @@ from .samples import runny
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 
+# These repeat docs/frame.md, so that the tests do not take the format from the code that they test.
+FRAME_HEADER = b"\x89RLE\x01\x00"
+HEADER_SIZE = 6
+CHECKSUM_SIZE = 4
+END_MARK = bytes(HEADER_SIZE)
+
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the corpus and vectors are other people's files, and not here"
 )
@@ -67,6 +73,7 @@ chunk_sizes = st.lists(st.sampled_from([1, 2, 3, 7, 64, 129, 700, 2500]), min_si
 
 
 def cut(data, sizes):
+    """Yield `data` in chunks, whose sizes cycle through `sizes`."""
     start = 0
     for size in cycle(sizes):
         if start >= len(data):
@@ -76,23 +83,29 @@ def cut(data, sizes):
 
 
 def encode_chunks(chunks, format="frame", **options):
+    """Feed and flush an encoder, and return all of its output."""
     encoder = Encoder(format, **options)
-    return b"".join(map(encoder.feed, chunks)) + encoder.flush()
+    pieces = [encoder.feed(chunk) for chunk in chunks]
+    return b"".join(pieces) + encoder.flush()
 
 
 class Outcome(NamedTuple):
+    """All that a caller can see of a decoder's work."""
+
     output: bytes
     error: tuple | None = None  # its type, offset and message
     unused: bytes = b""
 
 
 def decode_chunks(chunks, format="frame", max_length=None, **options):
-    """Feed, drain and flush a decoder, and return all that a caller can see."""
-    decoder, output = Decoder(format, **options), bytearray()
+    """Feed, drain and flush a decoder, and return the `Outcome`."""
+    decoder = Decoder(format, **options)
+    output = bytearray()
     try:
         for chunk in chunks:
             while chunk or not (decoder.needs_input or decoder.eof):
-                piece, chunk = decoder.feed(chunk, max_length), b""
+                piece = decoder.feed(chunk, max_length)
+                chunk = b""  # later calls only drain the output
                 assert max_length is None or len(piece) <= max_length
                 output += piece
         assert decoder.flush() == b""
@@ -102,6 +115,7 @@ def decode_chunks(chunks, format="frame", max_length=None, **options):
 
 
 def on_every_backend(function):
+    """Call `function` on each backend, check that the results are equal, and return one."""
     results = []
     for name in _kernels.available:
         with patch.object(_kernels, "active", _kernels.load(name)):
@@ -118,30 +132,35 @@ def zstd_size(data):
 
 
 def section(kind, size, payload):
-    return (kind | size - 1 << 8 | len(payload) - 1 << 28).to_bytes(6, "little") + payload
+    """Return a section's header and `payload`. `size` is the decoded size that it claims."""
+    header = kind | (size - 1) << 8 | (len(payload) - 1) << 28
+    return header.to_bytes(HEADER_SIZE, "little") + payload
 
 
 def frame_of(*sections):
     """Return a frame with right checksums around any sections, however wrong they are."""
-    frame = bytearray(b"\x89RLE\x01\x00")
+    frame = bytearray(FRAME_HEADER)
     checksum = zlib.crc32(frame)
-    for each in (*sections, bytes(6)):
+    for each in (*sections, END_MARK):
         checksum = zlib.crc32(each, checksum)
-        frame += each + checksum.to_bytes(4, "little")
+        frame += each + checksum.to_bytes(CHECKSUM_SIZE, "little")
     return bytes(frame)
 
 
 def blocks_of(frame):
     """Return a frame's blocks with their checksums, the end mark last."""
-    blocks, rest = [], frame[6:]
-    while len(rest) > 10:
-        length = 11 + (int.from_bytes(rest[:6], "little") >> 28)
+    blocks = []
+    rest = frame[len(FRAME_HEADER) :]
+    while len(rest) > len(END_MARK) + CHECKSUM_SIZE:
+        payload_size = (int.from_bytes(rest[:HEADER_SIZE], "little") >> 28) + 1
+        length = HEADER_SIZE + payload_size + CHECKSUM_SIZE
         blocks.append(rest[:length])
         rest = rest[length:]
     return [*blocks, rest]
 
 
 def run_python(*arguments, env=None, check=True, **options):
+    """Run this Python in a new process, with `env` added to the environment."""
     result = subprocess.run(
         [sys.executable, *map(str, arguments)],
         capture_output=True,

@@ -1,4 +1,4 @@
-"""Threads are only ever a speed-up, and any thread will do."""
+"""The `threads` option is only a speed-up, and rlestream can be called from any thread."""
 
 import _thread
 import itertools
@@ -15,33 +15,45 @@ from rlestream import _kernels, decode, decode_into, encode
 from rlestream._formats.frame.threads import run_in_threads
 
 from ..support import IS_FREE_THREADED, ROOT, needs_native, run_python
+from . import races
 
 pytestmark = needs_native
 
 DATA = bytes(range(256)) * (32 << 10)
 
 
-def code_every_way(threads):
-    frame, out = encode(DATA, threads=threads), bytearray(len(DATA))
+def check_the_three_calls(threads):
+    frame = encode(DATA, threads=threads)
+    assert frame == encode(DATA)
+    assert decode(frame, threads=threads) == DATA
+    out = bytearray(len(DATA))
     decode_into(frame, out, threads=threads)
-    assert frame == encode(DATA) and decode(frame, threads=threads) == out == DATA
+    assert out == DATA
 
 
-@pytest.mark.parametrize("failure", [RuntimeError, MemoryError, OSError, None])
+@pytest.mark.parametrize(
+    "failure",
+    [RuntimeError, MemoryError, OSError, None],
+    ids=["too many threads", "no memory", "forbidden", "never runs"],
+)
 def test_a_thread_that_cannot_start_or_never_runs(monkeypatch, failure):
-    monkeypatch.setattr(_thread, "start_new_thread", start := Mock(side_effect=failure))
-    code_every_way(2)
+    start = Mock(side_effect=failure)
+    monkeypatch.setattr(_thread, "start_new_thread", start)
+    check_the_three_calls(threads=2)
     assert start.call_count == 3
 
 
 def test_the_cores_are_counted_at_each_call_and_never_chosen(monkeypatch):
-    monkeypatch.setattr(_thread, "start_new_thread", start := Mock(wraps=_thread.start_new_thread))
-    monkeypatch.setattr(os, "sched_setaffinity", choose := Mock(), raising=False)
+    start = Mock(wraps=_thread.start_new_thread)
+    set_affinity = Mock()
+    monkeypatch.setattr(_thread, "start_new_thread", start)
+    monkeypatch.setattr(os, "sched_setaffinity", set_affinity, raising=False)
     for cores in {0, 1}, {0}, {0, 1}:
         monkeypatch.setattr(os, "sched_getaffinity", Mock(return_value=cores), raising=False)
         start.reset_mock()
-        code_every_way(0)
-        assert start.call_count == 3 * (len(cores) - 1) and not choose.called
+        check_the_three_calls(threads=0)
+        assert start.call_count == 3 * (len(cores) - 1)
+    set_affinity.assert_not_called()
 
 
 def test_a_job_that_fails_in_another_thread_is_done_again():
@@ -52,7 +64,9 @@ def test_a_job_that_fails_in_another_thread_is_done_again():
         assert has_failed.wait(30)
         return number
 
-    caller, has_failed, results = threading.get_ident(), threading.Event(), []
+    caller = threading.get_ident()
+    has_failed = threading.Event()
+    results = []
     run_in_threads([partial(job, number) for number in range(5)], 2, results.append)
     assert results == [0, 1, 2, 3, 4]
 
@@ -70,7 +84,9 @@ def test_no_job_runs_on_after_ctrl_c(interrupts):
         time.sleep(0.02)
         done.append(True)
 
-    caller, has_begun, done = threading.get_ident(), threading.Event(), []
+    caller = threading.get_ident()
+    has_begun = threading.Event()
+    done = []
     if caller != threading.main_thread().ident:
         pytest.skip("only the main thread gets Ctrl-C")
     with pytest.raises(KeyboardInterrupt):
@@ -91,7 +107,8 @@ def job():
     time.sleep(0.1)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-caller, has_begun = threading.get_ident(), threading.Event()
+caller = threading.get_ident()
+has_begun = threading.Event()
 try:
     run_in_threads([job, job], 2, bool)
 except KeyboardInterrupt:
@@ -104,12 +121,14 @@ def test_ctrl_c_that_the_system_gives_to_a_helper_ends_the_call():
     assert run_python("-c", CTRL_C_ON_A_HELPER).stdout.split() == ["interrupted"]
 
 
-def interrupt_before_instruction(count):
-    """Run slow jobs in threads, with Ctrl-C before that instruction of the caller's in threads.py.
+def interrupt_after_instructions(count):
+    """Run slow jobs in threads, and interrupt the caller after `count` instructions of threads.py.
 
     Return whether the call got that far, and how many jobs were running when it ended.
     """
-    caller, has_begun, running = threading.get_ident(), threading.Event(), []
+    caller = threading.get_ident()
+    has_begun = threading.Event()
+    running = []
     instructions = itertools.count()
 
     def job():
@@ -141,11 +160,12 @@ def interrupt_before_instruction(count):
 
 
 EVERY_INSTRUCTION = """
-from tests.process.test_threads import interrupt_before_instruction
+from tests.process.test_threads import interrupt_after_instructions
 
-count, was_interrupted = 0, True
+count = 0
+was_interrupted = True
 while was_interrupted:
-    was_interrupted, running = interrupt_before_instruction(count)
+    was_interrupted, running = interrupt_after_instructions(count)
     assert not running, count
     count += 1
 print(count)
@@ -161,6 +181,14 @@ def test_the_kernels_do_not_turn_the_gil_on():
     program = "import sys, rlestream; print(rlestream.backend, sys._is_gil_enabled())"
     output = run_python("-c", program, env={"PYTHON_GIL": ""}).stdout
     assert output.split() == [_kernels.name, "False"]
+
+
+@pytest.mark.parametrize("name", races.RACES)
+def test_threads_that_work_at_once(name):
+    """Separate objects give the right results. A shared one may raise, but never crashes."""
+    result = run_python(races.__file__, name)
+    assert result.stdout.split() == ["done"]
+    assert result.stderr == ""
 
 
 SMALL_STACK = """
