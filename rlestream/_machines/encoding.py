@@ -89,7 +89,9 @@ class EncodingMachine(Machine):
             yield self.code(b"", mode)
         for part in in_parts(data, size):
             left -= len(part)
-            yield self.code(part, HOLD if left else mode)
+            output = self.code(part, HOLD if left else mode)
+            del part  # it may be a copy, which should be gone before the next is made
+            yield output
 
     def code_any(self, data: Buffer | LazyBytes, mode: int) -> bytes:
         """Return the output for any buffer. However long it is, only the output needs memory."""
@@ -137,3 +139,9 @@ class FrameEncodingMachine(EncodingMachine):
     def start_array(self, header: bytes, hints: Hints) -> None:
         """Announce the array whose bytes come next. The machine must be new or flushed."""
         self._writer.start_array(header, hints)
+
+    def continue_frame(self, chain: int, hints: Hints) -> None:
+        """Go on from `chain`, in a frame whose start something else has written."""
+        self.reset()
+        self._writer.chain = chain
+        self.start_array(b"", hints)

@@ -45,7 +45,16 @@ BAD = {
     "short field": header("[('a',)]"),
     "number as dtype": header("7"),
     "subarray": header("('u1', (2,))"),
-    "negative": header(shape="(-1,)"),
+    "negative": header(shape="(-2,)"),
+    "unknown inner length": header(shape="(3, -1)"),
+    "two unknown lengths": header(shape="(-1, -1)"),
+    "unknown length of a field": header("[('a', 'u1', (-1,))]"),
+    "negative title": header("[((-1, 'a'), 'u1')]"),
+    "stack of empty slices": header(shape="(-1, 0)"),
+    "stack of empty items": header("'V0'", shape="(-1, 3)"),
+    "stack in Fortran order": header(shape="(-1, 2, 3)", order="True"),
+    "set": header(text="{'descr', 'fortran_order', 'shape'}"),
+    "half a set": header("[(({1, 2: 3}, 'a'), 'u1')]"),
     "flag in shape": header(shape="(True,)"),
     "many dimensions": header(shape="(" + "1," * 99 + ")"),
     "huge but empty": header(shape=f"(0, {1 << 70})"),
@@ -104,13 +113,22 @@ def test_a_seeded_share_of_the_fuzzing():
     rng = random.Random(0)
     words = b"[ ] ( ) , ' 'a' 'u1' '<f8' 'O' 'V0' 'S3' 0 2 99999999999 L None \\ \xff {".split()
     inputs = (
-        rng.randbytes(6) + b"".join(rng.choices(words, k=rng.randrange(6))) for _ in range(1000)
+        rng.randbytes(fuzzing.KNOBS) + b"".join(rng.choices(words, k=rng.randrange(6)))
+        for _ in range(1000)
     )
     assert sum(map(fuzzing.check, inputs)) > 300
 
 
 def test_a_seeded_share_of_the_grammar():
     assert 500 < sum(headers.check(seed)[0] for seed in range(1500)) < 1300
+
+
+@pytest.mark.parametrize(
+    "title", [{1}, ({1, "a"}, [None]), {1: {2}}, 10**200], ids=["set", "nested", "dict", "number"]
+)
+def test_any_title_that_release_1_2_could_write_is_read(title):
+    array = np.zeros(3, {"names": ["a"], "formats": ["u1"], "titles": [title]})
+    assert arrays.decode(encode(saved(array))).dtype == array.dtype
 
 
 def test_no_header_needs_much_stack():
