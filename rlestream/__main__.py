@@ -1,3 +1,5 @@
+"""Runs the command line, as `python -m rlestream`."""
+
 import sys
 
 from ._cli import main

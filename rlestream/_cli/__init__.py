@@ -9,7 +9,9 @@ VERSION = f"rlestream {__version__} ({backend})"
 
 
 def main() -> int:
-    # Scripts probe with this, and the imports below take longer than Python's own start-up.
+    """Run the command with `sys.argv`, and return its exit status."""
+    # Scripts run --version to see whether the command exists. Answer before the imports below,
+    # which take longer than Python's own start-up.
     if sys.argv[1:] in (["--version"], ["-V"]):
         try:
             os.write(1, f"{VERSION}\n".encode())
@@ -20,6 +22,7 @@ def main() -> int:
     from .signals import dying_cleanly
 
     with dying_cleanly():
+        # These come second, so that Ctrl-C during a slow import shows no traceback.
         from .arguments import parse_arguments
         from .commands import run
 

@@ -1,3 +1,5 @@
+"""Opening and reading the command's inputs."""
+
 import errno
 import io
 import os
@@ -10,10 +12,14 @@ from typing import Any
 
 from .arguments import STANDARD_STREAM
 from .read_ahead import ReadAhead
-from .windows import IS_WINDOWS, is_terminal, true_cause
+from .windows import IS_WINDOWS, is_terminal, refine_open_error
 
 #: Work that ends sooner than this many seconds shows no progress bar.
 _PROGRESS_DELAY = 0.5
+#: Linux follows at most this many symbolic links in a row.
+_MOST_LINKS = 40
+#: The unit of `st_blocks`, on every file system.
+_STAT_BLOCK_SIZE = 512
 
 
 class Input(io.RawIOBase):
@@ -21,20 +27,24 @@ class Input(io.RawIOBase):
 
     def __init__(self, file: io.FileIO, name: str) -> None:
         self._file = file
+        #: The file's status when it was opened.
         self.status = os.fstat(file.fileno())
         self.is_regular = stat.S_ISREG(self.status.st_mode)
         has_name = name != STANDARD_STREAM and descriptor_of(name) is None
         #: Whether it is a file of its own, which may be removed.
         self.is_named = has_name and self.is_regular
+        #: Whether its owner and mode say who may read the data, so that the output takes them.
         self.lends_rights = self.is_named or (has_name and stat.S_ISBLK(self.status.st_mode))
         self._is_sparse = (
             self.is_regular
             and sys.platform == "linux"  # other systems have reported data as holes
-            and self.status.st_blocks * 512 < self.status.st_size
+            and self.status.st_blocks * _STAT_BLOCK_SIZE < self.status.st_size
         )
-        self._ahead: ReadAhead | None = None
+        #: Once this has started, it does all of the reading.
+        self._read_ahead: ReadAhead | None = None
+        #: The count of bytes that have been read.
         self.size = 0
-        self.bar: Any = None
+        self.progress_bar: Any = None
 
     def readable(self) -> bool:
         return True
@@ -46,61 +56,73 @@ class Input(io.RawIOBase):
         return is_terminal(self.fileno())
 
     def read(self, size: int = -1) -> bytes:
-        while (data := self._read_once(size)) is None:  # the parent left it non-blocking
-            self.is_ready(None)
+        """Wait for input, and return at most `size` bytes of it, or `b""` at the end."""
+        data = self._read_once(size)
+        while data is None:  # the parent process made the file non-blocking, and it is empty
+            self.is_ready(timeout=None)
+            data = self._read_once(size)
         self.size += len(data)
-        if self.bar is not None:
-            self.bar.update(len(data))
+        if self.progress_bar is not None:
+            self.progress_bar.update(len(data))
         return data
 
-    def _read_once(self, size: int) -> bytes | None:
-        if self._ahead:
-            return self._ahead.read(size)
-        return self._read_hole(size) or self._file.read(size)
+    def is_ready(self, timeout: float | None) -> bool:
+        """Wait up to `timeout` seconds for input, and return whether a read would not block."""
+        if self.is_regular:
+            return True
+        if not self._read_ahead:
+            with suppress(OSError):  # on Windows, select() takes only sockets
+                readable, _, _ = select.select([self._file], [], [], timeout)
+                return bool(readable)
+            try:
+                self._read_ahead = ReadAhead(self.fileno())
+            except RuntimeError:  # its thread could not be started
+                return False
+        return self._read_ahead.is_ready(timeout)
 
-    def _read_hole(self, size: int) -> bytes:
-        """Skip `size` bytes if they are all hole: reading them would fill the page cache."""
-        if not self._is_sparse:
-            return b""
+    def _read_once(self, size: int) -> bytes | None:
+        if self._read_ahead:
+            return self._read_ahead.read(size)
+        if self._is_sparse and self._skip_hole(size):
+            return bytes(size)
+        return self._file.read(size)
+
+    def _skip_hole(self, size: int) -> bool:
+        """Skip the next `size` bytes if they all lie in a hole, and return whether they did.
+
+        Reading a hole would fill the page cache with zeros.
+        """
         start = self._file.tell()
-        size = size if 0 < size <= self._end_of_hole(start) - start else 0
-        self._file.seek(start + size)
-        return bytes(size)
+        hole_size = self._end_of_hole(start) - start
+        is_hole = 0 < size <= hole_size
+        # Looking for the hole has moved the position, so it must be set in either case.
+        self._file.seek(start + size if is_hole else start)
+        return is_hole
 
     def _end_of_hole(self, start: int) -> int:
-        """Return how far the file is certain to hold zeros, though it may grow or shrink."""
+        """Return the offset up to which the file is certain to hold only zeros, from `start`."""
+        # The file may grow or shrink meanwhile, so its size is taken both before and after.
         end = os.fstat(self.fileno()).st_size
         try:
-            if self._file.seek(start, os.SEEK_HOLE) != start:
+            next_hole = self._file.seek(start, os.SEEK_HOLE)
+            if next_hole != start:
                 return start
             end = self._file.seek(start, os.SEEK_DATA)
         except OSError as error:
-            if error.errno != errno.ENXIO:  # which says that no data follows
+            if error.errno != errno.ENXIO:  # ENXIO means that no data follows
                 return start
         return min(end, os.fstat(self.fileno()).st_size)
 
-    def is_ready(self, timeout: float | None) -> bool:
-        """Return whether a read would not wait, after waiting up to `timeout` seconds for that."""
-        if self.is_regular:
-            return True
-        if not self._ahead:
-            with suppress(OSError):  # Windows polls only sockets
-                return bool(select.select([self._file], [], [], timeout)[0])
-            try:
-                self._ahead = ReadAhead(self.fileno())
-            except RuntimeError:  # no thread can be had
-                return False
-        return self._ahead.is_ready(timeout)
-
 
 def descriptor_of(name: str) -> int | None:
-    """Return the open file that a name such as /dev/stdout or /dev/fd/3 stands for."""
+    """Return the descriptor that a name such as /dev/stdout or /dev/fd/3 stands for, or None."""
     if IS_WINDOWS:
         return None
-    for _ in range(40):  # as many links as the system follows
-        folder, last = os.path.split(name)
-        if last.isdecimal() and os.path.realpath(folder) == os.path.realpath("/dev/fd"):
-            return int(last)
+    # Links are followed one at a time, since realpath() would go past /dev/fd to the file itself.
+    for _ in range(_MOST_LINKS):
+        folder, base_name = os.path.split(name)
+        if base_name.isdecimal() and os.path.realpath(folder) == os.path.realpath("/dev/fd"):
+            return int(base_name)
         if not os.path.islink(name):
             break
         name = os.path.join(folder, os.readlink(name))
@@ -108,21 +130,26 @@ def descriptor_of(name: str) -> int | None:
 
 
 def open_path(name: str, buffering: int) -> Any:
-    is_standard = name == STANDARD_STREAM
+    """Open a file, or standard input, to read bytes. `buffering` is as for the built-in `open`."""
     try:
-        return open(0 if is_standard else name, "rb", buffering, closefd=not is_standard)
+        if name == STANDARD_STREAM:
+            return open(0, "rb", buffering, closefd=False)
+        return open(name, "rb", buffering)
     except OSError as error:
-        if (cause := true_cause(error, name)).errno == errno.EISDIR:
-            cause.strerror = f"{cause.strerror}; use -r to do the files in it"
-        raise cause from None
+        refined = refine_open_error(error, name)
+        if refined.errno == errno.EISDIR:
+            refined.strerror = f"{refined.strerror}; use -r to do the files in it"
+        raise refined from None
 
 
 @contextmanager
 def open_input(name: str, show_progress: bool) -> Iterator[Input]:
+    """Open an input. With `show_progress`, it has a progress bar if there is a terminal for one."""
     with ExitStack() as stack:
-        source = Input(stack.enter_context(open_path(name, buffering=0)), name)
+        file = stack.enter_context(open_path(name, buffering=0))
+        source = Input(file, name)
         if show_progress and sys.stderr and is_terminal(2) and not source.isatty():
-            from tqdm import tqdm
+            from tqdm import tqdm  # here, since it is slow to import
 
             bar = tqdm(
                 desc=None if name == STANDARD_STREAM else os.path.basename(name),
@@ -133,5 +160,5 @@ def open_input(name: str, show_progress: bool) -> Iterator[Input]:
                 delay=_PROGRESS_DELAY,
                 leave=False,
             )
-            source.bar = stack.enter_context(bar)
+            source.progress_bar = stack.enter_context(bar)
         yield source

@@ -1,4 +1,7 @@
-"""Lines for people. They go out unbuffered, so that a failure to write shows where it happens."""
+"""Printing lines for the user, and naming files in errors.
+
+Lines bypass `sys.stdout` and its buffer, so that a failed write raises at once, and not at exit.
+"""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -7,7 +10,7 @@ from .windows import is_closed_pipe
 
 
 def _write(descriptor: int, line: str) -> None:
-    # A file name may hold anything, and a message is one line.
+    # A file name may contain line breaks or control codes, but a message must stay on one line.
     printable = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)
     with open(descriptor, "w", errors="backslashreplace", closefd=False) as stream:
         stream.write(printable + "\n")
@@ -15,7 +18,7 @@ def _write(descriptor: int, line: str) -> None:
 
 @contextmanager
 def naming(name: str) -> Iterator[None]:
-    """Make an OSError name the file as the user knows it."""
+    """Make any OSError refer to `name`, rather than to a temporary file or a descriptor."""
     try:
         yield
     except OSError as error:
@@ -25,6 +28,7 @@ def naming(name: str) -> Iterator[None]:
 
 @contextmanager
 def writing_to(descriptor: int, name: str) -> Iterator[None]:
+    """Work like `naming`, and also raise BrokenPipeError for a closed pipe on every system."""
     with naming(name):
         try:
             yield
@@ -35,10 +39,12 @@ def writing_to(descriptor: int, name: str) -> Iterator[None]:
 
 
 def print_line(line: str) -> None:
+    """Print a line of results to standard output."""
     with writing_to(1, "standard output"):
         _write(1, line)
 
 
-def tell(message: str) -> None:
+def print_message(message: str) -> None:
+    """Print a message to standard error. If that fails, there is nowhere left to say so."""
     with suppress(OSError):
         _write(2, f"rlestream: {message}")

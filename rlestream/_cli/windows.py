@@ -1,4 +1,4 @@
-"""What Windows does in its own way. Elsewhere, each of these does the plain thing."""
+"""Workarounds for Windows. On other systems, each function does the obvious thing."""
 
 import errno
 import glob
@@ -8,14 +8,16 @@ import sys
 from collections.abc import Callable
 
 IS_WINDOWS = sys.platform == "win32"
-_JUNCTION = 0xA0000003
+#: IO_REPARSE_TAG_MOUNT_POINT, which the `stat` module defines only on Windows.
+_JUNCTION_TAG = 0xA0000003
 
 
 def is_terminal(descriptor: int) -> bool:
-    """On Windows, isatty() is true of every device, NUL included."""
+    """Return whether `descriptor` is a terminal."""
     if not os.isatty(descriptor):
         return False
     if sys.platform == "win32":
+        # There, isatty() is true of every device, including NUL. Only a console has a mode.
         import msvcrt
         from ctypes import byref, windll, wintypes
 
@@ -25,23 +27,37 @@ def is_terminal(descriptor: int) -> bool:
 
 
 def is_link(status: os.stat_result) -> bool:
-    return stat.S_ISLNK(status.st_mode) or getattr(status, "st_reparse_tag", 0) == _JUNCTION
+    """Return whether `status`, from `os.lstat`, is that of a symbolic link or a junction."""
+    return stat.S_ISLNK(status.st_mode) or getattr(status, "st_reparse_tag", 0) == _JUNCTION_TAG
 
 
 def _has_wildcards(name: str) -> bool:
-    return IS_WINDOWS and not {"*", "?"}.isdisjoint(os.path.splitdrive(name)[1])
+    if not IS_WINDOWS:
+        return False
+    _, path = os.path.splitdrive(name)  # the drive of an extended path contains a question mark
+    return "*" in path or "?" in path
 
 
-def expand(name: str) -> list[str]:
-    """Windows' shells leave * and ? to the program. To them, a bracket is an ordinary character."""
+def expand_wildcards(name: str) -> list[str]:
+    """Return the names that match `name`, or `name` itself if none does.
+
+    Windows' shells leave * and ? to the program, and treat brackets as ordinary characters.
+    """
     if not _has_wildcards(name):
         return [name]
-    matches = sorted(glob.glob(name.replace("[", "[[]")))
-    return [os.path.join(os.curdir, each) if each == "-" else each for each in matches] or [name]
+    pattern = name.replace("[", "[[]")
+    matches = sorted(glob.glob(pattern))
+    if not matches:
+        return [name]
+    # A file named "-" must not be taken for standard input.
+    return [os.path.join(os.curdir, match) if match == "-" else match for match in matches]
 
 
-def true_cause(error: OSError, name: str) -> OSError:
-    """Return why a file could not be opened: Windows has one vague error for several causes."""
+def refine_open_error(error: OSError, name: str) -> OSError:
+    """Return the error that says why `name` could not be opened.
+
+    Windows reports a folder as "permission denied", and a wildcard as "invalid argument".
+    """
     if IS_WINDOWS and os.path.isdir(name):
         return OSError(errno.EISDIR, os.strerror(errno.EISDIR), name)
     if _has_wildcards(name):
@@ -50,18 +66,22 @@ def true_cause(error: OSError, name: str) -> OSError:
 
 
 def is_closed_pipe(error: OSError, descriptor: int) -> bool:
-    """Windows reports a write to a closed pipe as an invalid argument."""
+    """Return whether `error` is Windows' report of a write to a closed pipe, which is EINVAL."""
     return (
         IS_WINDOWS and error.errno == errno.EINVAL and stat.S_ISFIFO(os.fstat(descriptor).st_mode)
     )
 
 
 def despite_read_only(path: str, remove: Callable[[str], None]) -> None:
-    """Windows neither removes nor replaces a file that is marked read-only."""
+    """Call `remove(path)`, which deletes or replaces a file, even if that file is read-only.
+
+    Windows refuses both for a read-only file. If the call still fails, the file stays read-only.
+    """
     try:
         remove(path)
     except PermissionError:
-        if not IS_WINDOWS or not os.path.exists(path) or os.access(path, os.W_OK):
+        is_read_only = IS_WINDOWS and os.path.exists(path) and not os.access(path, os.W_OK)
+        if not is_read_only:
             raise
         mode = os.stat(path).st_mode
         os.chmod(path, mode | stat.S_IWRITE)

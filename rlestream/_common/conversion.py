@@ -1,4 +1,4 @@
-"""Making a NumPy array of what a caller gives, with nothing lost or added."""
+"""Converting a caller's value to a NumPy array, without silently losing a mask."""
 
 from collections import deque
 from typing import Any
@@ -12,7 +12,12 @@ _NUMBERS = frozenset({bool, int, float, complex})
 
 
 def as_array(value: ArrayLike) -> NDArray[Any]:
-    """Work as np.asarray does, but raise a TypeError for masked items, and for what is no array."""
+    """Return `value` as an array, as `np.asarray` does.
+
+    Raises:
+        TypeError: `value` has masked items, or is an object that NumPy can only wrap, such as a
+            generator.
+    """
     if type(value) is np.ndarray:
         return value
     parts = _without_masks(value)
@@ -22,22 +27,30 @@ def as_array(value: ArrayLike) -> NDArray[Any]:
     if array.dtype.hasobject and not array.ndim:
         name = type(value).__name__
         raise TypeError(f"expected an array, not {name}; if it holds several, give one at a time")
-    if array.dtype.names is not None:  # NumPy left old memory between the fields of its new array
+    if array.dtype.names is not None:
+        # NumPy does not initialize the padding between the fields of a new array of records, and
+        # whatever that memory held before must not be sent or saved.
         array = np.zeros(array.shape, array.dtype)
         array[...] = parts
     return array
 
 
 def _without_masks(value: Any) -> Any:
-    """Convert each part by itself, since np.asarray would drop a mask that shows only then."""
+    """Return `value` with each array-like part of it converted, or raise if any item is masked.
+
+    The parts are converted one by one, since `np.asarray` on the whole would drop their masks.
+    """
     if isinstance(value, list | tuple | deque) and not hasattr(value, "__array__"):
-        is_flat = _NUMBERS.issuperset(map(type, value))
-        return value if is_flat else [_without_masks(each) for each in value]
+        # map() keeps this scan in C, where a long list of numbers would otherwise be slow.
+        if _NUMBERS.issuperset(map(type, value)):
+            return value
+        return [_without_masks(item) for item in value]
     if isinstance(value, np.generic) or not hasattr(value, "__array__"):
         return value
-    # Dask drops the mask in its own __array__.
-    array = np.asanyarray(value.compute() if hasattr(value, "__dask_graph__") else value)
-    # As bytes, since a mask of records has no any().
+    if hasattr(value, "__dask_graph__"):  # Dask's own __array__ would drop the mask
+        value = value.compute()
+    array = np.asanyarray(value)
+    # The mask is searched as bytes, since any() fails on the mask of an array of records.
     if isinstance(array, MaskedArray) and 1 in array.mask.tobytes():
         raise TypeError(LOST_MASK)
     return array

@@ -1,11 +1,15 @@
+"""The errors that decoding raises."""
+
 from typing import Self
 
 
 class DecodeError(ValueError):
-    """The input cannot be decoded.
+    """The input cannot be decoded. This is the base class of all decoding errors.
 
-    `offset` is where the bad token or block starts in the encoded input. For a truncation, it is
-    the input's length.
+    Args:
+        message: What is wrong.
+        offset: Where the bad token or block starts in the encoded input. For a truncation, it is
+            the input's length. It is available as the attribute `offset`.
     """
 
     def __init__(self, message: str, offset: int = 0) -> None:
@@ -13,7 +17,11 @@ class DecodeError(ValueError):
         self.offset = offset
 
     def __copy__(self) -> Self:
-        """A copy has no traceback, though tblib, which Dask loads, would give it one."""
+        """Return a copy that has no traceback.
+
+        Decoders store such copies, since a traceback would keep views of the input alive. The
+        default would copy the traceback too once tblib is installed, as it is by Dask.
+        """
         clone = type(self)(*self.args)
         vars(clone).update(vars(self))
         return clone
@@ -23,12 +31,12 @@ class DecodeError(ValueError):
 
 
 class CorruptError(DecodeError):
-    """The input is damaged, or is not in the format."""
+    """The input is damaged, or is not in the format. See `DecodeError` for the arguments."""
 
 
 class TruncatedError(DecodeError):
-    """The input stops where it may not."""
+    """The input ends before the stream is complete. See `DecodeError` for the arguments."""
 
 
 class LimitError(DecodeError):
-    """The output would be larger than is allowed."""
+    """The output would pass a limit, such as `max_size`. See `DecodeError` for the arguments."""

@@ -1,4 +1,9 @@
-"""Errors' texts that know which options they are about, so that a caller can word them itself."""
+"""Error messages that can be rewritten for the place where the user will see them.
+
+A message such as "the output is larger than max_size=10" names an option. The command line must
+show that as "--max-size 10", and a call that has no such option must not advise it. So a `Message`
+is a string that also remembers which of its parts are options.
+"""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
@@ -6,11 +11,13 @@ from typing import NamedTuple, Self
 
 
 class Option(NamedTuple):
+    """An option that a message names, with its value if that should be shown too."""
+
     name: str
     value: object = None
 
 
-#: Returns how an option is written, or None where there is no such option.
+#: Returns how an option is written in some interface, or None if that interface lacks it.
 Spelling = Callable[[Option], str | None]
 
 
@@ -19,56 +26,72 @@ def _as_keyword(option: Option) -> str:
 
 
 class Message(str):
-    """Reads as the library words it. A message within it is an aside, which may be left out."""
+    """Its parts joined into a string, with each option written as a keyword argument.
+
+    A part that is itself a Message is optional: `render` leaves it out if it names an option that
+    is not available.
+    """
 
     parts: tuple[str | Option, ...]
 
     def __new__(cls, *parts: str | Option) -> Self:
-        words = (_as_keyword(part) if isinstance(part, Option) else part for part in parts)
-        message = super().__new__(cls, "".join(words))
+        texts = [_as_keyword(part) if isinstance(part, Option) else part for part in parts]
+        message = super().__new__(cls, "".join(texts))
         message.parts = parts
         return message
 
     def __reduce__(self) -> tuple[type[str], tuple[str]]:
-        return str, (str(self),)  # so that no pickle names this module
+        # Pickle as a plain string, so that no pickled error depends on this private module.
+        return str, (str(self),)
 
-    def worded(self, spell: Spelling) -> str:
-        """Return the text with its options as `spell` writes them, or none if it lacks one."""
-        words = []
+    def render(self, spell: Spelling) -> str:
+        """Return the text with its options as `spell` writes them, or "" if `spell` lacks one."""
+        texts = []
         for part in self.parts:
             if isinstance(part, Option):
-                if (spelled := spell(part)) is None:
+                spelled = spell(part)
+                if spelled is None:
                     return ""
-                words.append(spelled)
+                texts.append(spelled)
+            elif isinstance(part, Message):
+                texts.append(part.render(spell))
             else:
-                words.append(part.worded(spell) if isinstance(part, Message) else part)
-        return "".join(words)
+                texts.append(part)
+        return "".join(texts)
 
 
-def listing(names: Iterable[str]) -> Message:
-    *others, last = map(Option, names)
-    return Message(*(Message(option, ", ") for option in others), last)
+def list_options(names: Iterable[str]) -> Message:
+    """Return one or more options, separated by commas. Each but the last is an optional part."""
+    *others, last = [Option(name) for name in names]
+    optional_parts = [Message(option, ", ") for option in others]
+    return Message(*optional_parts, last)
 
 
-def is_about(error: Exception, name: str) -> bool:
-    def names_it(part: object) -> bool:
+def mentions_option(error: Exception, name: str) -> bool:
+    """Return whether the message of `error` names the option `name`."""
+
+    def mentions(part: object) -> bool:
         if isinstance(part, Message):
-            return any(map(names_it, part.parts))
+            return any(mentions(inner) for inner in part.parts)
         return isinstance(part, Option) and part.name == name
 
-    return any(map(names_it, error.args))
+    return any(mentions(argument) for argument in error.args)
 
 
 def drop_advice(error: Exception, offered: Collection[str]) -> None:
-    """Take out the asides that name an option which the caller's own call does not offer."""
-    if error.args and isinstance(message := error.args[0], Message):
-        text = message.worded(lambda each: _as_keyword(each) if each.name in offered else None)
-        error.args = text, *error.args[1:]
+    """Remove from the message of `error` the parts that name any option not in `offered`."""
+
+    def spell(option: Option) -> str | None:
+        return _as_keyword(option) if option.name in offered else None
+
+    message = error.args[0] if error.args else None
+    if isinstance(message, Message):
+        error.args = (message.render(spell), *error.args[1:])
 
 
 @contextmanager
 def without_advice() -> Iterator[None]:
-    """For a call that offers no options."""
+    """Remove all advice about options from any error, for a call that takes no options."""
     try:
         yield
     except ValueError as error:

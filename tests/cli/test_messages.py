@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 from rlestream import LimitError, decode, encode
-from rlestream._cli.arguments import in_flags
+from rlestream._cli.arguments import describe_error
 
 
 @pytest.mark.parametrize(
@@ -19,7 +19,7 @@ from rlestream._cli.arguments import in_flags
 def test_each_side_words_an_option_for_itself(call, in_library, in_command):
     with pytest.raises((TypeError, ValueError)) as caught:
         call()
-    assert in_library in str(caught.value) and in_command in in_flags(caught.value)
+    assert in_library in str(caught.value) and in_command in describe_error(caught.value)
 
 
 def test_a_pickled_error_holds_plain_text():

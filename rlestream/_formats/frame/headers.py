@@ -14,7 +14,8 @@ from ..._kernels.layout import (
 from ..base import CUT_SHORT_ADVICE, NPY_MAGIC
 
 _MAGIC = FRAME_HEADER[:4]
-_NEWER = "the input is damaged, or a newer rlestream may be needed"
+_UPGRADE_ADVICE = "the input is damaged, or a newer rlestream may be needed"
+#: How the files start that users are most likely to pass by mistake.
 _OTHER_MAGICS = {
     b"\x1f\x8b": "gzip",
     b"\x28\xb5\x2f\xfd": "zstd",
@@ -25,53 +26,63 @@ _OTHER_MAGICS = {
 
 
 def parse_header(header: Span, offset: int) -> tuple[int, int, int]:
-    """Return a block's kind, decoded size and coded size. The end mark's are all zero."""
+    """Return a block's kind, decoded size and coded size. For the end mark, all are zero.
+
+    Args:
+        header: The block's header.
+        offset: Where the block starts in the input, for errors.
+
+    Raises:
+        CorruptError: The kind is unknown, or the sizes are impossible for it.
+    """
     if header == END_MARK:
         return END, 0, 0
     kind, size, coded_size = unpack_header(header)
     if not END < kind <= OUTLINES:
-        raise CorruptError(f"a block has an unknown method or reserved bits set; {_NEWER}", offset)
+        raise CorruptError(
+            f"a block has an unknown method or reserved bits set; {_UPGRADE_ADVICE}", offset
+        )
     if not sizes_agree(kind, size, coded_size):
         raise damaged("its sizes disagree", offset)
     return kind, size, coded_size
 
 
 def check_frame_header(start: bytes, offset: int) -> None:
-    """Raise unless `start` is a frame's header, or as much of one as there is."""
+    """Raise CorruptError unless `start`, found at `offset`, is all or part of a frame's header."""
     if FRAME_HEADER.startswith(start):
         return
-    if not _MAGIC.startswith(start[: len(_MAGIC)]):
-        if offset:
-            raise CorruptError(
-                Message(
-                    "the bytes after a frame are not another frame; "
-                    "the input is damaged, or holds other data too",
-                    Message(" (see ", Option("multi_frame", False), ")"),
-                ),
-                offset,
-            )
-        hint = "".join(
-            f" (it looks like {name})"
-            for magic, name in _OTHER_MAGICS.items()
-            if start.startswith(magic)
-        )
+    if _MAGIC.startswith(start[: len(_MAGIC)]):
         raise CorruptError(
-            Message(
-                f"the input is not an rlestream frame{hint}",
-                Message(
-                    "; if it is run-length data of another kind, name that with ",
-                    Option("format", ""),
-                ),
-            ),
-            offset,
+            f"the frame has an unknown version or reserved bits set; {_UPGRADE_ADVICE}", offset
         )
-    raise CorruptError(f"the frame has an unknown version or reserved bits set; {_NEWER}", offset)
+    if offset == 0:
+        raise _not_a_frame(start)
+    problem = (
+        "the bytes after a frame are not another frame; "
+        "the input is damaged, or holds other data too"
+    )
+    advice = Message(" (see ", Option("multi_frame", False), ")")
+    raise CorruptError(Message(problem, advice), offset)
+
+
+def _not_a_frame(start: bytes) -> CorruptError:
+    """Return the error for input whose first bytes, `start`, are those of something else."""
+    problem = "the input is not an rlestream frame"
+    for magic, name in _OTHER_MAGICS.items():
+        if start.startswith(magic):
+            problem += f" (it looks like {name})"
+    advice = Message(
+        "; if it is run-length data of another kind, name that with ", Option("format", "")
+    )
+    return CorruptError(Message(problem, advice), 0)
 
 
 def damaged(problem: str, offset: int) -> CorruptError:
+    """Return the error for the block at `offset`, which has the given `problem`."""
     return CorruptError(f"a block is damaged: {problem}; fetch or write the input again", offset)
 
 
 def unfinished(input_size: int) -> TruncatedError:
-    where = "ends before the frame's end mark" if input_size else "is empty, with no frame"
-    return TruncatedError(f"the input {where}; {CUT_SHORT_ADVICE}", input_size)
+    """Return the error for input that ends after `input_size` bytes, without an end mark."""
+    problem = "ends before the frame's end mark" if input_size else "is empty, with no frame"
+    return TruncatedError(f"the input {problem}; {CUT_SHORT_ADVICE}", input_size)
