@@ -1,4 +1,6 @@
-"""A live feed of masks from a plain asyncio server to an anyio client, which knows no shape.
+"""A live feed of masks, from a plain asyncio server to an anyio client.
+
+All masks have one shape, so they are sent as a stack. The client learns the shape from the feed.
 
 Usage: python examples/live_masks.py
 """
@@ -11,24 +13,25 @@ import numpy as np
 from rlestream import arrays
 
 
-def growing_disc(radius: int) -> np.ndarray:
-    y, x = np.ogrid[-radius : radius + 1, -radius : radius + 1]
+def disc(radius: int) -> np.ndarray:
+    y, x = np.ogrid[-100:101, -100:101]
     return x * x + y * y <= radius * radius
 
 
 async def feed(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-    encoder = arrays.ArrayEncoder(method="best")
+    encoder = arrays.ArrayEncoder(stack=True)
     for radius in range(10, 101, 10):
-        writer.write(encoder.feed(growing_disc(radius)))  # it can be decoded as soon as it arrives
+        writer.write(encoder.feed(disc(radius)))  # the client can decode this as soon as it arrives
         await writer.drain()
         await asyncio.sleep(0.01)
-    writer.write(encoder.flush())  # without this, the client would see a broken feed
+    writer.write(encoder.flush())  # without the end mark, the client raises TruncatedError
     writer.close()
     await writer.wait_closed()
 
 
 async def watch(port: int) -> None:
-    async with arrays.ArrayReceiveStream(await anyio.connect_tcp("127.0.0.1", port)) as masks:
+    socket = await anyio.connect_tcp("127.0.0.1", port)
+    async with arrays.ArrayReceiveStream(socket) as masks:
         async for mask in masks:
             print(f"{mask.shape}: {mask.sum()} pixels labelled")
 

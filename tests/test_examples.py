@@ -74,6 +74,14 @@ def test_live_masks():
     )
 
 
+def test_follow_scan():
+    result = run_python("-W", "error", EXAMPLES / "follow_scan.py")
+    scan_slice = runpy.run_path(str(EXAMPLES / "follow_scan.py"))["scan_slice"]
+    expected = [f"a slice with {scan_slice(depth).sum()} labelled pixels" for depth in range(10)]
+    expected.append("the finished volume has the shape (10, 256, 256)")
+    assert (result.stdout.splitlines(), result.stderr) == (expected, "")
+
+
 @wine_lacks("the coarse clock that Dask waits for on Windows")
 @needs_zarr
 def test_zarr_volume():

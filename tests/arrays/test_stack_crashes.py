@@ -145,9 +145,11 @@ def test_a_writer_is_killed_again_and_again(path):
 def test_ctrl_c_in_a_write_leaves_no_end_mark(path):
     with StackWriter(path) as writer:
         writer.append(numbered_slice(0))
-        with patch.object(writer, "_write_at", side_effect=KeyboardInterrupt):
-            with pytest.raises(KeyboardInterrupt):
-                writer.append(numbered_slice(1))
+        with (
+            patch.object(writer, "_write_at", side_effect=KeyboardInterrupt),
+            pytest.raises(KeyboardInterrupt),
+        ):
+            writer.append(numbered_slice(1))
     check_and_resume(path, 1)
 
 

@@ -169,9 +169,12 @@ def test_sync_stores_the_file_and_its_name(path):
 
 @pytest.mark.skipif(sys.platform == "darwin", reason="macOS syncs by another call")
 def test_a_failed_sync_leaves_no_end_mark(path):
-    with StackWriter(path) as writer, patch.object(os, "fsync", side_effect=OSError("failed")):
-        with pytest.raises(OSError, match="failed"):
-            writer.sync()
+    with (
+        StackWriter(path) as writer,
+        patch.object(os, "fsync", side_effect=OSError("failed")),
+        pytest.raises(OSError, match="failed"),
+    ):
+        writer.sync()
     with pytest.raises(TruncatedError):
         arrays.load(path)
 

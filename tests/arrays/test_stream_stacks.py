@@ -240,9 +240,11 @@ def test_an_interrupted_quick_path_breaks_the_object():
         ("encode_blocks", lambda: encoder.feed(MASKS[1])),
         ("walk_blocks", lambda: list(decoder.feed(second))),
     ):
-        with patch.object(_kernels.active, kernel, side_effect=KeyboardInterrupt):
-            with pytest.raises(KeyboardInterrupt):
-                call()
+        with (
+            patch.object(_kernels.active, kernel, side_effect=KeyboardInterrupt),
+            pytest.raises(KeyboardInterrupt),
+        ):
+            call()
         with pytest.raises(RuntimeError, match="interrupted"):
             call()
     encoder.reset()
