@@ -8,10 +8,8 @@ import tempfile
 import time
 import tracemalloc
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
-from threading import Thread
 
 import anyio
 
@@ -20,6 +18,7 @@ import rlestream
 from ..formats.worst_blocks import WORST_BLOCKS
 from ..support import frame_of
 from .loopback import connected_pair
+from .threads import speed_ups
 from .throughput import best_time, best_times
 
 METHODS = ("runs", "huffman", "best", "smallest")
@@ -100,32 +99,11 @@ def fairness(mixed, masks):
         yield f"longest delay to a timer during a 128 MiB `send()`, {method}", figure
 
 
-def _speed_ups(job):
-    """Return how much faster two threads are than one, and two processes, which share no GIL."""
-
-    def work():
-        for _ in range(calls):
-            job()
-
-    def run(worker, count):
-        workers = [worker(target=work) for _ in range(count)]
-        for each in workers:
-            each.start()
-        for each in workers:
-            each.join()
-
-    calls = 1 + int(0.25 / best_time(job))
-    ways = [(worker, count) for worker in (Thread, get_context("fork").Process) for count in (1, 2)]
-    times = [[best_time(run, *way, calls=1) for way in ways] for _ in range(11)]
-    thread, threads, process, processes = map(median, zip(*times, strict=True))
-    return f"{2 * thread / threads:.2f}x (processes: {2 * process / processes:.2f}x)"
-
-
 def threads(mixed, masks):
     data = _sampled(mixed)
     for method in METHODS:
         encode = partial(rlestream.encode, data, method=method)
-        figure = f"{_speed_ups(encode)}, {_speed_ups(partial(rlestream.decode, encode()))}"
+        figure = f"{speed_ups(encode)}, {speed_ups(partial(rlestream.decode, encode()))}"
         yield f"two threads against one, {method}: encode, decode", figure
 
 

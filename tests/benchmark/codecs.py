@@ -1,6 +1,7 @@
 """What is measured: our codecs and the peers, each through its public Python interface."""
 
 import io
+import lzma
 import zlib
 from collections.abc import Callable
 from functools import partial
@@ -15,7 +16,8 @@ from PIL import Image
 
 import rlestream
 
-ROW = 1024
+from .inputs import ROW
+
 CHUNK = 64 << 10
 _ROOM = bytearray()
 
@@ -90,6 +92,12 @@ def _in_fortran_order(result):
     return result if isinstance(result, bytes) else result.tobytes("F")
 
 
+def _as_png_image(array):
+    """Put a volume's slices one below another, and the bytes of a wide item in channels."""
+    pixels = array.reshape(-1, array.shape[-1], 1)
+    return pixels.view(np.uint8)
+
+
 OURS = {
     "runs": ours("frame"),
     "runs, streamed": Codec(
@@ -143,6 +151,15 @@ FOR_LABELS = {
     ),
 }
 
+#: These are for label images too, and take so long that they get fewer calls.
+SLOW_PEERS = {
+    "zstd 19": Codec(
+        zstandard.ZstdCompressor(19).compress, zstandard.ZstdDecompressor().decompress
+    ),
+    "xz": Codec(lzma.compress, lzma.decompress),
+    "PNG": Codec(imagecodecs.png_encode, imagecodecs.png_decode, _as_png_image),
+}
+
 PAIRS = [
     ("runs", "lz4"),
     ("runs, streamed", "lz4"),
@@ -158,5 +175,6 @@ LABEL_PAIRS = [
     ("smallest", "best"),
     ("best", "zstd 1"),
     ("best", "crackle"),
+    *((method, peer) for method in ("smallest", "best") for peer in SLOW_PEERS),
     ("runs", "lz4"),
 ]

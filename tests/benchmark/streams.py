@@ -18,10 +18,6 @@ LENGTHS = 1 << 10, 4 << 10, 16 << 10, 64 << 10, 256 << 10
 SENT = 64 << 10
 
 
-def middle(data):
-    return data[max(0, len(data) - SAMPLE) // 16 * 8 :][:SAMPLE]
-
-
 def _ours(messages):
     encoder = rlestream.Encoder(method="best")
     return [encoder.feed(each) + encoder.flush(final=False) for each in messages]

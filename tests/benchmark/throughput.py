@@ -58,6 +58,7 @@ def table(header, rows):
 
 
 def _figure(number):
+    """Return `number` with two significant digits or more."""
     return f"{number:.0f}" if number >= 99.5 else f"{number:#.2g}".rstrip(".")
 
 

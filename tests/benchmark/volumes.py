@@ -14,6 +14,7 @@ from anyio.streams.buffered import BufferedByteReceiveStream
 
 import rlestream
 from rlestream import arrays
+from rlestream._wrappers.array_files import block_index
 
 from .loopback import connected_pair
 from .throughput import best_time, best_times, table
@@ -90,7 +91,7 @@ async def _feed(wrap, volume):
 def _feeds(volume):
     zstd = zstandard.ZstdCompressor(1).compress, zstandard.ZstdDecompressor().decompress
     wraps = {
-        "runs": arrays.ArrayStream,
+        "runs": partial(arrays.ArrayStream, method="runs"),
         "best": partial(arrays.ArrayStream, method="best"),
         "zstd 1": lambda socket: _Prefixed(socket, volume[0], *zstd),
         "plain bytes": lambda socket: _Prefixed(
@@ -121,6 +122,7 @@ def slices(images):
 
 
 def _slice_times(path, volume, *indexes):
+    block_index._cached_index.cache_clear()  # as in a process that has not seen the file
     times = [time.perf_counter()]
     with arrays.open(path) as file:
         for index in indexes:
