@@ -4,7 +4,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-__version__ = "1.3.0"  # first, since the kernels are checked against it
+__version__ = "1.4.0"  # first, since the kernels are checked against it
 
 # These are imported now, since nothing can be once Python has begun to exit.
 from . import _kernels

@@ -124,7 +124,7 @@ def test_any_writable_buffer(out):
         (np.zeros((60, 40), "u1", "F"), ValueError, "C-contiguous"),
         (np.zeros(4800, "u1")[::2], ValueError, "C-contiguous"),
     ],
-    ids=range(5),
+    ids=["read-only", "objects", "list", "Fortran order", "strided"],
 )
 def test_unfit_buffers(out, error, message):
     with pytest.raises(error, match=message):

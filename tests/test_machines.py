@@ -46,7 +46,22 @@ GRID = np.arange(120).reshape(4, 5, 6) // 7
         array.array("I", [1, 1, 2]),
         memoryview(b"abcdef")[::2],
     ],
-    ids=range(14),
+    ids=[
+        "bytes",
+        "big-endian",
+        "transposed",
+        "strided",
+        "records",
+        "dates",
+        "transposed durations",
+        "strided records",
+        "reordered fields",
+        "broadcast",
+        "empty",
+        "no axes",
+        "array.array",
+        "strided memoryview",
+    ],
 )
 def test_any_buffer_is_taken_as_its_bytes_in_c_order(data):
     assert decode(encode(data)) == data.tobytes()
@@ -261,7 +276,7 @@ def test_a_cut_inside_a_block_sticks():
         np.arange(1 << 19).reshape(2, -1).view(np.matrix)[:, ::2],
         memoryview(array.array("I", range(1 << 19)))[::2],
     ],
-    ids=range(5),
+    ids=["transposed", "reversed dates", "padded records", "matrix", "memoryview"],
 )
 def test_what_must_be_copied_comes_in_bounded_parts(data):
     parts = list(buffers.in_parts(data, 1 << 16))

@@ -1,3 +1,5 @@
+"""Removing unfinished outputs when a signal ends the command."""
+
 import os
 import signal
 import sys
@@ -18,10 +20,11 @@ drafts: set[str] = set()
 
 
 class _Stopped(BaseException):
-    pass
+    """Unwinds the stack after a fatal signal. Its argument is the signal's number."""
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
+    """The handler for every fatal signal."""
     for each in _FATAL:  # a second Ctrl-C must not cut the clean-up short
         if signal.getsignal(each) is _stop:
             signal.signal(each, signal.SIG_IGN)
@@ -33,9 +36,11 @@ def _stop(number: int, frame: FrameType | None) -> None:
 
 @contextmanager
 def dying_cleanly() -> Iterator[None]:
-    """Unwind on a fatal signal or a closed pipe, then die of the signal, as shells expect."""
+    """On a fatal signal or a closed pipe, clean up and die of that signal, as shells expect."""
     for each in _FATAL:
-        if signal.getsignal(each) != signal.SIG_IGN:  # as under nohup
+        if (
+            signal.getsignal(each) != signal.SIG_IGN
+        ):  # one that is ignored, as under nohup, stays so
             with suppress(OSError):  # a debugger may have reserved it
                 signal.signal(each, _stop)
     try:
@@ -49,8 +54,10 @@ def dying_cleanly() -> Iterator[None]:
 
 
 def _die_of(number: int) -> None:
-    if IS_WINDOWS:  # where a signal's number would become the status, and 2 means wrong usage
+    """End the process as the signal would have without a handler."""
+    # On Windows the number would become the exit status, and SIGINT's 2 means wrong usage.
+    if IS_WINDOWS:
         sys.exit(_CONTROL_C_EXIT)
     signal.signal(number, signal.SIG_DFL)
     os.kill(os.getpid(), number)
-    sys.exit(128 + number)  # the signal is blocked
+    sys.exit(128 + number)  # this is reached only if the signal is blocked

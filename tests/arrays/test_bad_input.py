@@ -187,7 +187,18 @@ def test_max_size_bounds_each_array_before_it_is_allocated():
         (encode(saved(GOOD)) + b"junk!!", CorruptError, "after a frame"),
         (saved(GOOD), CorruptError, "not an rlestream frame"),
     ],
-    ids=range(10),
+    ids=[
+        "no bytes",
+        "empty frame",
+        "text",
+        "cut header",
+        "cut data",
+        "cut end mark",
+        "two arrays",
+        "another frame",
+        "junk after the frame",
+        "plain npy",
+    ],
 )
 def test_decode_takes_exactly_one_whole_array(coded, error, message):
     data = bytearray(coded)

@@ -133,7 +133,17 @@ class Column(enum.StrEnum):
 @pytest.mark.parametrize(
     "name",
     ["O\0", ":O:", "'\"\\\n", "\ud800", "\\é", "日" * 5000, np.str_("a"), Column.AREA, (7, "a")],
-    ids=range(9),
+    ids=[
+        "null",
+        "colons",
+        "escapes",
+        "surrogate",
+        "latin-1",
+        "long",
+        "numpy string",
+        "enum",
+        "title",
+    ],
 )
 def test_a_field_may_have_any_name(name):
     records = np.ones((2, 4), [(name, "i4"), ("z", "u1")])
@@ -159,7 +169,11 @@ def test_a_wide_gap_takes_no_memory():
     assert peak < 1 << 20
 
 
-@pytest.mark.parametrize("value", [None, {"masks": [1]}, (row for row in [[1]]), {1}], ids=range(4))
+@pytest.mark.parametrize(
+    "value",
+    [None, {"masks": [1]}, (row for row in [[1]]), {1}],
+    ids=["None", "dict", "generator", "set"],
+)
 def test_a_refusal_names_what_it_was_given(value):
     for encode in arrays.encode, coco.encode, rlestream.encode:
         with pytest.raises(TypeError, match=f"not {type(value).__name__}"):

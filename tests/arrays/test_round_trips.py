@@ -118,7 +118,15 @@ def test_whatever_asarray_takes(value):
         (np.zeros(2, "i4, i4")[["f1", "f0"]], "out-of-order"),
         (np.zeros(1, "u1," * 1500), "too many"),
     ],
-    ids=range(7),
+    ids=[
+        "objects",
+        "object field",
+        "variable strings",
+        "masked",
+        "list of masked",
+        "reordered fields",
+        "long header",
+    ],
 )
 def test_what_would_lose_something_does_no_harm(value, message):
     encoder = arrays.ArrayEncoder()

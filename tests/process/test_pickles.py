@@ -3,6 +3,7 @@
 import copy
 import pickle
 
+import numpy as np
 import pytest
 
 import rlestream
@@ -52,6 +53,25 @@ ENCODERS_OF_1_2 = bytes.fromhex(
     "657d947494626803298194288c0474657874947d945d94288c0f656e636f64696e67732e7574665f38948c12496e"
     "6372656d656e74616c4465636f6465729493942981947d94288c066572726f7273948c0f737572726f6761746565"
     "7363617065948c066275666665729443009475628c0161944b02657d94749462652e"
+)
+#: The output so far and the encoder, after an ArrayEncoder with no options was fed [0, 1, 2, 3].
+ARRAY_ENCODER_OF_1_3 = bytes.fromhex(
+    "800495b500000000000000436c89524c450100027f00d0040001450000010000934e554d5059010076007b276465"
+    "736372273a20277c7531272c2027666f727472616e5f6f72646572273a2046616c73652c20277368617065273a20"
+    "28342c292c207d200a443bc64b54b40103003000000001020363b66b1b948c10726c6573747265616d2e61727261"
+    "7973948c0c4172726179456e636f646572949394298194288c056672616d65947d945d94284300944a63b66b1b65"
+    "7d9474946286942e"
+)
+#: The same with stack=True.
+STACK_ENCODER_OF_1_4 = bytes.fromhex(
+    "8004954c01000000000000436f89524c450100027f0000050001480000010000934e554d5059010076007b276465"
+    "736372273a20277c7531272c2027666f727472616e5f6f72646572273a2046616c73652c20277368617065273a20"
+    "282d312c2034292c207d200a47385d1f7aeb010300300000000102033d3cff34948c10726c6573747265616d2e61"
+    "7272617973948c0c4172726179456e636f646572949394298194288c056672616d65947d948c066d6574686f6494"
+    "8c046265737494735d94284300944a3d3cff34654380934e554d5059010076007b276465736372273a20277c7531"
+    "272c2027666f727472616e5f6f72646572273a2046616c73652c20277368617065273a20282d312c2034292c207d"
+    "20202020202020202020202020202020202020202020202020202020202020202020202020202020202020202020"
+    "20202020202020202020200a947d9474946286942e"
 )
 
 
@@ -107,6 +127,22 @@ def test_pickled_encoders_go_on():
         each.feed(b"aa") + each.flush() for each in pickle.loads(ENCODERS_OF_1_2)
     )
     assert (rlestream.decode(frame), packbits, text) == (b"aaaa", b"\xfea\0a", b"4a")
+
+
+@pytest.mark.parametrize(
+    ("pickled", "options"),
+    [(ARRAY_ENCODER_OF_1_3, {"method": "runs"}), (STACK_ENCODER_OF_1_4, {"stack": True})],
+    ids=["the old default method", "in a stack"],
+)
+def test_pickled_array_encoders_go_on(pickled, options):
+    head, encoder = pickle.loads(pickled)
+    second = np.full(4, 9, "u1")
+    rest = encoder.feed(second) + encoder.flush()
+    decoded = rlestream.arrays.ArrayDecoder().feed(head + rest)
+    assert [each.tolist() for each in decoded] == [[0, 1, 2, 3], [9, 9, 9, 9]]
+
+    image = np.tri(200, dtype="u1")
+    assert encoder.feed(image) == rlestream.arrays.ArrayEncoder(**options).feed(image)
 
 
 @pytest.mark.parametrize("base", [rlestream.Encoder, rlestream.Decoder])

@@ -92,7 +92,8 @@ def walk_in_threads(
     job_size = _decoding_job_size(total, threads)
     jobs = []
     expected_walks = []
-    offset = position = 0
+    offset = 0
+    position = 0
     while True:
         rest = data[offset:]
         walk = walk_blocks(rest, None, chain, MEASURE, job_size, total - position, one_frame)
