@@ -204,8 +204,8 @@ class ArrayDecoder(Copyable):
             CorruptError: From the iterator, if the input is damaged or does not hold arrays.
             LimitError: From the iterator, if an array is larger than `max_size`.
         """
-        self._machine.feed(chunk if type(chunk) is bytes else bytes(as_bytes(chunk)))
-        return self._arrays
+        data = chunk if type(chunk) is bytes else bytes(as_bytes(chunk))
+        return self._machine.feed(data) or self._arrays
 
     @one_thread_at_a_time
     def flush(self) -> list[NDArray[Any]]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from functools import partial
+from operator import length_hint
 from typing import Any, Self, TypeAlias, TypeVar
 
 from numpy import ndarray
@@ -80,6 +81,8 @@ class ArrayDecodingMachine(Machine):
         self._max_size = limit_for(max_size, out)
         self._out = out
         self._accepts_stacks = True
+        #: Yields the slice that `feed` has decoded, unless that has been taken.
+        self._waiting: Iterator[NDArray[Any]] = iter(())
         self._bytes = DecodingMachine(partial(FrameReader, threads=threads))
         self.reset()
 
@@ -94,8 +97,8 @@ class ArrayDecodingMachine(Machine):
         #: The array that is being filled, if any, and a view of the bytes that it still lacks.
         self._array: Arrived = ()
         self._room = memoryview(b"")
-        #: A slice that `feed` has decoded, and that waits to be taken.
-        self._waiting: Arrived = ()
+        for _ in self._waiting:  # the caller may still hold this iterator
+            pass
         #: The size of a slice while `take_quickly` may try for one, and otherwise 0.
         self._quick_size = 0
         self._fault: DecodeError | None = None
@@ -114,7 +117,7 @@ class ArrayDecodingMachine(Machine):
     def take_quickly(self, chunk: bytes, limit: int = UNLIMITED) -> Arrived | None:
         """The quick path: take a chunk that is exactly one short slice, or else change nothing.
 
-        In a live feed most chunks are, and this decodes them four times as fast.
+        In a live feed most chunks are, and this decodes them three to five times as fast.
         """
         size = self._quick_size
         if not size:
@@ -141,21 +144,25 @@ class ArrayDecodingMachine(Machine):
         if not self._fault:
             self._bytes.put(chunk)
 
-    def feed(self, chunk: bytes) -> None:
-        """Take input, whose arrays `next_array` will give."""
-        if not self._waiting:
+    def feed(self, chunk: bytes) -> Iterator[NDArray[Any]] | None:
+        """Take input, whose arrays `next_array` will give.
+
+        If the quick path has decoded all of it, return an iterator over that one slice, which
+        shares it with `next_array`. Such a built-in iterator saves a fifth of a small slice's time.
+        """
+        if not length_hint(self._waiting):
             arrived = self.take_quickly(chunk)
             if arrived:
-                self._waiting = arrived
-                return
+                self._waiting = iter(arrived)
+                return self._waiting
         self.put(chunk)
+        return None
 
     def next_array(self) -> NDArray[Any]:
         """Return the next array that was fed, or raise StopIteration if it has not all come."""
-        arrived = self._waiting
-        self._waiting = ()
+        arrived: Arrived = tuple(self._waiting)
         while not arrived:
-            if self._quick_size or self.needs_input:  # the first implies the second, and costs less
+            if self.needs_input:
                 raise StopIteration
             arrived = self.read()
         return arrived[0]
@@ -199,8 +206,8 @@ class ArrayDecodingMachine(Machine):
             clone._array = self._copy_of(self._array)
             filled = self._header.nbytes - len(self._room)
             clone._room = npy.bytes_of(clone._array[0])[filled:]
-        if self._waiting:
-            clone._waiting = self._copy_of(self._waiting)
+        waiting = tuple(copy(self._waiting))
+        clone._waiting = iter(self._copy_of(waiting) if waiting else ())
         return clone
 
     def _copy_of(self, arrived: Arrived) -> Arrived:

@@ -1,6 +1,6 @@
 """The machine that encodes arrays, as `.npy` files end to end in a frame, or as a stack."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from numpy import ndarray
@@ -35,18 +35,8 @@ class ArrayEncodingMachine(FrameEncodingMachine):
 
     def feed_array(self, array: ArrayLike) -> bytes:
         """Return output that holds all of `array`."""
-        # A short slice goes straight to the kernel, which makes a live feed four times as fast.
-        if (
-            type(array) is ndarray
-            and array.shape == self._quick_shape
-            and array.dtype == self._quick_dtype
-            and array.flags.c_contiguous
-            and not self._broken
-        ):
-            self._broken = True
-            output = self._writer.write_slice(array)
-            self._broken = False
-            return output
+        if self._is_quick_slice(array):
+            return self._code_quick_slice(array)
 
         header, data = self._split(array)
         short = bytes_if_short(data, LONGEST_AT_ONCE)  # first, since making a copy can fail
@@ -56,6 +46,9 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         return self.code_any(data if short is None else short, FLUSH)
 
     def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
+        if self._is_quick_slice(data):
+            return self._code_quick_slice_in_one_step(data)
+
         header, array = self._split(data)
         steps = super().steps(array, flush)  # first, since making a copy can fail
         self._announce(header)
@@ -66,6 +59,12 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         output = self.code(b"", FINISH)
         self._end_stack()
         return output
+
+    def continue_stack(self, chain: int, header: npy.Header) -> None:
+        """Go on from `chain`, in a stack whose start something else has written."""
+        self.reset()
+        self._writer.chain = chain
+        self._start_stack(header, header_bytes=b"")
 
     def save(self) -> tuple[Any, ...]:
         saved = super().save()
@@ -85,6 +84,28 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         if header:
             machine._start_stack(npy.read_header(header), header_bytes=b"")
         return machine
+
+    def _is_quick_slice(self, array: Any) -> bool:
+        """Return whether `array` is a short slice that the kernel can take as it is.
+
+        That skips most of the Python, and so makes a live feed two to five times as fast.
+        """
+        return (
+            type(array) is ndarray
+            and array.shape == self._quick_shape
+            and array.dtype == self._quick_dtype
+            and array.flags.c_contiguous
+            and not self._broken
+        )
+
+    def _code_quick_slice(self, array: Any) -> bytes:
+        self._broken = True
+        output = self._writer.write_slice(array)
+        self._broken = False
+        return output
+
+    def _code_quick_slice_in_one_step(self, array: Any) -> Iterator[bytes]:
+        yield self._code_quick_slice(array)
 
     def _split(self, array: ArrayLike) -> tuple[npy.Header, sending.ArrayData]:
         """Return the header and the data, or raise if the array may not be sent. Change nothing."""

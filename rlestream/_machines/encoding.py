@@ -139,9 +139,3 @@ class FrameEncodingMachine(EncodingMachine):
     def start_array(self, header: bytes, hints: Hints) -> None:
         """Announce the array whose bytes come next. The machine must be new or flushed."""
         self._writer.start_array(header, hints)
-
-    def continue_frame(self, chain: int, hints: Hints) -> None:
-        """Go on from `chain`, in a frame whose start something else has written."""
-        self.reset()
-        self._writer.chain = chain
-        self.start_array(b"", hints)

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from statistics import median
 from unittest.mock import patch
 
 import numpy as np
@@ -361,7 +362,7 @@ def test_damage_spoils_only_the_slices_from_there_on(path):
         assert numbers_in(opened[:3]) == [0, 1, 2]
 
 
-def test_a_known_slice_takes_one_read_and_one_kernel_call(path):
+def test_a_known_slice_takes_one_read_and_decodes_nothing_else(path):
     write_stack(path, range(300))
     kernels = _kernels.active
     with arrays.open(path) as opened:
@@ -374,14 +375,38 @@ def test_a_known_slice_takes_one_read_and_one_kernel_call(path):
         ):
             order = random.Random(0).sample(range(1, 300), 100)
             assert numbers_in(opened[index] for index in order) == order
-    assert walk.call_count == read.call_count == 100
-    assert sum(call.args[2] for call in read.call_args_list) < path.stat().st_size / 2
+    decoding_walks = [call for call in walk.call_args_list if call.args[1] is not None]
+    assert len(decoding_walks) == 100
+    assert walk.call_count <= 200 and read.call_count <= 100
+    assert median(call.args[2] for call in read.call_args_list) < path.stat().st_size / 5
+
+
+@pytest.mark.parametrize("change", ["damaged", "cut", "replaced"])
+def test_a_known_slice_is_checked_again_at_each_read(path, change):
+    write_stack(path, range(300))
+    data = bytearray(path.read_bytes())
+    with arrays.open(path) as opened:
+        opened[-1]
+        if change == "replaced":
+            write_stack(path, range(7, 307), "w")
+        elif change == "cut":
+            path.write_bytes(data[: len(data) // 2])
+        else:
+            data[len(data) // 2] ^= 1
+            path.write_bytes(data)
+        failures = 0
+        for index in random.Random(0).sample(range(300), 300):
+            try:
+                assert numbers_in([opened[index]]) == [index]
+            except DecodeError:
+                failures += 1
+    assert failures
 
 
 def test_the_index_is_bounded(path):
-    write_stack(path, range(700))
+    write_stack(path, range(2000))
     with patch.object(block_index, "_MOST_POINTS", 16), arrays.open(path) as opened:
-        order = random.Random(0).choices(range(700), k=200)
+        order = random.Random(0).choices(range(2000), k=200)
         assert numbers_in(opened[index] for index in order) == order
         assert 8 <= len(opened._stored.snapshot.blocks.points._points) <= 16
 

@@ -195,6 +195,18 @@ def test_slices_that_are_not_taken_come_later_and_in_order():
     assert np.array_equal(arrived + decoder.flush(), MASKS)
 
 
+def test_an_earlier_iterator_repeats_no_slice_and_does_not_outlive_a_reset():
+    first, second, third, *_ = messages_of(MASKS)
+    decoder = ArrayDecoder()
+    list(decoder.feed(first))
+    earlier = decoder.feed(second)
+    assert np.array_equal(list(decoder.feed(b"")), [MASKS[1]])
+    assert list(earlier) == []
+    earlier = decoder.feed(third)
+    decoder.reset()
+    assert list(earlier) == []
+
+
 @pytest.mark.parametrize(
     "duplicate",
     [copy.copy, copy.deepcopy, lambda encoder: pickle.loads(pickle.dumps(encoder))],

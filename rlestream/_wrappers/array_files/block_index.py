@@ -11,6 +11,8 @@ from .shared_file import SharedFile
 
 #: These take about 1.5 MB. Beyond that, every other point is dropped.
 _MOST_POINTS = 8192
+#: In decoded bytes. Checking this much takes about as long as adding a point would.
+_LEAST_SPACING = 32 << 10
 #: How many files' indexes a process keeps after the files have been closed.
 _CACHED_FILES = 32
 
@@ -24,7 +26,7 @@ class BlockIndex:
     def __init__(self, first: SeekPoint) -> None:
         self._points = [first]
         #: The least distance between two points, in decoded bytes.
-        self._spacing = 1
+        self._spacing = _LEAST_SPACING
         #: The position from which on another point is wanted.
         self.next_position = first.position + 1
         #: By process, the lock for adding a point.
@@ -59,7 +61,7 @@ class BlockIndex:
         if lock.locked():  # perhaps by this very thread, beneath a signal handler
             return
         with lock:
-            if point.position < self.last.position + self._spacing:
+            if point.position < self.next_position:
                 return
             self._points.append(point)
             if len(self._points) > _MOST_POINTS:

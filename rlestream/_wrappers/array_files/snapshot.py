@@ -12,7 +12,7 @@ from ..._common.messages import drop_advice
 from ..._formats import npy
 from ..._formats.base import LARGEST_PIECE, SeekPoint
 from ..._kernels.layout import BETWEEN_FRAMES
-from .block_cursor import BlockCursor
+from .block_cursor import BlockCursor, read_quickly
 from .block_index import BlockIndex, is_still_there
 from .shared_file import SharedFile
 from .slicing import read_index
@@ -59,6 +59,9 @@ class Snapshot:
         self.layout = layout
         #: The point after the last slice of a stack, when `end_of_stack` last looked for it.
         self.known_end: SeekPoint | None = None
+        #: The size of the reads that may try the quick path. Only a stack's slices end blocks, and
+        #: a caller's file object may be slow to seek back.
+        self._quick_size = layout.slice_header.nbytes if layout and file.path else None
         #: The cursor of the last read. The next often starts in the block that this one holds.
         self._idle: deque[BlockCursor] = deque(maxlen=1)
 
@@ -112,6 +115,9 @@ class Snapshot:
     def _read(self, position: int, room: memoryview) -> None:
         """Fill `room` with the array's bytes from `position` on. A cursor that fails is dropped."""
         position += self._data_start
+        is_one_slice = len(room) == self._quick_size
+        if is_one_slice and read_quickly(self._file, self.blocks.points, position, room):
+            return
         try:
             cursor = self._idle.pop()
         except IndexError:

@@ -9,16 +9,18 @@ import io
 import os
 import stat
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from threading import RLock
 from typing import Literal, NoReturn, Self, Unpack
 
 from numpy.typing import ArrayLike
 
+from ..._common.buffers import LazyBytes
 from ..._common.options import EncodeOptions, one_of
 from ..._formats.base import SeekPoint
 from ..._formats.npy import sending
-from ..._machines.encoding import FrameEncodingMachine
+from ..._machines.array_encoding import ArrayEncodingMachine
 from ..files import drafts
 from ..files.foreign import OwnedFile
 from . import locking
@@ -55,7 +57,9 @@ class StackWriter:
         self, path: PathName, mode: Literal["x", "w", "a"] = "x", **options: Unpack[EncodeOptions]
     ) -> None:
         one_of(("x", "w", "a"))("mode", mode)
-        self._machine = FrameEncodingMachine(sending.with_default_method(options))
+        if "stack" in options:
+            raise TypeError("stack does not apply to a StackWriter, which always writes one")
+        self._machine = ArrayEncodingMachine({**options, "stack": True})
         self._path = os.path.realpath(os.fsdecode(path))
         self._process = os.getpid()
         self._lock = RLock()
@@ -91,17 +95,13 @@ class StackWriter:
         self._check_process()
         with self._lock:
             self._check_usable()
-            header, data = sending.split(array, keep_order=False)
-            new_layout = None
             if self._count:
-                sending.check_next_slice(header, self._layout.slice_header)
+                pieces = self._machine.steps(array, flush=True)
+                self._broken = True
             else:
-                new_layout = StackLayout.for_slices(sending.check_first_slice(header))
-            pieces = self._machine.steps(data, flush=True)
-
-            self._broken = True
-            if new_layout:
-                self._start(new_layout)
+                layout, pieces = self._prepare_first_slice(array)
+                self._broken = True
+                self._start(layout)
             for piece in pieces:
                 self._write_at(self._end, piece)
                 self._end += len(piece)
@@ -196,6 +196,14 @@ class StackWriter:
             message = 'an earlier write failed; close this writer, and go on in mode "a"'
             raise OSError(errno.EIO, message, self._path)
 
+    def _prepare_first_slice(self, array: ArrayLike) -> tuple[StackLayout, Iterable[bytes]]:
+        """Return the layout that `array` sets, and its blocks. The file is not changed yet."""
+        header, data = sending.split(array, keep_order=False)
+        layout = StackLayout.for_slices(sending.check_first_slice(header))
+        self._machine.continue_stack(layout.before_first_block.chain, layout.slice_header)
+        converted = array if isinstance(data, LazyBytes) else data
+        return layout, self._machine.steps(converted, flush=True)
+
     def _start(self, layout: StackLayout) -> None:
         """Write the header of a stack with no slices, over any shorter one."""
         try:
@@ -211,13 +219,14 @@ class StackWriter:
         self._layout = layout
         #: The offset at which the next block goes.
         self._end = end.offset
-        self._machine.continue_frame(end.chain, sending.hints_for_slice(layout.slice_header))
+        self._machine.continue_stack(end.chain, layout.slice_header)
 
     def _write_at(self, offset: int, data: bytes) -> None:
         file = self._open_file()
         file.seek(offset)
         while data:
-            data = data[file.write(data) :]
+            written = file.write(data)
+            data = data[written:]
 
 
 def _open_and_lock(path: PathName, mode: str) -> io.FileIO:
