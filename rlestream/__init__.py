@@ -1,12 +1,20 @@
-"""Streaming run-length and Huffman compression."""
+"""Streaming run-length and Huffman compression.
+
+- `encode` and `decode` work on data that is all in memory.
+- `Encoder` and `Decoder` take data in chunks, and so do `iterencode` and `iterdecode`.
+- `open` and `open_file` read and write compressed files.
+- `RLEStream` compresses an anyio byte stream, and `rlestream.asyncio` does the same for asyncio.
+- `rlestream.arrays` stores and sends NumPy arrays, with their shapes and dtypes.
+- `rlestream.coco` converts COCO masks, and `rlestream.huffman` offers Huffman coding by itself.
+"""
 
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-__version__ = "1.3.0"  # first, since the kernels are checked against it
+__version__ = "1.3.0"  # before the imports, since loading the kernels checks it
 
-# These are imported now, since nothing can be once Python has begun to exit.
+# These are not lazy, because they must work while Python is exiting, when imports fail.
 from . import _kernels
 from . import huffman as huffman
 from ._common import public_names as _public_names
@@ -62,11 +70,14 @@ _LAZY_NAMES = {
 _SUBMODULES = ("arrays", "asyncio", "coco", "huffman")
 
 _public_names.register_module_aliases()
-_public_names.publish(__name__, *(globals()[name] for name in __all__ if name in globals()))
+_loaded_objects = [globals()[name] for name in __all__ if name in globals()]
+_public_names.publish(__name__, *_loaded_objects)
 
+# A type checker that saw __getattr__ would accept any misspelt name.
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        """Import a submodule or a lazy name on its first use."""
         if name in _SUBMODULES:
             return import_module(f".{name}", __name__)
         for module_name, names in _LAZY_NAMES.items():
@@ -79,7 +90,8 @@ if not TYPE_CHECKING:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
     def __dir__() -> list[str]:
-        # Tools such as help() fetch every name that is listed, and arrays needs NumPy.
+        """List the public names, including those that have not been imported yet."""
+        # Tools such as help() fetch every listed name, and without NumPy, arrays would raise.
         modules = [name for name in _SUBMODULES if name != "arrays" or find_spec("numpy")]
         special = [name for name in globals() if name.startswith("__")]
         return [*__all__, *modules, *special]

@@ -25,15 +25,23 @@ _Tree: TypeAlias = "int | tuple[_Tree, ...]"
 
 
 class Codebook:
-    """The Huffman code for a mapping of byte value to count. A count of zero is left out.
+    """A Huffman code for bytes, built from how often each byte value occurs.
 
-    Equal tables give equal codes, in every release. The two lightest trees are joined until one is
-    left, the first taken under 0 and the second under 1. Among equal weights, single bytes go
-    first, lowest value first, then joined trees, oldest first. A lone byte value has the code "0".
+    Equal frequencies give equal codes, in every release. The two lightest trees are joined until
+    one is left, with the first under the bit 0 and the second under the bit 1. Among equal weights,
+    single bytes come first, lowest value first, and then joined trees, oldest first. If there is
+    only one byte value, its code is "0".
+
+    Args:
+        frequencies: A mapping from byte value to count. A value whose count is zero gets no code.
+
+    Raises:
+        TypeError: `frequencies` is not a mapping of integers to integers.
+        ValueError: A byte value is not from 0 to 255, or a count is negative.
     """
 
     def __init__(self, frequencies: Mapping[int, int]) -> None:
-        self._frequencies = _checked(frequencies)
+        self._frequencies = _check_frequencies(frequencies)
         tree = _build_tree(self._frequencies)
         self._codes = dict(sorted(_derive_codes(tree)))
         self._writing_table = _pack_codes(self._codes)
@@ -41,45 +49,77 @@ class Codebook:
 
     @classmethod
     def from_data(cls, data: Buffer) -> Self:
-        """Return the codebook that suits `data`."""
-        return cls(_count(as_bytes(data)))
+        """Count the bytes of `data`, and return the codebook for those frequencies.
+
+        Args:
+            data: Bytes or any other buffer.
+
+        Raises:
+            TypeError: `data` is not a buffer of plain data.
+        """
+        return cls(_count_bytes(as_bytes(data)))
 
     @property
     def frequencies(self) -> dict[int, int]:
-        """Each byte value's count: all that another `Codebook` needs to decode."""
+        """A new dict of each byte value's count, from which an equal `Codebook` can be made."""
         return dict(self._frequencies)
 
     @property
     def codes(self) -> dict[int, str]:
-        """Each byte value's code, such as "010"."""
+        """A new dict of each byte value's code, as a string such as "010"."""
         return dict(self._codes)
 
     def encode(self, data: Buffer) -> bytes:
-        """Return the codes of `data`, most significant bit first, padded with zeros."""
+        """Return the codes of `data`, most significant bit first, padded with zeros to a byte.
+
+        The result holds neither the frequencies nor the size of `data`, and decoding needs both.
+
+        Args:
+            data: Bytes or any other buffer.
+
+        Raises:
+            ValueError: `data` has a byte value that has no code.
+            TypeError: `data` is not a buffer of plain data.
+        """
         plain = as_bytes(data)
-        counts = _count(plain)
-        if missing := counts.keys() - self._codes.keys():
+        counts = _count_bytes(plain)
+        missing = counts.keys() - self._codes.keys()
+        if missing:
             raise ValueError(
                 f"the byte {min(missing):#04x} has no code; add it to the table of frequencies"
             )
-        bits = sum(count * len(self._codes[value]) for value, count in counts.items())
-        packed = bytearray(-(-bits // 8))
+        bit_count = sum(count * len(self._codes[value]) for value, count in counts.items())
+        packed = bytearray((bit_count + 7) // 8)
         _kernels.active.write_codes(plain, packed, self._writing_table)
         return bytes(packed)
 
     def decode(self, bits: Buffer, size: int) -> bytes:
-        """Return the first `size` bytes that `bits` stand for."""
+        """Decode and return the first `size` bytes that `bits` stand for.
+
+        Args:
+            bits: What `encode` returned, as bytes or any other buffer.
+            size: How many bytes to decode. It is needed because the padding could pass for codes.
+
+        Raises:
+            TruncatedError: `bits` ends before `size` bytes have been decoded.
+            CorruptError: `bits` has a code that the codebook lacks, which is possible only if the
+                codebook has fewer than two codes.
+            ValueError: `size` is negative.
+            TypeError: `bits` is not a buffer of plain data, or `size` is not an integer.
+        """
         if operator.index(size) < 0:
             raise ValueError(f"size must be 0 or more, not {size}")
         packed = as_bytes(bits)
         output = reserve(min(size, 8 * len(packed)))  # no code is shorter than a bit
-        used, written = _kernels.active.read_codes(packed, output.getbuffer(), self._reading_table)
+        bits_used, written = _kernels.active.read_codes(
+            packed, output.getbuffer(), self._reading_table
+        )
         if written == size:
             return shrink_to_bytes(output, written)
-        # With two values or more, every path through the tree ends in a leaf.
-        if len(self._codes) < 2 and used < 8 * len(packed):
+        # With two codes or more, every string of bits starts with a code, so the bits just ran out.
+        if len(self._codes) < 2 and bits_used < 8 * len(packed):
             raise CorruptError(
-                "the bits hold a code that the table lacks; check the table", used // 8
+                "the bits hold a code that the table lacks; check the table", bits_used // 8
             )
         raise TruncatedError(
             f"the bits end after {written} of {size} bytes; they were cut short, "
@@ -88,29 +128,33 @@ class Codebook:
         )
 
 
-def _count(data: memoryview) -> dict[int, int]:
-    counts = memoryview(bytearray(8 * 256))
+def _count_bytes(data: memoryview) -> dict[int, int]:
+    """Return how often each byte value occurs in `data`, leaving out those that do not."""
+    counts = memoryview(bytearray(8 * 256))  # a 64-bit count for each value
     _kernels.active.count_bytes(data, counts)
     return {value: count for value, count in enumerate(counts.cast("Q")) if count}
 
 
 def _build_tree(frequencies: Mapping[int, int]) -> _Tree:
-    # The age breaks ties between equal weights.
+    """Return the Huffman tree for `frequencies`, whose keys must be in ascending order."""
+    # The heap holds (weight, age, tree), so that among equal weights the oldest tree comes first.
     age = itertools.count()
     forest: list[tuple[int, int, _Tree]] = [
         (count, next(age), value) for value, count in frequencies.items()
     ]
-    if len(forest) < 2:  # even a lone value needs a bit
+    if len(forest) < 2:  # even a lone value needs one bit, so the root is always a branch
         return tuple(frequencies)
     heapq.heapify(forest)
     while len(forest) > 1:
         zero_weight, _, zero = heapq.heappop(forest)
         one_weight, _, one = heapq.heappop(forest)
         heapq.heappush(forest, (zero_weight + one_weight, next(age), (zero, one)))
-    return forest[0][2]
+    _, _, root = forest[0]
+    return root
 
 
 def _derive_codes(tree: _Tree, path: str = "") -> Iterator[tuple[int, str]]:
+    """Yield each byte value in `tree` with its code. `path` is the bits that lead to `tree`."""
     if isinstance(tree, int):
         yield tree, path
     else:
@@ -118,7 +162,8 @@ def _derive_codes(tree: _Tree, path: str = "") -> Iterator[tuple[int, str]]:
             yield from _derive_codes(subtree, f"{path}{bit}")
 
 
-def _checked(frequencies: Mapping[int, int]) -> dict[int, int]:
+def _check_frequencies(frequencies: Mapping[int, int]) -> dict[int, int]:
+    """Check a caller's frequencies, and return the nonzero ones, sorted by byte value."""
     try:
         table = {operator.index(key): operator.index(count) for key, count in frequencies.items()}
     except (AttributeError, TypeError):
@@ -140,18 +185,22 @@ def _pack_codes(codes: Mapping[int, str]) -> bytes:
     for value in range(256):
         code = codes.get(value, "")
         table.append(len(code))
-        table += int(code.ljust(8 * LONGEST_CODEWORD_BYTES, "0"), 2).to_bytes(
-            LONGEST_CODEWORD_BYTES
-        )
+        padded = code.ljust(8 * LONGEST_CODEWORD_BYTES, "0")
+        table += int(padded, 2).to_bytes(LONGEST_CODEWORD_BYTES, "big")
     return bytes(table)
 
 
 def _pack_tree(tree: _Tree) -> bytes:
-    """Lay the tree out for the kernel: for each branch, where its two bits lead."""
+    """Lay the tree out for the kernel: for each branch, where its two bits lead.
+
+    An entry is the number of another branch, or LEAF plus a byte value, or NO_CODE. The root is
+    branch 0.
+    """
     table = array("H", [NO_CODE] * 2 * LEAF)
     numbers = itertools.count()
 
     def lay_out(subtree: _Tree) -> int:
+        """Add the branches of `subtree` to the table, and return the entry that leads to it."""
         if isinstance(subtree, int):
             return LEAF + subtree
         number = next(numbers)
