@@ -135,9 +135,8 @@ class TokenReader(Reader):
         self.offset += read
         self.counted += size
         filled = start + size
-        used += read
         if read == len(data):
-            return shrink_to_bytes(output, filled), used
+            return shrink_to_bytes(output, filled), used + read
 
         # If the guess was too small, measure the remaining tokens. They are decoded only after the
         # tail has been checked, since a call that is about to raise must not allocate their output.
@@ -150,7 +149,7 @@ class TokenReader(Reader):
         self.counted += rest_size
         tail, tail_used = self._read_one_token(rest[rest_read:])
         if self.will_raise:
-            return b"", used - read
+            return b"", used
 
         if rest_read:
             first_part = output
@@ -160,7 +159,7 @@ class TokenReader(Reader):
             filled += written
         output.seek(filled)
         filled += output.write(tail)
-        return shrink_to_bytes(output, filled), used + rest_read + tail_used
+        return shrink_to_bytes(output, filled), used + read + rest_read + tail_used
 
     def _read_one_token(self, data: memoryview) -> tuple[bytes, int]:
         """Start or continue a single token, and return its new output and the bytes used.
