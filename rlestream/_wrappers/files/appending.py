@@ -3,50 +3,89 @@
 import io
 import os
 from collections.abc import Callable
-from functools import partial
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 from ..._common.messages import drop_advice
 from ..._formats import Format
 from ..._formats.base import LARGEST_PIECE
-from ..._formats.frame.summary import measure_frames
+from ..._formats.frame.summary import NOTHING_CHECKED, CheckedPrefix, check_frames
 from ..._interface.decoder import Decoder
 from ..._interface.encoder import encode
 from .foreign import ForeignFile, OwnedFile, if_supported
 
-_Check = Callable[[io.BufferedReader], int]
+#: Returns the decoded size of a file, and raises ValueError if the file is unfinished.
+_Measure = Callable[[io.BufferedReader], int]
 
 #: The kernel checks this much of a file in one call. Of a longer block, the rest is skipped.
 _BUFFER_SIZE = 64 << 10
+_REMEMBERED_PATHS = 128
+
+
+@dataclass
+class _LastCheck:
+    """What the last append to a path found there.
+
+    It is only a hint, which `check_frames` compares with the file's bytes, and it is replaced in
+    one step. So it needs no lock, and does no harm when it is stale or inherited through a fork.
+    """
+
+    prefix: CheckedPrefix = NOTHING_CHECKED
+
+
+@lru_cache(maxsize=_REMEMBERED_PATHS)
+def _last_check_of(path: str | bytes) -> _LastCheck:
+    return _LastCheck()
 
 
 def prepare_append(file: Any, owned: bool, format: Format, item_size: int | None) -> bool:
-    """Move a file object to its end, and return whether there is data before that."""
+    """Check a path or a file object, and move the latter to its end.
+
+    Returns:
+        Whether the file already holds data. If that cannot be checked, any bytes count as data.
+
+    Raises:
+        ValueError: What is appended could not be read.
+    """
     if not format.joins:
         raise ValueError(f"cannot append to {format.name!r} data: readers stop at its end mark")
-    check = partial(_count_decoded, format, item_size)
+    measure: _Measure
+    if format.summarize:
+        last_check = _last_check_of(os.fspath(file)) if owned else _LastCheck()
+        measure = partial(_measure_frames, last_check)
+    else:
+        measure = partial(_measure_by_decoding, format, item_size)
     if owned:
-        return os.path.isfile(file) and _check_path(file, check)
+        return os.path.isfile(file) and _check_path(file, measure)
+    return _prepare_file_object(file, measure)
 
-    foreign, end = ForeignFile(file, owned=False), None
-    foreign.flush_file()
+
+def _prepare_file_object(file: Any, measure: _Measure) -> bool:
+    adapter = ForeignFile(file, owned=False)
+    adapter.flush_file()
+    end = None
     with if_supported():
-        end = foreign.seek(0, io.SEEK_END)
-    if end is None:  # it can only write where it is
+        end = adapter.seek(0, io.SEEK_END)
+    if end is None:  # it cannot seek, so it can only write where it is
         with if_supported():
             return bool(file.tell())
     if not end:
         return False
     try:
-        if _is_readable(foreign):
-            return _check(foreign, check)
+        if _is_readable(adapter):
+            return _check_file(adapter, measure)
     finally:
-        foreign.seek(end)
-    # A name may be that of an archive's member, or of a file elsewhere.
+        adapter.seek(end)
+
+    # The file is write-only, so try to read it through its name. That may be the name of an
+    # archive's member or of a file elsewhere, so it counts only if the sizes agree.
     path = getattr(file, "name", None)
     if not isinstance(path, str | bytes | os.PathLike) or not os.path.isfile(path):
         return True
-    return os.path.getsize(path) != end or _check_path(path, check)
+    if os.path.getsize(path) != end:
+        return True
+    return _check_path(path, measure)
 
 
 def _is_readable(file: ForeignFile) -> bool:
@@ -56,17 +95,19 @@ def _is_readable(file: ForeignFile) -> bool:
     return False
 
 
-def _check_path(path: Any, check: _Check) -> bool:
+def _check_path(path: Any, measure: _Measure) -> bool:
     with OwnedFile(path) as file:
-        return bool(file.read(1)) and _check(file, check)
+        is_empty = not file.read(1)
+        return not is_empty and _check_file(file, measure)
 
 
-def _check(file: io.RawIOBase, check: _Check) -> bool:
-    """Raise unless a file that is not empty is finished. Return whether it holds any data."""
+def _check_file(file: io.RawIOBase, measure: _Measure) -> bool:
+    """Raise unless `file`, which is not empty, is finished. Return whether it holds any data."""
     file.seek(0)
+    buffered: io.BufferedReader = io.BufferedReader(file, _BUFFER_SIZE)
     try:
-        with io.BufferedReader(file, _BUFFER_SIZE) as buffered:
-            return check(buffered) > 0
+        with buffered:
+            return measure(buffered) > 0
     except ValueError as error:
         drop_advice(error, offered={"format"})
         error.add_note(
@@ -75,12 +116,17 @@ def _check(file: io.RawIOBase, check: _Check) -> bool:
         raise
 
 
-def _count_decoded(format: Format, item_size: int | None, file: io.BufferedReader) -> int:
-    if format.summarize:
-        return measure_frames(file)
-    # With no headers to go by, decode it all, and then try whether more would decode too.
+def _measure_frames(last_check: _LastCheck, file: io.BufferedReader) -> int:
+    checked = check_frames(file, last_check.prefix)
+    last_check.prefix = checked
+    return checked.decoded_size
+
+
+def _measure_by_decoding(format: Format, item_size: int | None, file: io.BufferedReader) -> int:
+    """With no headers to go by, decode the whole file, and then try whether more would decode."""
     options: Any = {"item_size": item_size} if format.required else {}
-    decoder, size = Decoder(format.name, **options), 0
+    decoder = Decoder(format.name, **options)
+    size = 0
     while chunk := file.read(LARGEST_PIECE):
         size += len(decoder.feed(chunk, LARGEST_PIECE))
         while not decoder.needs_input:

@@ -1,12 +1,13 @@
 """A reader sees what is appended to its file, and an append checks what is already there."""
 
 import io
+import os
 from unittest.mock import patch
 
 import pytest
 
 import rlestream
-from rlestream import DecodeError, TruncatedError, encode
+from rlestream import DecodeError, TruncatedError, _kernels, encode
 from rlestream._formats.frame import summary
 
 from ...samples import noise
@@ -144,12 +145,47 @@ def test_an_append_judges_any_damage_as_the_list_of_headers_does():
     def listed_size(file):
         return summary.summarize_frames(file).decoded_size
 
+    def checked_size(file):
+        return summary.check_frames(file).decoded_size
+
     short = encode(FIRST) + encode(b"") + encode(bytes(100))
     whole = short + encode(noise(20_000)) + short
     for place in [*range(len(short) + 20), *range(len(whole) - len(short) - 20, len(whole))]:
         flipped = whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]
         for content in whole[:place], flipped:
-            assert outcome(summary.measure_frames, content) == outcome(listed_size, content), place
+            assert outcome(checked_size, content) == outcome(listed_size, content), place
+
+
+def test_an_append_notices_any_change_since_the_last(path):
+    def refusal(file):
+        try:
+            rlestream.open(file, "ab").abort()
+        except DecodeError as error:
+            return type(error), str(error)
+
+    whole = encode(FIRST) + encode(b"") + encode(bytes(100))
+    refused = 0
+    for place in range(len(whole)):
+        flipped = whole[:place] + bytes([whole[place] ^ 1]) + whole[place + 1 :]
+        for content in whole[:place], flipped, whole + whole[:place], whole + flipped:
+            path.write_bytes(whole)
+            assert refusal(path) is None
+            before = path.stat()
+            path.write_bytes(content)
+            os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+            expected = refusal(io.BytesIO(content))  # of which nothing is remembered
+            assert refusal(path) == expected, place
+            refused += expected is not None
+    assert refused > 3 * len(whole)
+
+
+def test_an_append_walks_only_what_is_new_since_the_last(path):
+    path.write_bytes(encode(FIRST) * 100)
+    rlestream.open(path, "ab").abort()
+    append(path, encode(SECOND))
+    with patch.object(_kernels.active, "walk_blocks", wraps=_kernels.active.walk_blocks) as walk:
+        rlestream.open(path, "ab").abort()
+    assert [call.args[0] for call in walk.call_args_list] == [encode(SECOND)]
 
 
 def test_an_append_leaves_short_frames_to_the_kernel(path):
