@@ -44,9 +44,14 @@ def test_the_same_strings_as_pycocotools(backend, height, width, dtype, layout, 
     assert np.array_equal(decoded, inside)
 
 
-@pytest.mark.parametrize(
-    ("counts", "text"), [([2, 3, 1], "231"), ([1000], "Xo0"), ([5, 7, 9, 6, 11, 23], "579O2a0")]
-)
+COUNTS = {
+    "single digits": ([2, 3, 1], "231"),
+    "several digits": ([1000], "Xo0"),
+    "differences": ([5, 7, 9, 6, 11, 23], "579O2a0"),
+}
+
+
+@pytest.mark.parametrize(("counts", "text"), COUNTS.values(), ids=COUNTS)
 def test_counts_in_every_form(backend, counts, text):
     mask = np.repeat(np.arange(len(counts)) % 2, counts)[:, None]
     assert coco.encode(mask)["counts"] == text
@@ -60,28 +65,30 @@ def test_what_counts_as_foreground():
     assert coco.encode(np.broadcast_to(np.uint8(7), (2, 3)))["counts"] == "06"
 
 
+BAD_COUNTS = {
+    "an empty string": ("", TruncatedError, 0, "less than"),
+    "a short string": ("23", TruncatedError, 2, "less than"),
+    "a short list": ([2, 3], TruncatedError, 2, "less than"),
+    "a cut number": ("231X", TruncatedError, 4, "inside a number"),
+    "a long string": ("232", CorruptError, 2, "more than"),
+    "a long list": ([6, 0, 1], CorruptError, 2, "more than"),
+    "a negative count in a string": ("2O", CorruptError, 1, "negative"),
+    "a difference below zero": ("111N", CorruptError, 3, "negative"),
+    "an excess that a negative count cancels": ([7, -1], CorruptError, 0, "more than"),
+    "a negative count in a list": ([1, -1], CorruptError, 1, "negative"),
+    "too many digits": ("2" + "o" * 12 + "0", CorruptError, 1, "overflows"),
+    "over 64 bits": ([1, 1 << 64], CorruptError, 1, "overflows"),
+    "a character below the digits": ("2X/", CorruptError, 2, "character"),
+    "a character above the digits": ("2p", CorruptError, 1, "character"),
+    "a character beyond ASCII": ("2é", CorruptError, 1, "character"),
+    "a line ending": ("231\n", CorruptError, 3, "character"),
+    "a float": ([2, 4.0], CorruptError, 1, "whole numbers"),
+    "None": (None, CorruptError, 0, "whole numbers"),
+}
+
+
 @pytest.mark.parametrize(
-    ("counts", "error", "offset", "message"),
-    [
-        ("", TruncatedError, 0, "less than"),
-        ("23", TruncatedError, 2, "less than"),
-        ([2, 3], TruncatedError, 2, "less than"),
-        ("231X", TruncatedError, 4, "inside a number"),
-        ("232", CorruptError, 2, "more than"),
-        ([6, 0, 1], CorruptError, 2, "more than"),
-        ("2O", CorruptError, 1, "negative"),
-        ("111N", CorruptError, 3, "negative"),
-        ([7, -1], CorruptError, 0, "more than"),
-        ([1, -1], CorruptError, 1, "negative"),
-        ("2" + "o" * 12 + "0", CorruptError, 1, "overflows"),
-        ([1, 1 << 64], CorruptError, 1, "overflows"),
-        ("2X/", CorruptError, 2, "character"),
-        ("2p", CorruptError, 1, "character"),
-        ("2é", CorruptError, 1, "character"),
-        ("231\n", CorruptError, 3, "character"),
-        ([2, 4.0], CorruptError, 1, "whole numbers"),
-        (None, CorruptError, 0, "whole numbers"),
-    ],
+    ("counts", "error", "offset", "message"), BAD_COUNTS.values(), ids=BAD_COUNTS
 )
 def test_bad_counts(backend, counts, error, offset, message):
     with pytest.raises(error, match=message) as caught:
@@ -101,18 +108,26 @@ def test_any_text_ends_the_same_everywhere(text, size):
     on_every_backend(outcome)
 
 
-@pytest.mark.parametrize(
-    ("rle", "error", "message"),
-    [
-        ([[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]], TypeError, "polygons"),
-        ({"size": [9, 9], "counts": [[1, 2, 3, 4, 5, 6]]}, TypeError, "polygons"),
-        ([{"size": [1, 1], "counts": "1"}], TypeError, "one dict"),
-        ({"size": [1, 1]}, CorruptError, "needs"),
-        ({"size": [-1, -1], "counts": "1"}, CorruptError, "needs"),
-        ({"size": [1, 1, 1], "counts": "1"}, CorruptError, "needs"),
-        ({"size": [1 << 16, (1 << 15) + 1], "counts": "1"}, LimitError, "max_size"),
-    ],
-)
+NOT_MASKS = {
+    "polygons": ([[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]], TypeError, "polygons"),
+    "polygons as the counts": (
+        {"size": [9, 9], "counts": [[1, 2, 3, 4, 5, 6]]},
+        TypeError,
+        "polygons",
+    ),
+    "a list of masks": ([{"size": [1, 1], "counts": "1"}], TypeError, "one dict"),
+    "no counts": ({"size": [1, 1]}, CorruptError, "needs"),
+    "a negative size": ({"size": [-1, -1], "counts": "1"}, CorruptError, "needs"),
+    "three dimensions": ({"size": [1, 1, 1], "counts": "1"}, CorruptError, "needs"),
+    "over the default limit": (
+        {"size": [1 << 16, (1 << 15) + 1], "counts": "1"},
+        LimitError,
+        "max_size",
+    ),
+}
+
+
+@pytest.mark.parametrize(("rle", "error", "message"), NOT_MASKS.values(), ids=NOT_MASKS)
 def test_what_is_no_mask(rle, error, message):
     with pytest.raises(error, match=message):
         coco.decode(rle)
@@ -148,8 +163,10 @@ def test_real_masks(backend):
         assert coco.encode(mask)["counts"] == coco.encode(mask.copy("C"))["counts"] == theirs(mask)
 
 
-@pytest.mark.parametrize("shape", [(0, 3), (1, 1), (7, 9), (70, 3)])
-@pytest.mark.parametrize("share", [0, 0.5, 1])
+@pytest.mark.parametrize(
+    "shape", [(0, 3), (1, 1), (7, 9), (70, 3)], ids=["empty", "one pixel", "wide", "tall"]
+)
+@pytest.mark.parametrize("share", [0, 0.5, 1], ids=["background", "mixed", "foreground"])
 def test_counts_as_a_list(shape, share):
     mask = 3 * (np.random.default_rng(0).random(shape) < share)
     rle = json.loads(json.dumps(coco.encode(mask, as_list=True)))

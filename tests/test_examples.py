@@ -28,7 +28,7 @@ def test_send_file(tmp_path):
 
 
 @pytest.mark.anyio
-@pytest.mark.parametrize("sent", [b"\x89RLE", b"garbage"])
+@pytest.mark.parametrize("sent", [b"\x89RLE", b"garbage"], ids=["a cut header", "garbage"])
 async def test_a_client_that_breaks_off_does_not_stop_the_server(tmp_path, sent):
     example = runpy.run_path(str(EXAMPLES / "send_file.py"))
     (tmp_path / "empty").touch()
@@ -100,7 +100,7 @@ def dicom():
 
 
 @pytest.mark.parametrize("dtype", ["u1", "<i2", ">u2", "<u4"])
-@pytest.mark.parametrize("samples", [1, 3])
+@pytest.mark.parametrize("samples", [1, 3], ids=["grey", "RGB"])
 def test_pydicom_reads_the_frames_that_are_written(dicom, dtype, samples):
     width = np.dtype(dtype).itemsize
     pixels = np.frombuffer(runny(31 * 45 * samples * width), dtype).reshape(31, 45, samples)

@@ -38,7 +38,15 @@ def test_the_bits_are_the_codes_in_order(data):
     assert book.decode(bits, len(data)) == data
 
 
-@pytest.mark.parametrize("data", [b"", b"a" * 99, bytes(range(256)), fibonacci(20)], ids=range(4))
+EXTREME_DATA = {
+    "empty": b"",
+    "one value": b"a" * 99,
+    "every value once": bytes(range(256)),
+    "Fibonacci counts": fibonacci(20),
+}
+
+
+@pytest.mark.parametrize("data", EXTREME_DATA.values(), ids=EXTREME_DATA)
 def test_extreme_histograms(data):
     book = Codebook.from_data(np.frombuffer(data, "u1"))
     assert Codebook(book.frequencies).decode(book.encode(data), len(data)) == data
@@ -68,16 +76,16 @@ def test_bad_input():
         Codebook({}).decode(b"", 1)
 
 
-@pytest.mark.parametrize(
-    ("table", "error"),
-    [
-        ({256: 1}, ValueError),
-        ({1: -1}, ValueError),
-        ({"a": 1}, TypeError),
-        ({1: 0.5}, TypeError),
-        (b"ab", TypeError),
-    ],
-)
+BAD_TABLES = {
+    "a value over 255": ({256: 1}, ValueError),
+    "a negative count": ({1: -1}, ValueError),
+    "a string as a value": ({"a": 1}, TypeError),
+    "a fractional count": ({1: 0.5}, TypeError),
+    "not a mapping": (b"ab", TypeError),
+}
+
+
+@pytest.mark.parametrize(("table", "error"), BAD_TABLES.values(), ids=BAD_TABLES)
 def test_bad_tables(table, error):
     with pytest.raises(error):
         Codebook(table)

@@ -21,15 +21,15 @@ def peak_mib():
 """
 
 
-@pytest.mark.parametrize(
-    ("format", "bomb"),
-    [
-        ("frame", "zeros('frame', 3 << 30)"),
-        ("text", "b'999999999999a'"),
-        ("text", "b'999999a' * 9999"),
-        ("pairs", r"b'\xffa' * (13 << 20)"),
-    ],
-)
+BOMBS = {
+    "a frame of zeros": ("frame", "zeros('frame', 3 << 30)"),
+    "one huge run of text": ("text", "b'999999999999a'"),
+    "many long runs of text": ("text", "b'999999a' * 9999"),
+    "many full pairs": ("pairs", r"b'\xffa' * (13 << 20)"),
+}
+
+
+@pytest.mark.parametrize(("format", "bomb"), BOMBS.values(), ids=BOMBS)
 def test_a_bomb_is_refused_before_it_is_allocated(format, bomb):
     script = f"""{UNDER_ONE_GIB}
 for options in {{}}, {{"max_size": 5 << 29}}:

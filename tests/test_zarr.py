@@ -21,15 +21,15 @@ def create(path, configuration, **options):
     return zarr.create_array(path, data=VALUES, chunks=(32, 32), compressors=codec, **options)
 
 
-@pytest.mark.parametrize(
-    "configuration",
-    [
-        {"method": "runs"},
-        {"method": "smallest"},
-        {"method": "best", "item_size": 2},
-        {"method": "best", "row_bytes": 0},
-    ],
-)
+CONFIGURATIONS = {
+    "runs": {"method": "runs"},
+    "smallest": {"method": "smallest"},
+    "a given item size": {"method": "best", "item_size": 2},
+    "no rows": {"method": "best", "row_bytes": 0},
+}
+
+
+@pytest.mark.parametrize("configuration", CONFIGURATIONS.values(), ids=CONFIGURATIONS)
 def test_chunks_are_frames_and_the_configuration_is_kept(tmp_path, configuration):
     create(tmp_path, configuration)
     codec = json.loads((tmp_path / "zarr.json").read_text())["codecs"][-1]

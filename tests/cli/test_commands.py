@@ -96,29 +96,42 @@ def test_version_and_bench():
     assert f"{len(encode(DATA, 'pcx64')):,}" in report
 
 
-@pytest.mark.parametrize(
-    ("arguments", "message"),
-    [
-        ("missing", "missing: No such file"),
-        ("folder", "folder: Is a directory"),
-        ("data -o folder -f", "folder: Is a directory"),
-        ("data -o nowhere/x", "nowhere/x: No such file"),
-        ("data -o nowhere/", "nowhere/: No such file"),
-        ("data -f -o nowhere/../data", "the input itself" if IS_WINDOWS else "No such file"),
-        ("data -o cut.rle", "cut.rle: already exists; use -f"),
-        ("data -o data -f", "data: the output is the input"),
-        ("data -o twin -f", "twin: the output is the input"),
-        pytest.param("data -o link -f", "link: the output is the input", marks=needs_symlinks),
-        ("-d cut.rle --rm", "cut.rle: the input ends before"),
-        ("-d cut.rle -f -o data", "cut.rle: the input ends before"),
-        ("-t cut.rle", "cut.rle: the input ends before"),
-        ("-d gzip.rle", "gzip.rle: the input is not an rlestream frame (it looks like gzip)"),
-        ("-d data", "data: the name does not end in .rle"),
-        ("-d cut.rle --max-size 1K", "larger than --max-size 1024"),
-        ("data --format tga --item-size 3", "data: the input ends inside a pixel"),
-        pytest.param("data -o /dev/full --rm", "/dev/full: No space left", marks=linux_only),
-    ],
-)
+FAILURES = {
+    "a missing input": ("missing", "missing: No such file"),
+    "a folder as the input": ("folder", "folder: Is a directory"),
+    "a folder as the output": ("data -o folder -f", "folder: Is a directory"),
+    "an output in a missing folder": ("data -o nowhere/x", "nowhere/x: No such file"),
+    "a missing folder as the output": ("data -o nowhere/", "nowhere/: No such file"),
+    "the input through a missing folder": (
+        "data -f -o nowhere/../data",
+        "the input itself" if IS_WINDOWS else "No such file",
+    ),
+    "an output that exists": ("data -o cut.rle", "cut.rle: already exists; use -f"),
+    "the input as the output": ("data -o data -f", "data: the output is the input"),
+    "a hard link to the input": ("data -o twin -f", "twin: the output is the input"),
+    "a symbolic link to the input": pytest.param(
+        "data -o link -f", "link: the output is the input", marks=needs_symlinks
+    ),
+    "removing a truncated input": ("-d cut.rle --rm", "cut.rle: the input ends before"),
+    "overwriting from a truncated input": (
+        "-d cut.rle -f -o data",
+        "cut.rle: the input ends before",
+    ),
+    "testing a truncated input": ("-t cut.rle", "cut.rle: the input ends before"),
+    "a gzip file": (
+        "-d gzip.rle",
+        "gzip.rle: the input is not an rlestream frame (it looks like gzip)",
+    ),
+    "no suffix": ("-d data", "data: the name does not end in .rle"),
+    "over the limit": ("-d cut.rle --max-size 1K", "larger than --max-size 1024"),
+    "part of a pixel": ("data --format tga --item-size 3", "data: the input ends inside a pixel"),
+    "a full disk": pytest.param(
+        "data -o /dev/full --rm", "/dev/full: No space left", marks=linux_only
+    ),
+}
+
+
+@pytest.mark.parametrize(("arguments", "message"), FAILURES.values(), ids=FAILURES)
 def test_a_failure_is_one_line_and_changes_nothing(arguments, message):
     Path("folder").mkdir()
     os.link("data", "twin")
@@ -190,9 +203,11 @@ def test_a_closed_pipe():
 
 
 @windows_lacks("these signals")
-@pytest.mark.parametrize("number", [getattr(signal, f"SIG{name}", 0) for name in SIGNALS.split()])
-def test_a_signal_leaves_nothing(number):
+@pytest.mark.parametrize("name", SIGNALS.split())
+def test_a_signal_leaves_nothing(name):
     import resource
+
+    number = getattr(signal, f"SIG{name}")
 
     def heed():
         signal.signal(number, signal.SIG_DFL)
@@ -264,7 +279,7 @@ def test_zeros_become_holes():
 
 
 @windows_lacks("GNU tar")
-@pytest.mark.parametrize("flags", ["--method best", "-9"])
+@pytest.mark.parametrize("flags", ["--method best", "-9"], ids=["a method", "a level"])
 def test_tar(flags):
     program = f"{COMMAND} {flags}"
     subprocess.run(["tar", "-I", program, "-cf", "all.tar.rle", "data"], check=True)

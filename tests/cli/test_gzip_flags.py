@@ -6,16 +6,21 @@ from rlestream import encode
 
 from .running import COMMAND, DATA, files, run
 
+LEVELS = {
+    "-1": {"method": "runs"},
+    "-3": {"method": "runs"},
+    "--fast": {"method": "runs"},
+    "-9 -2": {"method": "runs"},
+    "-4": {"method": "best"},
+    "-9": {"method": "best"},
+    "--best": {"method": "best"},
+    "-n9k": {"method": "best"},
+    "--method huffman -9": {"method": "huffman"},
+    "-9 --format pcx": {"format": "pcx"},
+}
 
-@pytest.mark.parametrize(
-    ("flags", "options"),
-    [
-        *((flag, {"method": "runs"}) for flag in ("-1", "-3", "--fast", "-9 -2")),
-        *((flag, {"method": "best"}) for flag in ("-4", "-9", "--best", "-n9k")),
-        ("--method huffman -9", {"method": "huffman"}),
-        ("-9 --format pcx", {"format": "pcx"}),
-    ],
-)
+
+@pytest.mark.parametrize(("flags", "options"), LEVELS.items(), ids=LEVELS)
 def test_levels(flags, options):
     coded = run(*flags.split(), input=DATA)
     assert coded == encode(DATA, **options)
@@ -36,7 +41,7 @@ def test_an_unknown_word_with_a_space_is_wrong_usage():
     assert files() == {"data": DATA}
 
 
-@pytest.mark.parametrize("size", [1, 512, 3 << 20])
+@pytest.mark.parametrize("size", [1, 512, 3 << 20], ids=["a byte", "a sector", "several reads"])
 def test_zeros_after_a_frame(size):
     padded = encode(DATA) + bytes(size)
     assert "the rest after a frame is zeros" in run("-t", input=padded, status=1)

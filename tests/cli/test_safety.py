@@ -60,8 +60,10 @@ def test_an_input_that_shrinks_is_not_padded():
 
 
 @needs_modes
-@pytest.mark.parametrize("name", ["-", "/dev/stdin"])
-@pytest.mark.parametrize(("mode", "umask"), [(0o644, 0o077), (0o600, 0o027)])
+@pytest.mark.parametrize("name", ["-", "/dev/stdin"], ids=["a dash", "a device name"])
+@pytest.mark.parametrize(
+    ("mode", "umask"), [(0o644, 0o077), (0o600, 0o027)], ids=["a stricter umask", "a looser umask"]
+)
 def test_an_output_from_standard_input_follows_the_umask(name, mode, umask):
     os.chmod("data", mode)
     with open("data", "rb") as source:
@@ -78,7 +80,7 @@ def test_a_name_for_an_open_file_is_never_removed():
 
 
 @needs_modes
-@pytest.mark.parametrize("name", ["data", "-"])
+@pytest.mark.parametrize("name", ["data", "-"], ids=["from a file", "from standard input"])
 def test_overwriting_never_widens_a_mode(name):
     os.chmod("data", 0o666)
     Path("out").touch()
@@ -114,7 +116,11 @@ def test_a_mask_is_not_taken_for_the_groups_rights():
 
 
 @pytest.mark.skipif(os.name != "posix" or os.geteuid(), reason="it needs root, to act as a user")
-@pytest.mark.parametrize(("mode", "expected"), [(0o640, 0o600), (0o604, 0o600), (0o664, 0o644)])
+@pytest.mark.parametrize(
+    ("mode", "expected"),
+    [(0o640, 0o600), (0o604, 0o600), (0o664, 0o644)],
+    ids=["only the group reads", "only others read", "both read"],
+)
 def test_a_foreign_group_gains_nothing(mode, expected):
     # The first run loads the modules, which the user may not be able to read.
     script = """
@@ -135,7 +141,9 @@ sys.exit(main())
 
 
 @needs_symlinks
-@pytest.mark.parametrize("target_exists", [False, True])
+@pytest.mark.parametrize(
+    "target_exists", [False, True], ids=["a dangling link", "a link to a file"]
+)
 def test_a_link_is_followed_only_by_force(target_exists):
     os.symlink("target", "link")
     if target_exists:
