@@ -1,4 +1,4 @@
-"""Compress a file, coding in one task while another writes.
+"""Compress a file in one task, while another task writes the output.
 
 Usage: python examples/file_pipeline.py INPUT OUTPUT.rle
 """
@@ -12,8 +12,10 @@ from anyio.streams.file import FileWriteStream
 import rlestream
 
 
-async def code(path: str, queue: ObjectSendStream[bytes]) -> None:
-    # If reading fails, the stream is left with no end mark, and the output cannot pass for whole.
+async def compress(path: str, queue: ObjectSendStream[bytes]) -> None:
+    """Read the file, and put its compressed bytes in the queue."""
+    # If reading fails, the stream gets no end mark, so the output is never taken for complete.
+    # Nobody is waiting for each piece, so autoflush is off, which lets the encoder fill its blocks.
     async with (
         rlestream.RLESendStream(queue, autoflush=False) as stream,
         await anyio.open_file(path, "rb") as file,
@@ -23,17 +25,18 @@ async def code(path: str, queue: ObjectSendStream[bytes]) -> None:
 
 
 async def write(path: str, queue: ObjectReceiveStream[bytes]) -> None:
+    """Write everything from the queue to the file."""
     async with queue, await FileWriteStream.from_path(path) as file:
         async for piece in queue:
             await file.send(piece)
 
 
 async def main(source: str, target: str) -> None:
-    # A short queue makes a slow disk stall the coder, and so keeps memory flat.
-    coded, to_write = anyio.create_memory_object_stream[bytes](4)
+    # The queue is short, so a slow disk makes the encoder wait, and memory stays bounded.
+    send_end, receive_end = anyio.create_memory_object_stream[bytes](4)
     async with anyio.create_task_group() as tasks:
-        tasks.start_soon(code, source, coded)
-        tasks.start_soon(write, target, to_write)
+        tasks.start_soon(compress, source, send_end)
+        tasks.start_soon(write, target, receive_end)
 
 
 if __name__ == "__main__":

@@ -9,25 +9,37 @@ from typing import BinaryIO
 
 import rlestream
 
+# The magic number, the encoding, the image's bounds, the planes, and the bytes in a plane's line.
 HEADER = struct.Struct("<BxBx4H53xBH60x")
-PIECE = 64 << 10
+MAGIC = 10
+RUN_LENGTH_ENCODING = 1
+# A palette is the last thing in the file: a marker byte, and then 256 RGB colours.
+PALETTE_MARKER = 12
+PALETTE_SIZE = 256 * 3
+CHUNK_SIZE = 64 << 10
 
 
 def read_pcx(file: BinaryIO, pixels: BinaryIO) -> bytes | None:
-    """Write the scan lines, padding and all, to `pixels`. Return the 256-colour palette, if any."""
+    """Write the scan lines, with their padding, to `pixels`. Return the palette, if any."""
     header = file.read(HEADER.size).ljust(HEADER.size, b"\0")
-    magic, is_coded, _, top, _, bottom, planes, line_bytes = HEADER.unpack(header)
-    if (magic, is_coded) != (10, 1):
-        raise ValueError("this is no run-length coded PCX file")
+    magic, encoding, _left, top, _right, bottom, planes, line_bytes = HEADER.unpack(header)
+    if magic != MAGIC or encoding != RUN_LENGTH_ENCODING:
+        raise ValueError("this is not a run-length encoded PCX file")
 
     # Nothing marks the end of the pixels, so the decoder must be told their size.
-    decoder = rlestream.Decoder("pcx", decoded_size=(bottom - top + 1) * planes * line_bytes)
-    while not decoder.eof and (chunk := file.read(PIECE)):
+    height = bottom - top + 1
+    decoder = rlestream.Decoder("pcx", decoded_size=height * planes * line_bytes)
+    while not decoder.eof:
+        chunk = file.read(CHUNK_SIZE)
+        if not chunk:
+            break
         pixels.write(decoder.feed(chunk))
-    pixels.write(decoder.flush())
+    pixels.write(decoder.flush())  # raises if the file ended too early
 
-    trailer = (decoder.unused_data + file.read())[-769:]
-    return trailer[1:] if len(trailer) == 769 and trailer[0] == 12 else None
+    rest = decoder.unused_data + file.read()
+    if len(rest) > PALETTE_SIZE and rest[-PALETTE_SIZE - 1] == PALETTE_MARKER:
+        return rest[-PALETTE_SIZE:]
+    return None
 
 
 if __name__ == "__main__":

@@ -9,7 +9,6 @@ import math
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
 from pathlib import Path
 
 import anyio
@@ -18,10 +17,10 @@ from anyio.streams.file import FileReadStream
 
 import rlestream
 
-PIECE = 1 << 20
+PIECE_SIZE = 1 << 20
 
 
-class Counting(ByteStream):
+class CountingStream(ByteStream):
     """A transport that counts the bytes sent through it."""
 
     def __init__(self, transport: ByteStream) -> None:
@@ -43,6 +42,7 @@ class Counting(ByteStream):
 
 
 async def answer_with_digest(stream: rlestream.RLEStream) -> None:
+    """Serve one client: receive all its data, and reply with the SHA-256 of that."""
     try:
         async with stream:
             digest = hashlib.sha256()
@@ -50,32 +50,34 @@ async def answer_with_digest(stream: rlestream.RLEStream) -> None:
                 digest.update(piece)
             await stream.send(digest.digest())
     except (rlestream.DecodeError, anyio.BrokenResourceError, OSError) as error:
-        # An exception that left a handler would stop the whole server.
+        # An exception that escaped from this handler would stop the whole server.
         print(f"a client broke off: {error!r}", file=sys.stderr)
 
 
 async def send(path: Path, port: int) -> tuple[int, int]:
-    """Return the file's size, and the bytes that crossed the socket."""
-    size, digest = 0, hashlib.sha256()
+    """Send a file, and check the server's digest. Return the file's size and the bytes sent."""
+    size = 0
+    digest = hashlib.sha256()
     async with await FileReadStream.from_path(path) as file:
-        socket = Counting(await anyio.connect_tcp("127.0.0.1", port))
+        socket = CountingStream(await anyio.connect_tcp("127.0.0.1", port))
         async with rlestream.RLEStream(socket, autoflush=False) as stream:
             while True:
                 try:
-                    piece = await file.receive(PIECE)
+                    piece = await file.receive(PIECE_SIZE)
                 except anyio.EndOfStream:
                     break
                 await stream.send(piece)
                 digest.update(piece)
                 size += len(piece)
-            await stream.send_eof()
+            await stream.send_eof()  # ends our direction; the server can still reply
             answer = b"".join([piece async for piece in stream])
     if answer != digest.digest():
-        raise ValueError("the server got other bytes than were sent")
+        raise ValueError("the server received different bytes from those that were sent")
     return size, socket.sent
 
 
 async def main(path: Path) -> None:
+    """Run a server and a client in this process, and report on the transfer."""
     listener = rlestream.RLEListener(await anyio.create_tcp_listener(local_host="127.0.0.1"))
     async with listener, anyio.create_task_group() as tasks:
         tasks.start_soon(listener.serve, answer_with_digest)
@@ -91,28 +93,39 @@ async def main(path: Path) -> None:
 
 
 def write_masks(path: Path, count: int = 128, side: int = 512) -> None:
-    """Write slices through a ball with a core: label 1 around label 2."""
+    """Write sample data: `count` slices through a ball of label 1, which has a core of label 2."""
+    middle = side // 2
     with path.open("wb") as file:
-        for z in range(count):
-            for y in range(side):
+        for depth in range(count):
+            z = 2 * depth / count - 1  # z, y and the radii are on a scale from -1 to 1
+            for line in range(side):
+                y = 2 * line / side - 1
                 row = bytearray(side)
                 for label, radius in (1, 0.9), (2, 0.4):
-                    left = radius**2 - (2 * z / count - 1) ** 2 - (2 * y / side - 1) ** 2
-                    half = round(math.sqrt(max(0, left)) * side / 2)
-                    row[side // 2 - half : side // 2 + half] = bytes([label]) * 2 * half
+                    x = math.sqrt(max(0, radius**2 - z**2 - y**2))
+                    half_width = round(x * middle)
+                    row[middle - half_width : middle + half_width] = bytes([label]) * 2 * half_width
                 file.write(row)
+
+
+def run(path: Path) -> int:
+    """Transfer the file, and return the exit status."""
+    status = 0
+    try:
+        anyio.run(main, path)
+    except* OSError as failures:  # a task group wraps its errors in an ExceptionGroup
+        print(f"cannot send {path}: {failures.exceptions[0]}", file=sys.stderr)
+        status = 1
+    return status
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Send a file through a compressed socket.")
     parser.add_argument("file", nargs="?", type=Path, help="default: generated label masks")
     path = parser.parse_args().file
-    with ExitStack() as stack:
-        if path is None:
-            path = Path(stack.enter_context(tempfile.TemporaryDirectory()), "masks.raw")
-            write_masks(path)
-        try:
-            anyio.run(main, path)
-        except* OSError as failures:
-            print(f"cannot send {path}: {failures.exceptions[0]}", file=sys.stderr)
-            stack.callback(sys.exit, 1)
+    if path is not None:
+        sys.exit(run(path))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "masks.raw")
+        write_masks(path)
+        sys.exit(run(path))

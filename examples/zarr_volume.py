@@ -12,19 +12,21 @@ import dask.array as da
 import zarr
 from dask.distributed import Client, LocalCluster
 
-SIDE, CHUNK = 128, 64
+SIDE = 128
+CHUNK_SIDE = 64
 
 
 def main(folder: str) -> None:
     volume = zarr.create_array(
         folder,
         shape=(SIDE,) * 3,
-        chunks=(CHUNK,) * 3,
+        chunks=(CHUNK_SIDE,) * 3,
         dtype="uint16",
         compressors={"name": "rlestream", "configuration": {"method": "best"}},
     )
     z, y, x = da.indices(volume.shape, chunks=volume.chunks) - SIDE // 2
-    shells = da.sqrt(x**2 + y**2 + z**2) // 16  # a label for each, like the layers of an onion
+    shells = da.sqrt(x**2 + y**2 + z**2) // 16  # concentric shells, each with its own label
+    # Each task writes a whole chunk of its own, so no lock is needed.
     da.store(shells.astype("uint16"), volume, lock=False)
 
     stored = sum(path.stat().st_size for path in Path(folder).rglob("*") if path.is_file())
