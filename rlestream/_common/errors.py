@@ -31,12 +31,27 @@ class DecodeError(ValueError):
 
 
 class CorruptError(DecodeError):
-    """The input is damaged, or is not in the format. See `DecodeError` for the arguments."""
+    """The input is damaged, or is not in the format.
+
+    Args:
+        message: What is wrong.
+        offset: Where the bad token or block starts in the encoded input.
+    """
 
 
 class TruncatedError(DecodeError):
-    """The input ends before the stream is complete. See `DecodeError` for the arguments."""
+    """The input ends before the stream is complete.
+
+    Args:
+        message: What is wrong.
+        offset: The length of the encoded input.
+    """
 
 
 class LimitError(DecodeError):
-    """The output would pass a limit, such as `max_size`. See `DecodeError` for the arguments."""
+    """The output would pass a limit, such as `max_size`.
+
+    Args:
+        message: What is wrong.
+        offset: Where the token or block that would pass the limit starts in the encoded input.
+    """
