@@ -37,7 +37,7 @@ class FrameCodec(Codec):  # type: ignore[misc]
         options = {"method": method, "item_size": item_size, "row_bytes": row_bytes}
         # numcodecs saves a codec's attributes as its configuration. Options that are None are not
         # set at all, so that releases which do not know them can still read that configuration.
-        vars(self).update(find_format("frame").check_encoding(options))
+        self.__dict__.update(find_format("frame").check_encoding(options))
 
     def encode(self, buf: Any) -> bytes:
         """Encode a buffer, and return it as one frame.
