@@ -25,7 +25,7 @@ from ._wrappers.array_files.array_file import ArrayFile
 from ._wrappers.array_files.following import follow
 from ._wrappers.array_files.saving import load, save
 from ._wrappers.array_files.stack_writer import StackWriter
-from ._wrappers.files.foreign import File
+from ._wrappers.files.file_objects import File
 
 __all__ = [
     "ArrayDecoder",

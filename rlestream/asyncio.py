@@ -11,7 +11,7 @@ from typing import Any, Unpack
 from ._common.options import FormatName, Options
 from ._formats import OPTION_NAMES, find_format
 from ._machines.encoding import EncodingMachine
-from ._wrappers.asyncio.intake import Intake
+from ._wrappers.asyncio.incoming import Incoming
 from ._wrappers.asyncio.reader import StreamReader
 from ._wrappers.asyncio.writer import StreamWriter
 from ._wrappers.stepper import ByteStepper
@@ -77,8 +77,8 @@ def wrap(
 ) -> tuple[StreamReader, StreamWriter]:
     """Return a pair that decodes from `reader` and encodes to `writer`, which it takes over."""
     encoding, decoding = find_format(format).split_options(options)
-    intake = Intake(reader, ByteStepper(format, decoding, cooperative=True))
-    return StreamReader(intake), StreamWriter(writer, EncodingMachine(format, encoding), intake)
+    incoming = Incoming(reader, ByteStepper(format, decoding, cooperative=True))
+    return StreamReader(incoming), StreamWriter(writer, EncodingMachine(format, encoding), incoming)
 
 
 async def open_connection(

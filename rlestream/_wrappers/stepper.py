@@ -59,7 +59,7 @@ class Stepper(Generic[_Piece]):
     def finished(self) -> bool:
         return self._end_is_checked or self._machine.eof
 
-    def claim_turn(self) -> bool:
+    def claim_checkpoint(self) -> bool:
         """Return whether an async reader must let other tasks run now, and if so, count anew.
 
         Waiting for input lets them run by itself, unless the input is always at hand.

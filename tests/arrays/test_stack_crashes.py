@@ -14,7 +14,7 @@ import pytest
 import rlestream
 from rlestream import CorruptError, DecodeError, TruncatedError, arrays
 from rlestream._wrappers.array_files import stack_writer
-from rlestream._wrappers.files.foreign import OwnedFile
+from rlestream._wrappers.files.file_objects import OwnedFile
 from rlestream.arrays import StackWriter
 
 from ..support import ROOT, run_python, windows_lacks

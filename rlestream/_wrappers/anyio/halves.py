@@ -101,9 +101,9 @@ class SendingHalf(Sender):
         except AttributeError as error:  # how TLSStream refuses on a connection that uvloop lost
             raise NotImplementedError("the transport cannot half-close") from error
 
-    async def _take_leave(self, state: State) -> None:
+    async def _finish_sending(self, state: State) -> None:
         if self._receiver.peer_has_ended:
-            await super()._take_leave(state)
+            await super()._finish_sending(state)
             return
 
         # Both at once, or two peers that close together could each wait to write an end mark.
@@ -111,7 +111,7 @@ class SendingHalf(Sender):
         async with create_task_group() as tasks:
             tasks.start_soon(self._receiver.discard_input)
             try:
-                await super()._take_leave(state)
+                await super()._finish_sending(state)
                 if state is not HALF_CLOSED:
                     with suppress(NotImplementedError, ClosedResourceError, BusyResourceError):
                         await self._half_close()

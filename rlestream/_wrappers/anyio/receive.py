@@ -42,7 +42,7 @@ class Receiver(Generic[_Piece]):
         with self._guard:
             while True:
                 # Nothing is awaited between taking output and returning it.
-                if stepper.claim_turn():
+                if stepper.claim_checkpoint():
                     await checkpoint()
                 elif not self._is_on_socket:  # which is sure to look for itself
                     await checkpoint_if_cancelled()

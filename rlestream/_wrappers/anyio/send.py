@@ -92,7 +92,7 @@ class Sender(AbortsOnError):
             else:
                 await wait_for_cancellation()
                 self._check_still(CLOSED)
-            await self._take_leave(state)
+            await self._finish_sending(state)
             state = ENDED
             if self._state is CLOSED:
                 await self.transport_stream.aclose()
@@ -112,7 +112,7 @@ class Sender(AbortsOnError):
                 await self.abort()
             raise
 
-    async def _take_leave(self, state: State) -> None:
+    async def _finish_sending(self, state: State) -> None:
         """Do what comes before the transport's own close, for a stream that was in `state`."""
         if state not in (ENDED, HALF_CLOSED):
             await self._send_last(self._encoder.finish())

@@ -11,7 +11,7 @@ from numpy.typing import DTypeLike, NDArray
 from ..._common.buffers import LazyBytes
 from ..._formats import npy
 from ..._formats.npy.sending import LazyArray
-from ..files.foreign import File
+from ..files.file_objects import File
 from .shared_file import SharedFile
 from .stored_array import StoredArray
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..files.foreign import OwnedFile
+from ..files.file_objects import OwnedFile
 from .stored_array import StoredArray
 
 

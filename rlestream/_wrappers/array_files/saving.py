@@ -20,7 +20,7 @@ from ..._formats.npy import sending
 from ..._machines.array_decoding import ArrayDecodingMachine
 from ..._machines.encoding import FrameEncodingMachine
 from ..files import drafts
-from ..files.foreign import File, ForeignFile, OwnedFile, is_path, open_foreign
+from ..files.file_objects import File, FileAdapter, OwnedFile, is_path, open_adapter
 from .array_file import stored_array_of
 from .overlap import Overlap, find_overlap
 from .stored_array import StoredArray
@@ -40,7 +40,7 @@ def load(file: File, *, max_size: int | None = None) -> NDArray[Any]:
         OSError: The file cannot be opened or read.
     """
     machine = ArrayDecodingMachine(max_size)
-    with open_foreign(file, "r") as foreign:
+    with open_adapter(file, "r") as foreign:
         chunks = iter(partial(foreign.read, LARGEST_PIECE), b"")
         return machine.read_only_array(chunks)
 
@@ -76,14 +76,14 @@ def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> 
     if source is not None and is_path(file, "w"):
         overlap = find_overlap(file, source)
     if overlap is Overlap.NO:
-        with open_foreign(file, "w") as foreign:
+        with open_adapter(file, "w") as foreign:
             _write(foreign, pieces)
     else:
         stored = source if isinstance(source, StoredArray) else None
         _save_through_draft(file, pieces, overlap, stored)
 
 
-def _write(file: ForeignFile, pieces: Iterable[bytes]) -> None:
+def _write(file: FileAdapter, pieces: Iterable[bytes]) -> None:
     for piece in pieces:
         file.write_all(piece)
     file.flush_file()
@@ -112,7 +112,7 @@ def _save_through_draft(
             draft_path = drafts.new_draft_path(tempfile.gettempdir())
             draft = drafts.create_draft(draft_path, private=True)
         with draft:
-            _write(ForeignFile(draft, owned=False), pieces)
+            _write(FileAdapter(draft, owned=False), pieces)
             drafts.sync_file(draft)
             if is_source and _rename_with_rights(draft_path, path):
                 return
@@ -163,5 +163,5 @@ def _rename_with_rights(draft_path: str, path: str) -> bool:
 
 def _copy(draft: FileIO, target: FileIO) -> None:
     draft.seek(0)
-    _write(ForeignFile(target, owned=False), iter(partial(draft.read, LARGEST_PIECE), b""))
+    _write(FileAdapter(target, owned=False), iter(partial(draft.read, LARGEST_PIECE), b""))
     drafts.sync_file(target)

@@ -6,7 +6,7 @@ from pathlib import Path
 from threading import RLock
 from typing import Any, TypeAlias
 
-from ..files.foreign import ForeignFile, OwnedFile, if_supported, is_path
+from ..files.file_objects import FileAdapter, OwnedFile, if_supported, is_path
 
 PathName: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
@@ -47,7 +47,7 @@ class SharedFile:
             raise
 
     def _find_start(self) -> int:
-        foreign = ForeignFile(self.file, owned=False)
+        foreign = FileAdapter(self.file, owned=False)
         start = foreign.find_position()
         if start is None or not (self.path or _can_go_back(foreign, start)):
             raise io.UnsupportedOperation("the file cannot seek; read all of it with load()")
@@ -73,7 +73,7 @@ class SharedFile:
     def _read_some(self, offset: int, size: int) -> bytes:
         if self._can_pread:
             return os.pread(self.file.fileno(), size, offset)
-        foreign = ForeignFile(self.file, owned=False)
+        foreign = FileAdapter(self.file, owned=False)
         chunks = []
         with self._locks.setdefault(os.getpid(), RLock()):
             foreign.seek(offset)
@@ -112,7 +112,7 @@ class SharedFile:
         file.close()
 
 
-def _can_go_back(file: ForeignFile, start: int) -> bool:
+def _can_go_back(file: FileAdapter, start: int) -> bool:
     """Try it. Some objects, such as a gzip file on a pipe, claim to seek but only go forward."""
     left = _SEEK_TEST_DISTANCE
     while left > 0 and (chunk := file.read(left)):

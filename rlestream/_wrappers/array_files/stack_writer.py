@@ -22,7 +22,7 @@ from ..._formats.base import SeekPoint
 from ..._formats.npy import sending
 from ..._machines.array_encoding import ArrayEncodingMachine
 from ..files import drafts
-from ..files.foreign import OwnedFile
+from ..files.file_objects import OwnedFile
 from . import locking
 from .resuming import find_progress
 from .shared_file import PathName

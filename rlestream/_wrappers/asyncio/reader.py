@@ -3,8 +3,8 @@ from contextlib import suppress
 from typing import Self
 
 from ..._common.errors import DecodeError
-from .insides import limit_of
-from .intake import Intake
+from .incoming import Incoming
+from .loop_internals import limit_of
 
 
 class StreamReader:
@@ -14,10 +14,10 @@ class StreamReader:
     data before it.
     """
 
-    def __init__(self, intake: Intake) -> None:
-        self._intake = intake
-        self._stepper = intake.stepper
-        self._limit = limit_of(intake.source)
+    def __init__(self, incoming: Incoming) -> None:
+        self._incoming = incoming
+        self._stepper = incoming.stepper
+        self._limit = limit_of(incoming.source)
         self._buffer = bytearray()
         self._busy = False
         self._error: DecodeError | None = None
@@ -65,14 +65,14 @@ class StreamReader:
     def at_eof(self) -> bool:
         """Return whether the stream has ended whole, and all of it has been read."""
         if not self._buffer and not self._busy:
-            self._intake.notice_end()
+            self._incoming.notice_end()
             with suppress(DecodeError):  # the next read raises it
                 while not (self._buffer or self._stepper.needs_input or self._stepper.finished):
                     self._step()
         return not self._buffer and self._stepper.finished
 
     def exception(self) -> BaseException | None:
-        return self._error or self._intake.source.exception()
+        return self._error or self._incoming.source.exception()
 
     def __aiter__(self) -> Self:
         return self
@@ -95,11 +95,11 @@ class StreamReader:
         self._busy = True
         try:
             while True:
-                if self._stepper.claim_turn():
+                if self._stepper.claim_checkpoint():
                     if self._stepper.finished:
                         return False
                     await asyncio.sleep(0)
-                if self._stepper.needs_input and (piece := await self._intake.feed()):
+                if self._stepper.needs_input and (piece := await self._incoming.feed()):
                     self._buffer += piece
                     return True
                 if self._step():

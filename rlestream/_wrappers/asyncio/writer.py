@@ -5,8 +5,8 @@ from typing import Any
 from ..._common.buffers import Buffer
 from ..._machines.encoding import EncodingMachine
 from ..closing import ABORTED, CLOSED, ENDED, OPEN, linger_time
-from .intake import Intake
-from .outlet import Outlet
+from .incoming import Incoming
+from .outgoing import Outgoing
 
 
 class StreamWriter:
@@ -16,12 +16,12 @@ class StreamWriter:
     """
 
     def __init__(
-        self, sink: asyncio.StreamWriter, encoder: EncodingMachine, intake: Intake
+        self, sink: asyncio.StreamWriter, encoder: EncodingMachine, incoming: Incoming
     ) -> None:
         self._sink = sink
         self._encoder = encoder
-        self._intake = intake
-        self._outlet = Outlet(sink)
+        self._incoming = incoming
+        self._outgoing = Outgoing(sink)
         self._loop = asyncio.get_running_loop()
         self._state = OPEN
         self._closer: asyncio.Task[None] | None = None
@@ -46,7 +46,7 @@ class StreamWriter:
                 self._write(b"", flush=True)
 
     async def drain(self) -> None:
-        await self._outlet.drain()
+        await self._outgoing.drain()
 
     def can_write_eof(self) -> bool:
         return self._sink.can_write_eof()
@@ -55,7 +55,7 @@ class StreamWriter:
         """Write the end mark and half-close. Over TLS this raises, and writes nothing."""
         if self.can_write_eof():
             self._write_end_mark()
-        self._outlet.half_close()
+        self._outgoing.half_close()
 
     def is_closing(self) -> bool:
         return self._closer is not None or self._sink.is_closing()
@@ -64,7 +64,7 @@ class StreamWriter:
         """Write the end mark, and close once all is sent and the peer's input is taken in."""
         if self._state in (CLOSED, ABORTED):
             return
-        self._outlet.note_progress()
+        self._outgoing.note_progress()
         try:
             self._write_end_mark()
         except BaseException:
@@ -87,7 +87,7 @@ class StreamWriter:
             await asyncio.wait([self._closer])
             if not self._closer.cancelled():
                 self._closer.result()
-        await self._outlet.wait_closed(forgive=gave_up)
+        await self._outgoing.wait_closed(forgive=gave_up)
 
     def _write(self, data: Buffer, flush: bool) -> None:
         if self._state is not OPEN:
@@ -96,7 +96,7 @@ class StreamWriter:
         try:
             for piece in steps:
                 if piece:
-                    self._outlet.write(piece)
+                    self._outgoing.write(piece)
         except BaseException:
             self.abort()
             raise
@@ -105,18 +105,18 @@ class StreamWriter:
         if self._state is OPEN:
             last = self._encoder.finish()
             self._state = ENDED
-            self._outlet.write_end_mark(last)
+            self._outgoing.write_end_mark(last)
 
     async def _linger(self) -> None:
         half_close = not self._sink.is_closing() and self.can_write_eof()
         if half_close:
-            self._outlet.half_close()
-        taking_in = asyncio.create_task(self._intake.take_in())
+            self._outgoing.half_close()
+        reading = asyncio.create_task(self._incoming.read_to_end())
         try:
-            await self._outlet.wait_sent()
-            await asyncio.wait([taking_in], timeout=linger_time(half_close))
+            await self._outgoing.wait_sent()
+            await asyncio.wait([reading], timeout=linger_time(half_close))
         finally:
-            taking_in.cancel()
+            reading.cancel()
 
 
 # The event loop holds its tasks only weakly.

@@ -12,7 +12,7 @@ from ..stepper import ByteStepper
 from . import at_exit
 from .appending import prepare_append
 from .cursor import Cursor
-from .foreign import File, ForeignFile, OwnedFile, WriterFile, is_path
+from .file_objects import File, FileAdapter, OwnedFile, WriterFile, is_path
 from .reading import FileReader
 from .seek_points import SeekPoints
 from .text import TextFile, TextReader, TextWriter, TextWriterBuffer
@@ -84,28 +84,28 @@ def open(
         file, owned, find_format(format), options.get("item_size")
     )
 
-    def wrap(foreign: ForeignFile) -> FileReader | FileWriter | TextFile:
+    def wrap(adapter: FileAdapter) -> FileReader | FileWriter | TextFile:
         if isinstance(machine, ByteStepper):
-            reader = FileReader(Cursor(foreign, machine, SeekPoints()))
+            reader = FileReader(Cursor(adapter, machine, SeekPoints()))
             return TextReader(reader, encoding, errors, newline) if is_text else reader
         writer: FileWriter | TextWriter
         if is_text:
-            buffer = TextWriterBuffer(foreign, machine, access == "a")
+            buffer = TextWriterBuffer(adapter, machine, access == "a")
             writer = TextWriter(buffer, has_data, encoding, errors, newline)
         else:
-            writer = FileWriter(foreign, machine, access == "a")
+            writer = FileWriter(adapter, machine, access == "a")
         at_exit.register(writer)
         return writer
 
     if not owned:
-        return wrap(ForeignFile(file, owned=False))
+        return wrap(FileAdapter(file, owned=False))
 
     # The object is made first and opened inside the `try`, so that Ctrl-C cannot come between.
     kind = OwnedFile if access == "r" else WriterFile
     raw = kind.__new__(kind)
     try:
         kind.__init__(raw, os.fspath(file), access)
-        return wrap(ForeignFile(raw, owned=True))
+        return wrap(FileAdapter(raw, owned=True))
     except BaseException:
         raw.close()
         raise

@@ -13,7 +13,7 @@ from ..._formats.base import LARGEST_PIECE
 from ..._formats.frame.summary import NOTHING_CHECKED, CheckedPrefix, check_frames
 from ..._interface.decoder import Decoder
 from ..._interface.encoder import encode
-from .foreign import ForeignFile, OwnedFile, if_supported
+from .file_objects import FileAdapter, OwnedFile, if_supported
 
 #: Returns the decoded size of a file, and raises ValueError if the file is unfinished.
 _Measure = Callable[[io.BufferedReader], int]
@@ -62,7 +62,7 @@ def prepare_append(file: Any, owned: bool, format: Format, item_size: int | None
 
 
 def _prepare_file_object(file: Any, measure: _Measure) -> bool:
-    adapter = ForeignFile(file, owned=False)
+    adapter = FileAdapter(file, owned=False)
     adapter.flush_file()
     end = None
     with if_supported():
@@ -88,7 +88,7 @@ def _prepare_file_object(file: Any, measure: _Measure) -> bool:
     return _check_path(path, measure)
 
 
-def _is_readable(file: ForeignFile) -> bool:
+def _is_readable(file: FileAdapter) -> bool:
     with if_supported():
         file.seek(0)
         return bool(file.read(1))

@@ -11,8 +11,8 @@ from ..._common.options import FormatName, Options
 from ..cancellation import wait_for_cancellation
 from ..closing import AbortsOnError
 from . import ReadMode, TextMode, WriteMode, open
-from .foreign import File
-from .lines import ReadingAhead
+from .file_objects import File
+from .lines import LineBatcher
 from .text import TextWriter
 from .writing import FileWriter
 
@@ -24,10 +24,10 @@ class _Worker:
 
     def __init__(self) -> None:
         #: Whether a call's outcome was lost in that way.
-        self.is_broken = False
+        self.broken = False
 
     def check(self) -> None:
-        if self.is_broken:
+        if self.broken:
             raise BrokenResourceError("an earlier call was cancelled part-way")
 
     async def run(self, function: Callable[..., _Result], *args: Any) -> _Result:
@@ -40,13 +40,13 @@ class _Worker:
         try:
             result: _Result = await to_thread.run_sync(call)
         except get_cancelled_exc_class():
-            self.is_broken |= not claim.acquire(blocking=False)
+            self.broken |= not claim.acquire(blocking=False)
             raise
         return result
 
 
 class _Lines(AsyncIterator[Any]):
-    def __init__(self, file: ReadingAhead, worker: _Worker) -> None:
+    def __init__(self, file: LineBatcher, worker: _Worker) -> None:
         self._file = file
         self._worker = worker
 
@@ -67,7 +67,7 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
     """An `anyio.AsyncFile` that writes no end mark if left by an exception or cancellation."""
 
     def __init__(self, file: Any) -> None:
-        self._file = ReadingAhead(file)
+        self._file = LineBatcher(file)
         super().__init__(self._file)  # type: ignore[arg-type]
         self._worker = _Worker()
 
@@ -85,7 +85,7 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         return method(*args, **keywords)
 
     def _close(self) -> None:
-        if self._worker.is_broken:
+        if self._worker.broken:
             self._file.abort()
         else:
             self._file.close()
@@ -133,7 +133,7 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         try:
             return await self._call(name, data)
         except get_cancelled_exc_class():  # even if it never began, the file now lacks it
-            self._worker.is_broken = True
+            self._worker.broken = True
             raise
 
     @property

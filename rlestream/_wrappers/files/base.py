@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, NoReturn
 
 
-def lost_position() -> OSError:
+def broken_reader_error() -> OSError:
     """The io classes drop what they had gathered when a call fails, and would go on after it."""
     return OSError(errno.EIO, "an earlier failure lost the place in the file; seek() to go on")
 

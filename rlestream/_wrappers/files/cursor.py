@@ -1,5 +1,5 @@
 from ..stepper import ByteStepper
-from .foreign import ForeignFile
+from .file_objects import FileAdapter
 from .seek_points import SeekPoints
 
 #: A step takes no more input than this, so the points to come back to are no further apart.
@@ -9,14 +9,14 @@ _READ_SIZE = 256 << 10
 class Cursor:
     """Moves through the decoded data of a file."""
 
-    def __init__(self, file: ForeignFile, stepper: ByteStepper, points: SeekPoints) -> None:
+    def __init__(self, file: FileAdapter, stepper: ByteStepper, points: SeekPoints) -> None:
         self.file = file
         self._stepper = stepper
         self._start = file.find_position()
         self._points = points
         self.position = 0
         #: Whether a step was cut short, which leaves the file's own position in doubt.
-        self._astray = False
+        self._position_unknown = False
 
     @property
     def can_go_back(self) -> bool:
@@ -28,19 +28,19 @@ class Cursor:
 
     def go_to(self, target: int) -> int:
         """Go to `target`, or to the end if that comes first."""
-        if self._start is not None and (target != self.position or self._astray):
+        if self._start is not None and (target != self.position or self._position_unknown):
             point = self._points.last_before(target)
-            if self._astray or not point.position <= self.position <= target:
-                self._astray = True
+            if self._position_unknown or not point.position <= self.position <= target:
+                self._position_unknown = True
                 self.file.seek(self._start + point.offset)
                 self._stepper.resume(point)
-                self.position, self._astray = point.position, False
+                self.position, self._position_unknown = point.position, False
         while self.position < target and self._move(target - self.position, None):
             pass
         return self.position
 
     def read(self) -> bytes:
-        piece, self._astray = b"", True
+        piece, self._position_unknown = b"", True
         self._stepper.expect_more()
         while not piece and self._has_more():
             piece = self._stepper.step() or b""
@@ -52,7 +52,7 @@ class Cursor:
 
     def _move(self, limit: int, room: memoryview | None) -> int:
         """Go on by 1 to `limit` bytes, or by none at the end, and put them in `room` if given."""
-        size, self._astray = 0, True
+        size, self._position_unknown = 0, True
         self._stepper.expect_more()
         while not size and self._has_more():
             size = self._stepper.step_into(room, limit)
@@ -71,4 +71,4 @@ class Cursor:
 
     def _settle(self, size: int) -> None:
         self._points.add(self._stepper.seek_point())
-        self.position, self._astray = self.position + size, False
+        self.position, self._position_unknown = self.position + size, False

@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import partial
 from io import FileIO
 
-from .foreign import OwnedFile
+from .file_objects import OwnedFile
 
 #: Starts the name of every draft. The command recognises left-over ones by it.
 DRAFT_PREFIX = ".rlestream-"

@@ -8,7 +8,7 @@ _LARGEST_BATCH = 256 << 10
 _MOST_PUT_BACKS = 4
 
 
-class ReadingAhead:
+class LineBatcher:
     """A file whose lines are read in batches. Any other use first puts the unused ones back."""
 
     _POSITIONAL = frozenset(

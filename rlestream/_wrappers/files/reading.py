@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._common.errors import DecodeError
 from ..._formats.base import UNLIMITED
-from .base import Abortable, lost_position
+from .base import Abortable, broken_reader_error
 from .cursor import Cursor
 
 _BUFFER_SIZE = 64 << 10
@@ -78,7 +78,7 @@ class _RawReader(io.RawIOBase):
             behind = self._cursor.go_to(self._position) - self._position
             yield self._recent[-behind:] if behind > 0 else b""
         except BaseException as error:
-            self.failure = copy(error) if isinstance(error, DecodeError) else lost_position()
+            self.failure = copy(error) if isinstance(error, DecodeError) else broken_reader_error()
             raise
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:

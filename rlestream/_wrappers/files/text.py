@@ -4,7 +4,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..._common.errors import DecodeError
-from .base import Abortable, lost_position
+from .base import Abortable, broken_reader_error
 from .writing import FileWriter
 
 
@@ -15,7 +15,7 @@ class TextFile(Abortable, io.TextIOWrapper):
 class TextReader(TextFile):
     """A failure sticks until a seek, even one in decoding the text."""
 
-    _is_lost = False
+    _broken = False
 
     def read(self, size: int | None = -1, /) -> str:
         return self._call(super().read, size)
@@ -24,27 +24,27 @@ class TextReader(TextFile):
         return self._call(super().readline, size)
 
     def seek(self, cookie: int, whence: int = io.SEEK_SET, /) -> int:
-        if self._is_lost and whence == io.SEEK_CUR:
-            raise lost_position()
+        if self._broken and whence == io.SEEK_CUR:
+            raise broken_reader_error()
         try:
             position = super().seek(cookie, whence)
         except io.UnsupportedOperation:  # refused before anything was done
             raise
         except BaseException:
-            self._is_lost = True
+            self._broken = True
             raise
-        self._is_lost = False
+        self._broken = False
         return position
 
     def _call(self, method: Any, size: int | None) -> str:
-        if self._is_lost:
-            raise lost_position()
+        if self._broken:
+            raise broken_reader_error()
         try:
             text: str = method(size)
         except (DecodeError, TypeError):  # the one sticks by itself, and the other did no harm
             raise
         except BaseException:
-            self._is_lost = not self.closed
+            self._broken = not self.closed
             raise
         return text
 
@@ -77,7 +77,7 @@ class TextWriterBuffer(FileWriter):
 class TextWriter(TextFile):
     def __init__(self, binary: TextWriterBuffer, has_data: bool, *text_options: Any) -> None:
         self.binary, self._has_data = binary, has_data
-        with self._marking_once():
+        with self._no_second_byte_order_mark():
             super().__init__(binary, *text_options)
 
     def write(self, text: str, /) -> int:
@@ -99,11 +99,11 @@ class TextWriter(TextFile):
         return binary
 
     def reconfigure(self, **changes: Any) -> None:
-        with self._marking_once():
+        with self._no_second_byte_order_mark():
             super().reconfigure(**changes)
 
     @contextmanager
-    def _marking_once(self) -> Iterator[None]:
+    def _no_second_byte_order_mark(self) -> Iterator[None]:
         """TextIOWrapper will write a byte-order mark if it finds itself at 0."""
         self.binary.offset = int(self._has_data)
         try:

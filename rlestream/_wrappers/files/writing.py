@@ -10,16 +10,16 @@ from ..._common.buffers import Buffer, as_bytes, view_of
 from ..._machines.encoding import EncodingMachine
 from ..closing import CLOSED, OPEN, WRITING
 from .base import Abortable
-from .foreign import ForeignFile
+from .file_objects import FileAdapter
 
 
 class FileWriter(Abortable, io.BufferedIOBase):
     """A compressed file, open for writing bytes."""
 
     _state = CLOSED  # for the finalizer, if __init__ is interrupted
-    _file: ForeignFile
+    _file: FileAdapter
 
-    def __init__(self, file: ForeignFile, encoder: EncodingMachine, appends: bool) -> None:
+    def __init__(self, file: FileAdapter, encoder: EncodingMachine, appends: bool) -> None:
         self._file = file
         #: An append that fails this early writes nothing, so that the file stays whole.
         self._is_untouched_append = appends

@@ -8,7 +8,7 @@ from ..._common.options import DecodeOptions, EncodeOptions, FormatName
 from ..._machines.encoding import EncodingMachine
 from ..cancellation import wait_for_cancellation
 from ..stepper import ByteStepper
-from .sticking import AsyncPieces
+from .breakable import BreakableAsyncGenerator
 
 
 def aiterencode(
@@ -19,14 +19,18 @@ def aiterencode(
     **options: Unpack[EncodeOptions],
 ) -> AsyncGenerator[bytes, None]:
     """The same as `iterencode`, for an async iterable. Other tasks run between slices."""
-    return AsyncPieces(_encode(aiter(chunks), EncodingMachine(format, options), autoflush))
+    return BreakableAsyncGenerator(
+        _encode(aiter(chunks), EncodingMachine(format, options), autoflush)
+    )
 
 
 def aiterdecode(
     chunks: AsyncIterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
 ) -> AsyncGenerator[bytes, None]:
     """The same as `iterdecode`, for an async iterable. Other tasks run between pieces."""
-    return AsyncPieces(_decode(aiter(chunks), ByteStepper(format, options, cooperative=True)))
+    return BreakableAsyncGenerator(
+        _decode(aiter(chunks), ByteStepper(format, options, cooperative=True))
+    )
 
 
 async def _encode(

@@ -5,7 +5,7 @@ from ..._common.buffers import Buffer
 from ..._common.options import DecodeOptions, EncodeOptions, FormatName
 from ..._machines.encoding import EncodingMachine
 from ..stepper import ByteStepper
-from .sticking import Pieces
+from .breakable import BreakableGenerator
 
 
 def iterencode(
@@ -20,14 +20,16 @@ def iterencode(
     With `autoflush`, each chunk can be decoded before the next is asked for. If `chunks` raises,
     the stream gets no end mark.
     """
-    return Pieces(_encode(iter(chunks), EncodingMachine(format, options), autoflush))
+    return BreakableGenerator(_encode(iter(chunks), EncodingMachine(format, options), autoflush))
 
 
 def iterdecode(
     chunks: Iterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
 ) -> Generator[bytes, None, None]:
     """Decode `chunks`, in pieces of 1 byte to 1 MiB. No chunk is taken after the `eof`."""
-    return Pieces(_decode(iter(chunks), ByteStepper(format, options, cooperative=False)))
+    return BreakableGenerator(
+        _decode(iter(chunks), ByteStepper(format, options, cooperative=False))
+    )
 
 
 def _encode(

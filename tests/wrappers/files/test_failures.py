@@ -13,7 +13,7 @@ import pytest
 
 import rlestream
 from rlestream import TruncatedError, encode
-from rlestream._wrappers.files.foreign import open_foreign
+from rlestream._wrappers.files.file_objects import open_adapter
 
 from ...support import linux_only, needs_native, needs_nonblocking_pipes
 
@@ -143,7 +143,7 @@ def open_and_abort(path, mode):
 
 
 def open_as_arrays_do(path, mode):
-    with open_foreign(path, mode[0]):
+    with open_adapter(path, mode[0]):
         pass
 
 

@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from ..._common.errors import DecodeError
 
 
-class _Sticking:
+class _Breakable:
     _failure: Exception | None = None
 
     def _note(self, error: BaseException) -> None:
@@ -25,7 +25,7 @@ class _Sticking:
         raise TypeError("cannot copy or pickle a running iterator")
 
 
-class Pieces(_Sticking, Generator[bytes, None, None]):
+class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
     def __init__(self, generator: Generator[bytes, None, None]) -> None:
         self._generator = generator
 
@@ -48,7 +48,7 @@ class Pieces(_Sticking, Generator[bytes, None, None]):
         return piece
 
 
-class AsyncPieces(_Sticking, AsyncGenerator[bytes, None]):
+class BreakableAsyncGenerator(_Breakable, AsyncGenerator[bytes, None]):
     def __init__(self, generator: AsyncGenerator[bytes, None]) -> None:
         self._generator = generator
         self._is_over = False

@@ -5,7 +5,7 @@ from ..._formats.base import LARGEST_PIECE
 from ..stepper import ByteStepper
 
 
-class Intake:
+class Incoming:
     """Moves a connection's input to a stepper, for its reader and for a closing writer."""
 
     def __init__(self, source: asyncio.StreamReader, stepper: ByteStepper) -> None:
@@ -27,7 +27,7 @@ class Intake:
         if self.source.at_eof() and not (self.source.exception() or self._dropped_input):
             self.stepper.end()
 
-    async def take_in(self) -> None:
+    async def read_to_end(self) -> None:
         """Read the peer's input to its end. Keep some for later reads, and drop a flood."""
         kept = 0
         with suppress(OSError):  # the source keeps it for later reads

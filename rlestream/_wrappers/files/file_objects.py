@@ -80,7 +80,7 @@ def _find_read1(file: Any) -> Callable[[int], Any] | None:
     return None
 
 
-class ForeignFile(io.RawIOBase):
+class FileAdapter(io.RawIOBase):
     """Behaves as a raw file should, whatever `file` does. It closes `file` only if it is owned."""
 
     def __init__(self, file: Any, owned: bool) -> None:
@@ -164,7 +164,7 @@ class ForeignFile(io.RawIOBase):
 
 
 @contextmanager
-def open_foreign(file: Any, access: str) -> Iterator[ForeignFile]:
+def open_adapter(file: Any, access: str) -> Iterator[FileAdapter]:
     owned = is_path(file, access)
     with OwnedFile(os.fspath(file), access) if owned else nullcontext(file) as opened:
-        yield ForeignFile(opened, owned)
+        yield FileAdapter(opened, owned)

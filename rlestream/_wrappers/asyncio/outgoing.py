@@ -3,34 +3,34 @@ import weakref
 from typing import Any
 
 from ..closing import is_peer_gone
-from .insides import layers_of
+from .loop_internals import layers_of
 
 #: asyncio has no way to wait until a TLS transport has sent all, so a close looks this often.
 _POLL_SECONDS = 0.02
 _NOTHING, _END_MARK, _DATA = range(3)
 
 
-class _Witness:
+class _TLSObserver:
     """TLS closes by itself when the peer ends, so its input is the last chance to see what left."""
 
-    def __init__(self, protocol: Any, outlet: "Outlet") -> None:
-        self._protocol, self._outlet = protocol, weakref.ref(outlet)
+    def __init__(self, protocol: Any, outgoing: "Outgoing") -> None:
+        self._protocol, self._outgoing = protocol, weakref.ref(outgoing)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._protocol, name)
 
     def data_received(self, data: bytes) -> None:
-        if outlet := self._outlet():
-            outlet.note_progress()
+        if outgoing := self._outgoing():
+            outgoing.note_progress()
         self._protocol.data_received(data)
 
     def eof_received(self) -> Any:
-        if outlet := self._outlet():
-            outlet.end_tls()
+        if outgoing := self._outgoing():
+            outgoing.end_tls()
         return self._protocol.eof_received()
 
 
-class Outlet:
+class Outgoing:
     """Writes to a connection, and knows whether all has left. It is alike on every event loop.
 
     Lost data is always an error. A lost end mark is one too, unless the peer is seen to have gone.
@@ -68,8 +68,8 @@ class Outlet:
     def _watch(self, transport: asyncio.WriteTransport) -> None:
         self._layers = layers_of(transport)
         if transport.get_extra_info("ssl_object"):
-            witness: Any = _Witness(transport.get_protocol(), self)
-            transport.set_protocol(witness)
+            observer: Any = _TLSObserver(transport.get_protocol(), self)
+            transport.set_protocol(observer)
 
     def end_tls(self) -> None:
         self._is_tls_over = True
