@@ -75,7 +75,21 @@ def wrap(
     format: FormatName = "frame",
     **options: Unpack[Options],
 ) -> tuple[StreamReader, StreamWriter]:
-    """Return a pair that decodes from `reader` and encodes to `writer`, which it takes over."""
+    """Add compression to a connection that is already open. Call this in its event loop.
+
+    Args:
+        reader: The connection's own reader. Do not use it afterwards.
+        writer: The connection's own writer. Do not use it afterwards.
+        format: The name of the format in both directions, as for `Encoder`.
+        **options: Those of `Encoder` and `Decoder`, such as `method` and `max_size`.
+
+    Returns:
+        A `StreamReader` that decodes, and a `StreamWriter` that encodes.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
+    """
     encoding, decoding = find_format(format).split_options(options)
     incoming = Incoming(reader, ByteStepper(format, decoding, cooperative=True))
     return StreamReader(incoming), StreamWriter(writer, EncodingMachine(format, encoding), incoming)
@@ -87,9 +101,26 @@ async def open_connection(
     format: FormatName = "frame",
     **options: Unpack[_ClientOptions],
 ) -> tuple[StreamReader, StreamWriter]:
-    """As `asyncio.open_connection`, which gets the keyword arguments that are not rlestream's."""
-    ours, theirs = _separate(format, options)
-    return wrap(*await asyncio.open_connection(host, port, **theirs), format, **ours)
+    """Open a compressed TCP connection, as `asyncio.open_connection` opens a plain one.
+
+    Args:
+        host: The name or address to connect to.
+        port: The port to connect to.
+        format: The name of the format in both directions, as for `Encoder`.
+        **options: Those of `Encoder` and `Decoder`, such as `method` and `max_size`. Any others,
+            such as `ssl` and `limit`, go to `asyncio.open_connection`.
+
+    Returns:
+        A `StreamReader` that decodes, and a `StreamWriter` that encodes.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
+        OSError: The connection could not be made.
+    """
+    ours, theirs = _split_options(format, options)
+    reader, writer = await asyncio.open_connection(host, port, **theirs)
+    return wrap(reader, writer, format, **ours)
 
 
 async def open_unix_connection(
@@ -97,9 +128,25 @@ async def open_unix_connection(
     format: FormatName = "frame",
     **options: Unpack[_UnixClientOptions],
 ) -> tuple[StreamReader, StreamWriter]:
-    """The same as `open_connection`, for a Unix socket."""
-    ours, theirs = _separate(format, options)
-    return wrap(*await asyncio.open_unix_connection(path, **theirs), format, **ours)
+    """Open a compressed connection to a Unix socket.
+
+    Args:
+        path: The socket's path.
+        format: The name of the format in both directions, as for `Encoder`.
+        **options: Those of `Encoder` and `Decoder`, such as `method` and `max_size`. Any others,
+            such as `ssl` and `limit`, go to `asyncio.open_unix_connection`.
+
+    Returns:
+        A `StreamReader` that decodes, and a `StreamWriter` that encodes.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
+        OSError: The connection could not be made.
+    """
+    ours, theirs = _split_options(format, options)
+    reader, writer = await asyncio.open_unix_connection(path, **theirs)
+    return wrap(reader, writer, format, **ours)
 
 
 async def start_server(
@@ -109,9 +156,27 @@ async def start_server(
     format: FormatName = "frame",
     **options: Unpack[_ServerOptions],
 ) -> asyncio.Server:
-    """As `asyncio.start_server`. If `handler` raises, its connection is aborted."""
-    ours, theirs = _separate(format, options)
-    return await asyncio.start_server(_wrapping(handler, format, ours), host, port, **theirs)
+    """Serve compressed TCP connections, as `asyncio.start_server` serves plain ones.
+
+    Args:
+        handler: A function or an async function that is called with a `StreamReader` and a
+            `StreamWriter` for each connection. If it raises, that connection is aborted.
+        host: The address or addresses to listen on. None means all.
+        port: The port to listen on. 0 means any free one.
+        format: The name of the format in both directions, as for `Encoder`.
+        **options: Those of `Encoder` and `Decoder`, such as `method` and `max_size`. Any others,
+            such as `ssl` and `limit`, go to `asyncio.start_server`.
+
+    Returns:
+        An ordinary `asyncio.Server`.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
+        OSError: The address could not be bound.
+    """
+    ours, theirs = _split_options(format, options)
+    return await asyncio.start_server(_wrap_handler(handler, format, ours), host, port, **theirs)
 
 
 async def start_unix_server(
@@ -120,12 +185,29 @@ async def start_unix_server(
     format: FormatName = "frame",
     **options: Unpack[_UnixServerOptions],
 ) -> asyncio.Server:
-    """The same as `start_server`, for a Unix socket."""
-    ours, theirs = _separate(format, options)
-    return await asyncio.start_unix_server(_wrapping(handler, format, ours), path, **theirs)
+    """Serve compressed connections on a Unix socket.
+
+    Args:
+        handler: A function or an async function that is called with a `StreamReader` and a
+            `StreamWriter` for each connection. If it raises, that connection is aborted.
+        path: The socket's path.
+        format: The name of the format in both directions, as for `Encoder`.
+        **options: Those of `Encoder` and `Decoder`, such as `method` and `max_size`. Any others,
+            such as `ssl` and `limit`, go to `asyncio.start_unix_server`.
+
+    Returns:
+        An ordinary `asyncio.Server`.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
+        OSError: The path could not be bound.
+    """
+    ours, theirs = _split_options(format, options)
+    return await asyncio.start_unix_server(_wrap_handler(handler, format, ours), path, **theirs)
 
 
-def _wrapping(
+def _wrap_handler(
     handler: Callable[[Any, Any], object], format: FormatName, ours: Options
 ) -> Callable[[asyncio.StreamReader, asyncio.StreamWriter], Awaitable[None]]:
     async def handle(
@@ -133,7 +215,8 @@ def _wrapping(
     ) -> None:
         reader, writer = wrap(plain_reader, plain_writer, format, **ours)
         try:
-            if inspect.isawaitable(result := handler(reader, writer)):
+            result = handler(reader, writer)
+            if inspect.isawaitable(result):
                 await result
         except BaseException:
             writer.abort()
@@ -142,7 +225,9 @@ def _wrapping(
     return handle
 
 
-def _separate(format: FormatName, options: Mapping[str, object]) -> tuple[Any, Any]:
+def _split_options(format: FormatName, options: Mapping[str, object]) -> tuple[Any, Any]:
+    """Return rlestream's options and asyncio's. Ours are checked now, before any socket opens."""
     ours = {name: value for name, value in options.items() if name in OPTION_NAMES}
     find_format(format).split_options(ours)
-    return ours, {name: value for name, value in options.items() if name not in ours}
+    theirs = {name: value for name, value in options.items() if name not in ours}
+    return ours, theirs

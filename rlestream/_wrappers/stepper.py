@@ -13,9 +13,10 @@ from .._formats import find_format
 from .._formats.base import LARGEST_PIECE, SeekPoint
 from .._machines.decoding import DecodingMachine
 
-#: How many bytes of work a reader may do on the trust that its source lets other tasks run, and
-#: how many a step counts for by itself.
-_WORK_PER_TURN, _WORK_PER_STEP = 128 << 10, 4 << 10
+#: An async reader lets other tasks run at least once in this many bytes of output.
+_WORK_PER_CHECKPOINT = 128 << 10
+#: Each step counts as this many bytes more, so that tiny steps add up too.
+_WORK_PER_STEP = 4 << 10
 
 _Piece = TypeVar("_Piece", bound=Sized, covariant=True)
 
@@ -46,27 +47,31 @@ class Stepper(Generic[_Piece]):
     def __init__(self, machine: _Source[_Piece], slice_size: int) -> None:
         self._machine = machine
         self._slice_size = slice_size
-        #: The count of delivered bytes at which a turn is due. Each step brings it nearer too.
-        self._turn_at = _WORK_PER_TURN
-        #: Whether the source has no more, and whether that has been found to be in order.
-        self.ended = self._end_is_checked = False
+        #: The count of delivered bytes at which a checkpoint is due. Each step also lowers it.
+        self._checkpoint_at = _WORK_PER_CHECKPOINT
+        #: Whether the input has ended.
+        self.ended = False
+        #: Whether the machine has confirmed that the stream was complete at that end.
+        self._end_is_checked = False
 
     @property
     def needs_input(self) -> bool:
+        """Whether a step can do nothing until `take`, `put` or `end` is called."""
         return not self.ended and self._machine.needs_input
 
     @property
     def finished(self) -> bool:
+        """Whether the stream is complete, and all of its output has been returned."""
         return self._end_is_checked or self._machine.eof
 
     def claim_checkpoint(self) -> bool:
-        """Return whether an async reader must let other tasks run now, and if so, count anew.
+        """Return whether an async reader must let other tasks run now. If so, restart the count.
 
-        Waiting for input lets them run by itself, unless the input is always at hand.
+        Waiting for input lets them run by itself, unless the input is always available.
         """
-        if self.needs_input and self._machine.delivered < self._turn_at:
+        if self.needs_input and self._machine.delivered < self._checkpoint_at:
             return False
-        self._turn_at = self._machine.delivered + _WORK_PER_TURN
+        self._checkpoint_at = self._machine.delivered + _WORK_PER_CHECKPOINT
         return True
 
     def take(self, chunk: Buffer, max_length: int = LARGEST_PIECE) -> _Piece | None:
@@ -74,7 +79,7 @@ class Stepper(Generic[_Piece]):
         if type(chunk) is bytes and len(chunk) <= self._slice_size:
             piece = self._machine.take_quickly(chunk, min(max_length, LARGEST_PIECE))
             if piece is not None:
-                self._count(piece)
+                self._count_step(piece)
                 return piece
         self._machine.put(chunk)
         return None
@@ -84,6 +89,7 @@ class Stepper(Generic[_Piece]):
         self._machine.put(chunk)
 
     def end(self) -> None:
+        """Note that the input has ended. A later step raises if the stream is incomplete."""
         self.ended = True
 
     def step(self, max_length: int = LARGEST_PIECE) -> _Piece | None:
@@ -92,16 +98,19 @@ class Stepper(Generic[_Piece]):
         if not self._machine.needs_input:
             piece = self._machine.read(min(max_length, LARGEST_PIECE), self._slice_size)
         elif self.ended:
-            self._machine.finish()  # it has no output left, and only judges the end
+            self._machine.finish()  # it has no output left, and only checks that the end is valid
             self._end_is_checked = True
-        self._count(piece)
+        self._count_step(piece)
         return piece
 
-    def _count(self, piece: Sized | None) -> None:
-        self._turn_at -= _WORK_PER_STEP if piece else _WORK_PER_TURN
+    def _count_step(self, piece: Sized | None) -> None:
+        # A step with no output may have read a whole slice, so it makes a checkpoint due at once.
+        self._checkpoint_at -= _WORK_PER_STEP if piece else _WORK_PER_CHECKPOINT
 
 
 class ByteStepper(Stepper[bytes]):
+    """A stepper for bytes in any format, with what a file needs in order to seek."""
+
     _machine: DecodingMachine
 
     def __init__(self, format: FormatName, options: Mapping[str, Any], cooperative: bool) -> None:
@@ -111,21 +120,26 @@ class ByteStepper(Stepper[bytes]):
 
     @property
     def unused_data(self) -> bytes:
+        """The input that came after the end of the stream."""
         return self._machine.unused_data
 
     def step_into(self, room: memoryview | None, limit: int) -> int:
-        """Go on by at most `limit` bytes, perhaps none, and put them in `room` if there is one."""
+        """Advance by at most `limit` bytes, perhaps none, and put them in `room` if it is given."""
         if self._machine.needs_input:
             self.step()
             return 0
-        return self._machine.fill(room and room[:limit], limit, self._slice_size)
+        if room:
+            room = room[:limit]
+        return self._machine.fill(room, limit, self._slice_size)
 
     def seek_point(self) -> SeekPoint:
+        """Return the last point that `resume` could start from."""
         return self._machine.seek_point()
 
     def expect_more(self) -> None:
         """Forget that the source has ended, since a file may have grown."""
-        self.ended = self._end_is_checked = False
+        self.ended = False
+        self._end_is_checked = False
 
     def resume(self, point: SeekPoint) -> None:
         """Start again. The next input is that from the point's offset on."""

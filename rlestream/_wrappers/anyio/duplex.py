@@ -1,4 +1,7 @@
+"""The anyio stream that both sends and receives, and its listener."""
+
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any, Unpack
 
 from anyio.abc import AnyByteStream, ByteStream, Listener, TaskGroup
@@ -23,11 +26,30 @@ class Duplex(AbortsOnError):
         self._sender = SendingHalf(transport_stream, encoder, self._receiver)
 
     async def send_eof(self) -> None:
-        """Write the end mark and half-close the transport, which raises if it cannot (TLS)."""
+        """Write the end mark, and close the sending side of the transport. Receiving goes on.
+
+        Raises:
+            NotImplementedError: The transport cannot half-close, as with TLS. The end mark has
+                been written even so.
+            anyio.BrokenResourceError: The peer has gone, or the stream is broken.
+            anyio.ClosedResourceError: The stream is closed.
+            anyio.BusyResourceError: Another task is sending.
+        """
         await self._sender.send_eof()
 
     async def aclose(self) -> None:
-        """Write the end mark, take in what the peer sends for at most half a second, and close."""
+        """Send what is held back and the end mark, and close the transport.
+
+        Before closing, this discards the peer's input until the peer ends too, for at most half a
+        second, because unread input would reset the connection. If the stream is broken or the task
+        is cancelled, it aborts instead. The transport is closed in every case.
+
+        Raises:
+            anyio.BrokenResourceError: The peer left before data that was held back could be sent,
+                or the transport failed at this end.
+            anyio.ClosedResourceError: Another task called `abort()` in the meantime.
+            ValueError: The format needs whole items, and the data ends inside one.
+        """
         self._receiver.stop()
         await self._sender.aclose()
 
@@ -38,11 +60,28 @@ class Duplex(AbortsOnError):
 
     @property
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
+        """The transport's typed attributes, which `extra()` looks up."""
         return self.transport_stream.extra_attributes
 
 
 class RLEStream(Duplex, ByteStream):
-    """An `RLESendStream` and an `RLEReceiveStream` on one transport, with the options of both."""
+    """An anyio byte stream that encodes what it sends, and decodes what it receives.
+
+    One task may send while another receives. `send_eof()` and `aclose()` write the end mark.
+    `abort()`, or leaving `async with` by an exception, writes none, so that the peer sees that the
+    transfer failed.
+
+    Args:
+        transport_stream: A byte stream, or an object stream of bytes. It is closed when this is.
+        format: The name of the format in both directions, as for `Encoder`.
+        autoflush: Whether each `send()` flushes, so that the peer can decode it at once. If false,
+            small sends share a block, which is smaller and faster.
+        **options: Those of `Encoder`, such as `method`, and of `Decoder`, such as `max_size`.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
+    """
 
     def __init__(
         self,
@@ -58,15 +97,35 @@ class RLEStream(Duplex, ByteStream):
         super().__init__(transport_stream, EncodingMachine(format, encoding), self._stepper)
 
     async def receive(self, max_bytes: int = 65536) -> bytes:
+        """Return the next 1 to `max_bytes` decoded bytes. Cancelling this loses nothing.
+
+        Raises:
+            anyio.EndOfStream: The peer has ended the stream, and it is complete.
+            DecodeError: The input is cut short, damaged or too large. See
+                `RLEReceiveStream.receive` for the details, and for the errors of misuse.
+        """
         piece: bytes = await self._receiver.receive(max_bytes)
         return piece
 
     async def send(self, item: Buffer) -> None:
-        """Send any buffer. If this fails or is cancelled part-way, the stream is broken."""
+        """Encode and send `item`. If this fails or is cancelled part-way, the stream is broken.
+
+        Args:
+            item: Any buffer. It may be reused once the call returns.
+
+        Raises:
+            TypeError: `item` is not a buffer. The stream stays usable.
+            anyio.BrokenResourceError: The peer has gone, or the stream is broken.
+            anyio.ClosedResourceError: The stream is closed, or `send_eof()` was called.
+            anyio.BusyResourceError: Another task is sending.
+        """
         await self._sender.send(item, self._autoflush)
 
     async def flush(self) -> None:
-        """Send what is held back, so that the peer can decode all that was sent."""
+        """Send what is held back, so that the peer can decode all that was sent.
+
+        This is needed only with `autoflush=False`. It raises the same errors as `send`.
+        """
         await self._sender.send(b"", True)
 
     @property
@@ -76,9 +135,18 @@ class RLEStream(Duplex, ByteStream):
 
 
 class RLEListener(Listener[RLEStream]):
-    """Wraps each stream that `listener` accepts in an `RLEStream`.
+    """An anyio listener that wraps each accepted connection in an `RLEStream`.
 
-    The handler closes its stream, as with any listener. If it raises, the stream is aborted.
+    Args:
+        listener: A listener of byte streams, such as `anyio.create_tcp_listener` returns. It is
+            closed when this one is.
+        format: As for `RLEStream`.
+        autoflush: As for `RLEStream`.
+        **options: As for `RLEStream`. `max_size` applies to each connection separately.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
     """
 
     def __init__(
@@ -89,15 +157,23 @@ class RLEListener(Listener[RLEStream]):
         autoflush: bool = True,
         **options: Unpack[Options],
     ) -> None:
-        find_format(format).split_options(options)
+        find_format(format).split_options(options)  # refuse bad options before any connection
         self.listener = listener
-        self._wrap: Callable[[AnyByteStream], RLEStream] = lambda transport_stream: RLEStream(
-            transport_stream, format, autoflush=autoflush, **options
+        self._wrap: Callable[[AnyByteStream], RLEStream] = partial(
+            RLEStream, format=format, autoflush=autoflush, **options
         )
 
     async def serve(
         self, handler: Callable[[RLEStream], Any], task_group: TaskGroup | None = None
     ) -> None:
+        """Accept connections until cancelled, and handle each in a task of its own.
+
+        Args:
+            handler: An async function that takes an `RLEStream`, and closes it. If it raises, its
+                stream is aborted and, as with any anyio listener, the error stops the server.
+            task_group: The group for the handlers' tasks. By default, a new one is made.
+        """
+
         async def handle(transport_stream: AnyByteStream) -> None:
             stream = self._wrap(transport_stream)
             try:
@@ -109,8 +185,10 @@ class RLEListener(Listener[RLEStream]):
         await self.listener.serve(handle, task_group)
 
     async def aclose(self) -> None:
+        """Close the wrapped listener. Streams that it has accepted stay open."""
         await self.listener.aclose()
 
     @property
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
+        """The wrapped listener's typed attributes, which `extra()` looks up."""
         return self.listener.extra_attributes

@@ -19,16 +19,20 @@ from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from ..._machines.encoding import EncodingMachine
 from ..cancellation import wait_for_cancellation
-from ..closing import ENDED, HALF_CLOSED, WRITING, State, linger_time
+from ..closing import END, ENDED, HALF_CLOSE, HALF_CLOSED, START_WRITE, WRITING, State, linger_time
 from .receive import Receiver
 from .send import Sender
 from .transports import ignoring_gone_peer
 
 _Piece = TypeVar("_Piece", bound=Sized)
 _TRANSPORT_FAILURES = (BrokenResourceError, ClosedResourceError, OSError)
+_RETRY_SECONDS = 0.002
 
 
 class ReceivingHalf(Receiver[_Piece]):
+    """A receiver that can stop while the sending half still needs the transport."""
+
+    #: Cancelling this wakes the task that waits for input.
     _waiting: CancelScope | None = None
 
     receive = Receiver._receive
@@ -44,26 +48,33 @@ class ReceivingHalf(Receiver[_Piece]):
             self._waiting.cancel()
 
     async def discard_input(self) -> None:
+        """Read and drop the peer's input until it ends, so that closing causes no reset."""
         with suppress(EndOfStream, *_TRANSPORT_FAILURES):
             while not self._stepper.ended:
                 try:
                     with self._guard:
                         await self.transport_stream.receive()
                     await checkpoint()
-                except BusyResourceError:  # a task that waits takes the first input, and leaves
-                    await sleep(0.002)
+                except BusyResourceError:
+                    # A task that was already in `receive()` leaves once any input arrives.
+                    await sleep(_RETRY_SECONDS)
 
     def _fetch(self) -> Awaitable[bytes]:
-        # Closing a socket wakes a task that waits on it. TLS cannot even close while one does.
-        return self.transport_stream.receive() if self._is_on_socket else self._fetch_wakeably()
+        # Closing a socket wakes a task that waits on it, which saves a cancel scope on each call.
+        # Other transports may not do so, and TLS cannot even close while a task waits.
+        if self._is_on_socket:
+            return self.transport_stream.receive()
+        return self._fetch_until_stopped()
 
-    async def _fetch_wakeably(self) -> bytes:
+    async def _fetch_until_stopped(self) -> bytes:
         with CancelScope() as self._waiting:
             return await self.transport_stream.receive()
         return b""
 
 
 class SendingHalf(Sender):
+    """A sender that can half-close, and that reads the peer's last input when it closes."""
+
     transport_stream: AnyByteStream
 
     send = Sender._send
@@ -78,46 +89,51 @@ class SendingHalf(Sender):
         self._receiver = receiver
 
     async def send_eof(self) -> None:
+        """Write the end mark and half-close, skipping whatever an earlier call has done."""
         with self._guard:
             await checkpoint_if_cancelled()
             if self._state not in (ENDED, HALF_CLOSED):
-                self._check_usable()
-                last = self._encoder.finish()
-                self._state = WRITING
-                await wait_for_cancellation()
-                self._check_still(WRITING)
-                await self._send_last(last)
-                self._check_still(WRITING)
-                self._state = ENDED
+                await self._send_end_mark()
             if self._state is ENDED:
                 await self._half_close()
-                if self._state is ENDED:
-                    self._state = HALF_CLOSED
+                self._record(HALF_CLOSE)
+
+    async def _send_end_mark(self) -> None:
+        self._check_can_write()
+        last = self._encoder.finish()
+        self._record(START_WRITE)
+        await wait_for_cancellation()
+        self._check_still(WRITING)
+        await self._send_last(last)
+        self._check_still(WRITING)
+        self._record(END)
 
     async def _half_close(self) -> None:
         try:
-            with ignoring_gone_peer():  # our own end mark may have drawn its reset
+            with ignoring_gone_peer():  # a closed peer answers our end mark with a reset
                 await self.transport_stream.send_eof()
         except AttributeError as error:  # how TLSStream refuses on a connection that uvloop lost
             raise NotImplementedError("the transport cannot half-close") from error
 
-    async def _finish_sending(self, state: State) -> None:
+    async def _finish_sending(self, previous: State) -> None:
         if self._receiver.peer_has_ended:
-            await super()._finish_sending(state)
+            await super()._finish_sending(previous)
             return
 
-        # Both at once, or two peers that close together could each wait to write an end mark.
+        # Read while writing. Otherwise two peers that close together, with full buffers, would each
+        # wait for the other to make room for its end mark.
         failure = None
         async with create_task_group() as tasks:
             tasks.start_soon(self._receiver.discard_input)
             try:
-                await super()._finish_sending(state)
-                if state is not HALF_CLOSED:
+                await super()._finish_sending(previous)
+                is_half_closed = previous is HALF_CLOSED
+                if not is_half_closed:
                     with suppress(NotImplementedError, ClosedResourceError, BusyResourceError):
                         await self._half_close()
-                        state = HALF_CLOSED
-                tasks.cancel_scope.deadline = current_time() + linger_time(state is HALF_CLOSED)
-            except Exception as error:  # raised below, so that it is in no ExceptionGroup
+                        is_half_closed = True
+                tasks.cancel_scope.deadline = current_time() + linger_time(is_half_closed)
+            except Exception as error:  # raised below, so that no ExceptionGroup wraps it
                 failure = error
                 tasks.cancel_scope.cancel()
         if failure:

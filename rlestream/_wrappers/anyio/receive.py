@@ -1,3 +1,5 @@
+"""Receiving from an anyio stream."""
+
 from collections.abc import Awaitable, Callable, Mapping, Sized
 from typing import Any, Generic, TypeVar, Unpack
 
@@ -19,7 +21,7 @@ _Piece = TypeVar("_Piece", bound=Sized)
 
 
 class Receiver(Generic[_Piece]):
-    """The rules of receiving, for bytes and for arrays."""
+    """What the streams that receive bytes and those that receive arrays have in common."""
 
     def __init__(self, transport_stream: AnyByteReceiveStream, stepper: Stepper[_Piece]) -> None:
         self.transport_stream = transport_stream
@@ -27,54 +29,62 @@ class Receiver(Generic[_Piece]):
         self._guard = ResourceGuard("receiving from")
         self._is_on_socket = isinstance(transport_stream, SocketStream)
         self._closed = False
-        #: What the transport raised, if it has given nothing since.
-        self._failure: Exception | None = None
+        #: What the transport last raised, if it has returned no data since.
+        self._transport_error: Exception | None = None
 
     async def _receive(self, max_bytes: int) -> _Piece:
         if max_bytes < 1:
             raise ValueError("max_bytes must be a positive integer")
 
-        if self._closed:  # or a close that is taking input in would make this seem busy
+        # A close holds the guard while it discards input, which would make the stream seem busy.
+        if self._closed:
             await checkpoint()
             raise ClosedResourceError
 
         stepper = self._stepper
         with self._guard:
             while True:
-                # Nothing is awaited between taking output and returning it.
+                # Nothing is awaited between taking output and returning it, so that a
+                # cancellation loses nothing.
                 if stepper.claim_checkpoint():
                     await checkpoint()
-                elif not self._is_on_socket:  # which is sure to look for itself
+                elif not self._is_on_socket:  # a socket checks for cancellation by itself
                     await checkpoint_if_cancelled()
                 piece = None
                 if stepper.needs_input and not self._closed:
                     try:
-                        piece = stepper.take(bytes(await self._fetch()), max_bytes)
-                        self._failure = None
+                        chunk = await self._fetch()
+                        piece = stepper.take(bytes(chunk), max_bytes)
+                        self._transport_error = None
                     except EndOfStream:
                         stepper.end()
                     except (BrokenResourceError, OSError) as error:
                         if self._closed:
                             raise ClosedResourceError from error
-                        self._failure = error
+                        self._transport_error = error
                         raise
 
                 if self._closed:
                     raise ClosedResourceError
-                if piece := piece or stepper.step(max_bytes):
+                if not piece:
+                    piece = stepper.step(max_bytes)
+                if piece:
                     return piece
                 if stepper.finished:
                     # A transport that has failed may go on to say that it has ended.
-                    raise self._failure or EndOfStream
+                    raise self._transport_error or EndOfStream
 
     def _fetch(self) -> Awaitable[bytes]:
         return self.transport_stream.receive()
 
     async def aclose(self) -> None:
+        """Close the stream and its transport. Data that has not been received is discarded."""
         self._closed = True
         try:
             await self.transport_stream.aclose()
-        except BusyResourceError:  # TLS cannot take its leave while a task waits to receive
+        except (
+            BusyResourceError
+        ):  # TLS cannot close politely while a task waits to receive
             await close_at_once(self.transport_stream)
         except BaseException:
             await close_at_once(self.transport_stream)
@@ -82,14 +92,24 @@ class Receiver(Generic[_Piece]):
 
     @property
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
+        """The transport's typed attributes, which `extra()` looks up."""
         return self.transport_stream.extra_attributes
 
 
 class RLEReceiveStream(Receiver[bytes], ByteReceiveStream):
-    """Decodes what it receives from a byte stream, or from an object stream of bytes.
+    """An anyio byte stream that decodes what it receives.
 
-    A transport that ends early gives `TruncatedError`, never `EndOfStream`. A cancelled `receive()`
-    loses nothing. The options are those of `Decoder`.
+    Call `receive()`, or use `async for`. A transport that ends early raises `TruncatedError`.
+
+    Args:
+        transport_stream: A byte stream, or an object stream of bytes, to receive from. It is closed
+            when this one is.
+        format: The name of the format, as for `Decoder`.
+        **options: Those of `Decoder`. Set `max_size` if the peer is not trusted.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
     """
 
     _stepper: ByteStepper
@@ -103,6 +123,22 @@ class RLEReceiveStream(Receiver[bytes], ByteReceiveStream):
         super().__init__(transport_stream, ByteStepper(format, options, cooperative=True))
 
     async def receive(self, max_bytes: int = 65536) -> bytes:
+        """Return the next 1 to `max_bytes` decoded bytes. Cancelling this loses nothing.
+
+        The transport's own errors pass through.
+
+        Args:
+            max_bytes: The most bytes to return.
+
+        Raises:
+            anyio.EndOfStream: The peer has ended the stream, and it is complete.
+            TruncatedError: The transport has ended before the stream did.
+            CorruptError: The input is damaged, or is in another format.
+            LimitError: The output would exceed `max_size`.
+            anyio.ClosedResourceError: The stream is closed.
+            anyio.BusyResourceError: Another task is receiving.
+            ValueError: `max_bytes` is less than 1.
+        """
         return await self._receive(max_bytes)
 
     @property

@@ -1,3 +1,5 @@
+"""Sending to an anyio stream, and closing it by the rules in closing.py."""
+
 from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
@@ -10,90 +12,114 @@ from ..._common.options import EncodeOptions, FormatName
 from ..._machines.encoding import EncodingMachine
 from ..cancellation import wait_for_cancellation
 from ..closing import (
+    ABORT,
     ABORTED,
+    CLOSE,
     CLOSED,
     ENDED,
+    FINISH_WRITE,
     HALF_CLOSED,
+    HOLD_BACK,
     HOLDING,
-    OPEN,
+    START_WRITE,
     WRITING,
     AbortsOnError,
     State,
+    WriterState,
 )
 from .transports import close_at_once, is_from_gone_peer
 
 
-class Sender(AbortsOnError):
-    """The rules of sending and of closing, for bytes and for arrays."""
+class Sender(WriterState, AbortsOnError):
+    """What the streams that send bytes and those that send arrays have in common."""
 
     def __init__(self, transport_stream: AnyByteSendStream, encoder: EncodingMachine) -> None:
         self.transport_stream = transport_stream
         self._encoder = encoder
         self._guard = ResourceGuard("sending to")
-        self._state = OPEN
-        #: Set once the first `aclose()` is over.
+        #: The first `aclose()` creates this, and sets it when it is done.
         self._close_is_over: Event | None = None
 
     async def aclose(self) -> None:
-        """Write the end mark, unless the stream is broken or the task cancelled, and close."""
-        state = self._state
-        if state in (WRITING, ABORTED):  # a write that is under way raises in its own task
+        """Send what is held back and the end mark, and close the transport.
+
+        If the stream is broken or the task is cancelled, this aborts instead. The transport is
+        closed in every case. A second call waits for the first.
+
+        Raises:
+            anyio.BrokenResourceError: The peer left before data that was held back could be sent,
+                or the transport failed at this end.
+            anyio.ClosedResourceError: Another task called `abort()` in the meantime.
+            ValueError: The format needs whole items, and the data ends inside one.
+        """
+        previous = self._state
+        self._record(CLOSE)
+        if self._state is ABORTED:  # a send that is under way raises in its own task
             await self.abort()
             await checkpoint()
         elif self._close_is_over:
             await self._wait_for_close(self._close_is_over)
         else:
-            self._state, self._close_is_over = CLOSED, Event()
+            self._close_is_over = Event()
             try:
-                await self._close(state)
+                await self._close(previous)
             finally:
                 self._close_is_over.set()
 
     async def abort(self) -> None:
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
-        self._state = ABORTED
+        self._record(ABORT)
         await close_at_once(self.transport_stream)
 
     @property
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
+        """The transport's typed attributes, which `extra()` looks up."""
         return self.transport_stream.extra_attributes
 
     async def _send(self, item: Any, flush: bool) -> None:
         with self._guard:
             await checkpoint_if_cancelled()
-            if self._state is not OPEN:
-                self._check_usable()
+            self._check_can_write()
+            # This refuses an unsuitable item before the write starts, so the stream stays usable.
             steps = self._encoder.steps(item, flush)
-            self._state, is_first = WRITING, True
+            self._record(START_WRITE)
+            is_first = True
             for piece in steps:
                 if not is_first:
                     await checkpoint()
                     self._check_still(WRITING)
                 is_first = False
-                await (self.transport_stream.send(piece) if piece else cancel_shielded_checkpoint())
+                if piece:
+                    await self.transport_stream.send(piece)
+                else:
+                    await cancel_shielded_checkpoint()
             self._check_still(WRITING)
-            self._state = OPEN if flush else HOLDING
+            self._record(FINISH_WRITE if flush else HOLD_BACK)
 
-    def _check_usable(self) -> None:
+    def _check_can_write(self) -> None:
+        if self._allows(START_WRITE):
+            return
+        # The caller holds the guard, so no other write is under way.
         if self._state is WRITING:
             raise BrokenResourceError("an earlier send failed part-way")
-        if self._state is not OPEN and self._state is not HOLDING:
-            raise ClosedResourceError
+        raise ClosedResourceError
 
     def _check_still(self, state: State) -> None:
-        """Raise if another task has cut the stream off meanwhile."""
+        """Raise if another task has closed or aborted the stream during an `await`."""
         if self._state is not state:
             raise ClosedResourceError
 
-    async def _close(self, state: State) -> None:
+    async def _close(self, previous: State) -> None:
+        """Carry out the first close of a stream that was in the state `previous`."""
+        has_unsent_data = previous is HOLDING
         try:
-            if state in (ENDED, HALF_CLOSED):
+            if previous in (ENDED, HALF_CLOSED):
                 await checkpoint_if_cancelled()
             else:
                 await wait_for_cancellation()
                 self._check_still(CLOSED)
-            await self._finish_sending(state)
-            state = ENDED
+            await self._finish_sending(previous)
+            has_unsent_data = False
             if self._state is CLOSED:
                 await self.transport_stream.aclose()
         except BaseException as error:
@@ -101,34 +127,47 @@ class Sender(AbortsOnError):
             await self.abort()
             if was_aborted and isinstance(error, Exception):
                 raise ClosedResourceError from error
-            if state is HOLDING or not is_from_gone_peer(error):
+            # A peer may leave once it has all of the data, without waiting for the end mark.
+            if has_unsent_data or not is_from_gone_peer(error):
                 raise
 
     async def _wait_for_close(self, is_over: Event) -> None:
         try:
             await is_over.wait()
         except BaseException:
+            # By anyio's convention, a cancelled `aclose()` closes by force.
             if not is_over.is_set():
                 await self.abort()
             raise
 
-    async def _finish_sending(self, state: State) -> None:
-        """Do what comes before the transport's own close, for a stream that was in `state`."""
-        if state not in (ENDED, HALF_CLOSED):
+    async def _finish_sending(self, previous: State) -> None:
+        """Do what must precede the transport's own close."""
+        if previous not in (ENDED, HALF_CLOSED):
             await self._send_last(self._encoder.finish())
             self._check_still(CLOSED)
 
     async def _send_last(self, last: bytes) -> None:
-        if last:
+        if last:  # most formats have no end mark
             await self.transport_stream.send(last)
 
 
 class RLESendStream(Sender, ByteSendStream):
-    """Encodes what it sends to a byte stream, or to an object stream of bytes.
+    """An anyio byte stream that encodes what it sends.
 
-    With `autoflush`, the peer can decode all that was sent once `send()` returns. `aclose()` writes
-    the end mark; `abort()`, or leaving `async with` by an exception, writes none. The options are
-    those of `Encoder`.
+    `aclose()` writes the end mark. `abort()`, or leaving `async with` by an exception, writes none,
+    so that the peer sees that the transfer failed. Use `RLEStream` if the peer sends data too.
+
+    Args:
+        transport_stream: A byte stream, or an object stream of bytes, to send to. It is closed when
+            this one is.
+        format: The name of the format, as for `Encoder`.
+        autoflush: Whether each `send()` flushes, so that the peer can decode it at once. If false,
+            small sends share a block, which is smaller and faster.
+        **options: Those of `Encoder`, such as `method`.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
     """
 
     def __init__(
@@ -143,9 +182,22 @@ class RLESendStream(Sender, ByteSendStream):
         self._autoflush = autoflush
 
     async def send(self, item: Buffer) -> None:
-        """Send any buffer. If this fails or is cancelled part-way, the stream is broken."""
+        """Encode and send `item`. If this fails or is cancelled part-way, the stream is broken.
+
+        Args:
+            item: Any buffer. It may be reused once the call returns.
+
+        Raises:
+            TypeError: `item` is not a buffer. The stream stays usable.
+            anyio.BrokenResourceError: The peer has gone, or the stream is broken.
+            anyio.ClosedResourceError: The stream is closed.
+            anyio.BusyResourceError: Another task is sending.
+        """
         await self._send(item, self._autoflush)
 
     async def flush(self) -> None:
-        """Send what is held back, so that the peer can decode all that was sent."""
+        """Send what is held back, so that the peer can decode all that was sent.
+
+        This is needed only with `autoflush=False`. It raises the same errors as `send`.
+        """
         await self._send(b"", True)

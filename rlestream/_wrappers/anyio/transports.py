@@ -13,7 +13,11 @@ from ..closing import is_peer_gone
 
 
 async def close_at_once(stream: AsyncResource) -> None:
-    """A forceful close is a cancelled one, and that stops after a stapled stream's first half."""
+    """Close `stream` and the streams beneath it, without waiting for the peer.
+
+    anyio closes by force by cancelling `aclose()`. A stream that wraps others may then stop before
+    it has closed them all, so they are closed here.
+    """
     try:
         with ignoring_gone_peer():
             await aclose_forcefully(stream)
@@ -27,12 +31,14 @@ async def close_at_once(stream: AsyncResource) -> None:
 
 
 def is_from_gone_peer(error: BaseException) -> bool:
+    """Return whether `error` comes from a transport, and means only that the peer has left."""
     is_failure = isinstance(error, BrokenResourceError | OSError) or type(error) is RuntimeError
     return is_failure and is_peer_gone(error)
 
 
 @contextmanager
 def ignoring_gone_peer() -> Iterator[None]:
+    """Suppress an error that means only that the peer has left."""
     try:
         yield
     except Exception as error:

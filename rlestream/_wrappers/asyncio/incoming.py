@@ -1,3 +1,5 @@
+"""The incoming side of an asyncio connection."""
+
 import asyncio
 from contextlib import suppress
 
@@ -11,41 +13,50 @@ class Incoming:
     def __init__(self, source: asyncio.StreamReader, stepper: ByteStepper) -> None:
         self.source = source
         self.stepper = stepper
+        #: The reader and the closing writer both read `source`, which allows one at a time.
         self._lock = asyncio.Lock()
         self._dropped_input = False
 
     async def feed(self) -> bytes | None:
         """Wait until the stepper needs no more input, or return output that comes at once."""
+        # This runs for every message, and `async with` would add two coroutine calls.
         await self._lock.acquire()
         try:
-            return self.stepper.take(await self._pull()) if self.stepper.needs_input else None
+            if not self.stepper.needs_input:  # a closing writer supplied some in the meantime
+                return None
+            chunk = await self._read_chunk()
+            return self.stepper.take(chunk)
         finally:
             self._lock.release()
 
     def notice_end(self) -> None:
         """Tell the stepper if the source has ended, without waiting."""
-        if self.source.at_eof() and not (self.source.exception() or self._dropped_input):
+        if self.source.exception() or self._dropped_input:
+            return
+        if self.source.at_eof():
             self.stepper.end()
 
     async def read_to_end(self) -> None:
-        """Read the peer's input to its end. Keep some for later reads, and drop a flood."""
+        """Read the peer's input to its end. Keep about 1 MiB for later reads, and drop the rest."""
         kept = 0
-        with suppress(OSError):  # the source keeps it for later reads
+        with suppress(OSError):  # the source raises it again for later reads
             while not self.stepper.ended:
                 async with self._lock:
                     if self.stepper.needs_input and not self._dropped_input:
-                        kept = 0
+                        kept = 0  # the reader has consumed it all
                     if kept < LARGEST_PIECE:
-                        self.stepper.put(chunk := await self._pull())
+                        chunk = await self._read_chunk()
+                        self.stepper.put(chunk)
                         kept += len(chunk)
                     elif await self.source.read(LARGEST_PIECE):
                         self._dropped_input = True
                     else:
                         return
 
-    async def _pull(self) -> bytes:
+    async def _read_chunk(self) -> bytes:
         if self._dropped_input:
             raise ConnectionAbortedError("the rest of the input was dropped by close()")
-        if not (chunk := await self.source.read(LARGEST_PIECE)):
+        chunk = await self.source.read(LARGEST_PIECE)
+        if not chunk:
             self.stepper.end()
         return chunk

@@ -1,4 +1,4 @@
-"""The one place that looks inside asyncio and uvloop. Where they differ, each look fails softly."""
+"""The only code that reads private fields of asyncio and uvloop. Each read has a fallback."""
 
 import asyncio
 import gc
@@ -9,16 +9,25 @@ _DEFAULT_LIMIT = 1 << 16
 
 
 def limit_of(reader: asyncio.StreamReader) -> int:
+    """Return the `limit` that `reader` was created with."""
     return getattr(reader, "_limit", _DEFAULT_LIMIT)
 
 
 def layers_of(transport: asyncio.WriteTransport) -> list[asyncio.WriteTransport]:
-    """A TLS transport does not count what waits in the socket's transport beneath it."""
+    """Return `transport` and, if it does TLS, the socket's transport beneath it.
+
+    Each has a write buffer, and the size that the first reports does not include the second's.
+    """
     beneath: list[Any] = []
-    with suppress(Exception):  # an audit hook may forbid it
-        if protocol := transport.get_extra_info("uvloop.sslproto"):
-            beneath = gc.get_referents(protocol)  # its fields are in C, and show only here
+    with suppress(Exception):  # the fields may be missing, or an audit hook may forbid this
+        protocol = transport.get_extra_info("uvloop.sslproto")
+        if protocol:
+            # Its fields are in C, and only the garbage collector can list them.
+            beneath = gc.get_referents(protocol)
         else:
             beneath = [transport._ssl_protocol._transport]  # type: ignore[attr-defined]
-    found = (each for each in beneath if hasattr(each, "get_write_buffer_size"))
-    return [transport, *(each for each in found if each is not transport)]
+    layers = [transport]
+    for candidate in beneath:
+        if candidate is not transport and hasattr(candidate, "get_write_buffer_size"):
+            layers.append(candidate)
+    return layers

@@ -1,3 +1,9 @@
+"""The outgoing side of an asyncio connection.
+
+A transport buffers what it is given, and drops its buffer without an error if the connection is
+lost or aborted. To report that, we must see the buffer empty while the connection is still open.
+"""
+
 import asyncio
 import weakref
 from typing import Any
@@ -7,31 +13,38 @@ from .loop_internals import layers_of
 
 #: asyncio has no way to wait until a TLS transport has sent all, so a close looks this often.
 _POLL_SECONDS = 0.02
+#: What may still be in a buffer, in order of how much its loss matters.
 _NOTHING, _END_MARK, _DATA = range(3)
 
 
 class _TLSObserver:
-    """TLS closes by itself when the peer ends, so its input is the last chance to see what left."""
+    """Stands in for a TLS transport's protocol, and checks the write buffers on each input.
+
+    A TLS transport closes by itself when the peer ends, so that is the last chance to check them.
+    """
 
     def __init__(self, protocol: Any, outgoing: "Outgoing") -> None:
-        self._protocol, self._outgoing = protocol, weakref.ref(outgoing)
+        self._protocol = protocol
+        self._outgoing = weakref.ref(outgoing)  # the transport must not keep the writer alive
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._protocol, name)
 
     def data_received(self, data: bytes) -> None:
-        if outgoing := self._outgoing():
+        outgoing = self._outgoing()
+        if outgoing:
             outgoing.note_progress()
         self._protocol.data_received(data)
 
     def eof_received(self) -> Any:
-        if outgoing := self._outgoing():
+        outgoing = self._outgoing()
+        if outgoing:
             outgoing.end_tls()
         return self._protocol.eof_received()
 
 
 class Outgoing:
-    """Writes to a connection, and knows whether all has left. It is alike on every event loop.
+    """Writes to a connection, and tracks whether all was sent, alike on every event loop.
 
     Lost data is always an error. A lost end mark is one too, unless the peer is seen to have gone.
     """
@@ -40,7 +53,7 @@ class Outgoing:
         self.sink = sink
         self._loop = asyncio.get_running_loop()
         self._layers: list[asyncio.WriteTransport] = []
-        #: The weightiest thing that is not yet known to have left.
+        #: The most important kind of output that is not yet known to have been sent.
         self._unsent = _NOTHING
         #: Whether data was written when the connection was already lost.
         self._dropped = False
@@ -48,13 +61,15 @@ class Outgoing:
         self._is_tls_over = False
 
     def write(self, piece: bytes) -> None:
-        self._dropped |= not self._offer(piece, _DATA)
+        """Write data. If the connection is lost, `drain` or `wait_closed` reports it later."""
+        if not self._try_write(piece, _DATA):
+            self._dropped = True
 
     def write_end_mark(self, mark: bytes) -> None:
-        """A peer that has gone is owed none."""
-        self._offer(mark, _END_MARK)
+        """Write the end mark, unless the connection is already lost."""
+        self._try_write(mark, _END_MARK)
 
-    def _offer(self, piece: bytes, kind: int) -> bool:
+    def _try_write(self, piece: bytes, kind: int) -> bool:
         if self._is_tls_over or self.sink.is_closing():
             return False  # asyncio would drop it, and uvloop raise RuntimeError
         if not self._layers:
@@ -72,20 +87,23 @@ class Outgoing:
             transport.set_protocol(observer)
 
     def end_tls(self) -> None:
+        """Note that the peer has ended TLS."""
         self._is_tls_over = True
         if not self.note_progress() and self._unsent == _END_MARK:
-            self._unsent = _NOTHING  # a peer that has ended is owed none
+            self._unsent = _NOTHING  # the peer has left, so it needs no end mark
 
     def half_close(self) -> None:
+        """Close the sending side. A transport that cannot do so always raises."""
+        if self.sink.can_write_eof() and self.sink.is_closing():
+            return
         try:
-            if not (self.sink.can_write_eof() and self.sink.is_closing()):
-                self.sink.write_eof()
-        except (OSError, RuntimeError) as error:  # our own end mark may have drawn a reset
+            self.sink.write_eof()
+        except (OSError, RuntimeError) as error:  # a closed peer answers our end mark with a reset
             if isinstance(error, NotImplementedError) or not is_peer_gone(error):
                 raise
 
     def note_progress(self) -> bool:
-        """Return whether all has left. Once the connection is lost, an empty buffer is no proof."""
+        """Return whether all was sent. An empty buffer proves that only on an open connection."""
         if self._unsent:
             for layer in self._layers:
                 if layer.is_closing() or layer.get_write_buffer_size():
@@ -94,24 +112,26 @@ class Outgoing:
         return True
 
     async def drain(self) -> None:
-        await self.sink.drain()  # an abort wakes it as if all were well
+        """Wait until the buffer has room, and raise if output was lost."""
+        await self.sink.drain()  # it returns normally after an abort, so check for a loss here
         if self._dropped or (not self.note_progress() and self.sink.is_closing()):
             self._check_nothing_lost()
 
     async def wait_sent(self) -> None:
+        """Wait until all output is sent, or the connection is lost."""
         while not (self.note_progress() or self.sink.is_closing()):
             await asyncio.sleep(_POLL_SECONDS)
 
-    async def wait_closed(self, forgive: bool) -> None:
-        """Raise for a failure at this end, and unless told to `forgive`, for data that was lost."""
+    async def wait_closed(self, ignore_loss: bool) -> None:
+        """Wait for the close. Raise if this end failed, or if output was lost and that matters."""
         try:
             await self.sink.wait_closed()
         except OSError as error:
             is_data_lost = self._dropped or self._unsent == _DATA
-            if (is_data_lost and not forgive) or not is_peer_gone(error):
+            if (is_data_lost and not ignore_loss) or not is_peer_gone(error):
                 raise
         else:
-            if not forgive:
+            if not ignore_loss:
                 self._check_nothing_lost()
 
     def _check_nothing_lost(self) -> None:

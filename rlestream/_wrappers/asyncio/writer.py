@@ -1,18 +1,33 @@
+"""The writer of `rlestream.asyncio`, which follows the rules in closing.py."""
+
 import asyncio
 from collections.abc import Iterable
 from typing import Any
 
 from ..._common.buffers import Buffer
 from ..._machines.encoding import EncodingMachine
-from ..closing import ABORTED, CLOSED, ENDED, OPEN, linger_time
+from ..closing import (
+    ABORT,
+    ABORTED,
+    CLOSE,
+    CLOSED,
+    END,
+    FINISH_WRITE,
+    HALF_CLOSE,
+    START_WRITE,
+    WriterState,
+    linger_time,
+)
 from .incoming import Incoming
 from .outgoing import Outgoing
 
 
-class StreamWriter:
-    """As `asyncio.StreamWriter`. The peer can decode each write as soon as it arrives.
+class StreamWriter(WriterState):
+    """Encodes data to a connection, with the methods of `asyncio.StreamWriter`.
 
-    `write_eof()` and `close()` write the end mark, and `abort()` writes none.
+    Get one from `open_connection`, `start_server` or `wrap`. The peer can decode each write as soon
+    as it arrives. `write_eof()` and `close()` write the end mark. After a failure, call `abort()`
+    instead, which writes none.
     """
 
     def __init__(
@@ -23,45 +38,81 @@ class StreamWriter:
         self._incoming = incoming
         self._outgoing = Outgoing(sink)
         self._loop = asyncio.get_running_loop()
-        self._state = OPEN
+        #: The task that finishes a close in the background.
         self._closer: asyncio.Task[None] | None = None
 
     @property
     def transport(self) -> asyncio.WriteTransport:
-        """The transport beneath. Writing to it goes round the codec."""
+        """The underlying transport. Writing to it bypasses the codec, and corrupts the stream."""
         return self._sink.transport
 
     def get_extra_info(self, name: str, default: Any = None) -> Any:
+        """Return the transport's information called `name`, such as "peername", or `default`."""
         return self._sink.get_extra_info(name, default)
 
     def write(self, data: Buffer) -> None:
+        """Encode and flush `data`, and queue it for sending. Follow this with `drain()`.
+
+        All of `data` is encoded before this returns, so write very large data in pieces. If that
+        fails part-way, the connection is aborted.
+
+        Args:
+            data: Any buffer. It may be reused once the call returns.
+
+        Raises:
+            TypeError: `data` is not a buffer. The writer stays usable.
+            RuntimeError: `write_eof()`, `close()` or `abort()` has been called.
+        """
         self._write(data, flush=True)
 
     def writelines(self, data: Iterable[Buffer]) -> None:
+        """Write each buffer in `data` as `write` does, but flush only once, after the last."""
         try:
             for chunk in data:
                 self._write(chunk, flush=False)
         finally:
-            if self._state is OPEN:
+            if self._allows(START_WRITE):
                 self._write(b"", flush=True)
 
     async def drain(self) -> None:
+        """Wait until the transport's buffer has room for more.
+
+        Raises:
+            ConnectionError: The connection was lost, closed or aborted, and data may be unsent.
+        """
         await self._outgoing.drain()
 
     def can_write_eof(self) -> bool:
+        """Return whether the transport supports `write_eof()`. TLS does not."""
         return self._sink.can_write_eof()
 
     def write_eof(self) -> None:
-        """Write the end mark and half-close. Over TLS this raises, and writes nothing."""
+        """Write the end mark, and close the sending side of the connection. Reading goes on.
+
+        Raises:
+            NotImplementedError: The transport cannot half-close, as with TLS. Nothing is written.
+            ValueError: The format needs whole items, and the data ends inside one.
+        """
         if self.can_write_eof():
             self._write_end_mark()
         self._outgoing.half_close()
+        if self._allows(HALF_CLOSE):
+            self._record(HALF_CLOSE)
 
     def is_closing(self) -> bool:
+        """Return whether the connection is closed, or is being closed."""
         return self._closer is not None or self._sink.is_closing()
 
     def close(self) -> None:
-        """Write the end mark, and close once all is sent and the peer's input is taken in."""
+        """Write the end mark, and start to close. Follow this with `wait_closed()`.
+
+        The connection closes once all data is sent and the peer has ended too. The wait for the
+        peer lasts at most half a second.
+
+        Raises:
+            ValueError: The format needs whole items, and the data ends inside one. The connection
+                is aborted.
+        """
         if self._state in (CLOSED, ABORTED):
             return
         self._outgoing.note_progress()
@@ -70,44 +121,59 @@ class StreamWriter:
         except BaseException:
             self.abort()
             raise
-        self._state = CLOSED
-        self._closer = closer = self._loop.create_task(self._linger())
+        self._record(CLOSE)
+        if self._state is ABORTED:  # the writer was broken
+            self.abort()
+            return
+        closer = self._loop.create_task(self._linger())
+        self._closer = closer
         _closers.add(closer)
         closer.add_done_callback(_closers.discard)
         closer.add_done_callback(lambda _: self._sink.close())
 
     def abort(self) -> None:
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
-        self._state = ABORTED
+        self._record(ABORT)
         self.transport.abort()
 
     async def wait_closed(self) -> None:
-        gave_up = self._state is ABORTED  # an abort that comes later is news to this caller
+        """Wait until the connection is closed.
+
+        Raises:
+            ConnectionError: Data may be unsent, and `abort()` was not called before this.
+            OSError: The transport failed at this end.
+        """
+        # Read this before waiting: an abort by another task in the meantime must be reported.
+        was_aborted = self._state is ABORTED
         if self._closer:
             await asyncio.wait([self._closer])
             if not self._closer.cancelled():
                 self._closer.result()
-        await self._outgoing.wait_closed(forgive=gave_up)
+        await self._outgoing.wait_closed(ignore_loss=was_aborted)
 
     def _write(self, data: Buffer, flush: bool) -> None:
-        if self._state is not OPEN:
+        if not self._allows(START_WRITE):
             raise RuntimeError("cannot write after write_eof(), close() or abort()")
         steps = self._encoder.steps(data, flush)
         try:
+            self._record(START_WRITE)
             for piece in steps:
                 if piece:
                     self._outgoing.write(piece)
+            self._record(FINISH_WRITE)
         except BaseException:
             self.abort()
             raise
 
     def _write_end_mark(self) -> None:
-        if self._state is OPEN:
+        if self._allows(START_WRITE):
             last = self._encoder.finish()
-            self._state = ENDED
+            self._record(START_WRITE)
             self._outgoing.write_end_mark(last)
+            self._record(END)
 
     async def _linger(self) -> None:
+        """Wait until all is sent and the peer has ended, so that closing causes no reset."""
         half_close = not self._sink.is_closing() and self.can_write_eof()
         if half_close:
             self._outgoing.half_close()
