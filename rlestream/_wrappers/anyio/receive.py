@@ -82,9 +82,8 @@ class Receiver(Generic[_Piece]):
         self._closed = True
         try:
             await self.transport_stream.aclose()
-        except (
-            BusyResourceError
-        ):  # TLS cannot close politely while a task waits to receive
+        except BusyResourceError:
+            # TLS cannot do its closing handshake while another task waits to receive.
             await close_at_once(self.transport_stream)
         except BaseException:
             await close_at_once(self.transport_stream)

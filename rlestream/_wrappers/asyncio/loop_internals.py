@@ -20,14 +20,18 @@ def layers_of(transport: asyncio.WriteTransport) -> list[asyncio.WriteTransport]
     """
     beneath: list[Any] = []
     with suppress(Exception):  # the fields may be missing, or an audit hook may forbid this
-        protocol = transport.get_extra_info("uvloop.sslproto")
-        if protocol:
-            # Its fields are in C, and only the garbage collector can list them.
-            beneath = gc.get_referents(protocol)
-        else:
-            beneath = [transport._ssl_protocol._transport]  # type: ignore[attr-defined]
+        beneath = _tls_fields(transport)
     layers = [transport]
     for candidate in beneath:
         if candidate is not transport and hasattr(candidate, "get_write_buffer_size"):
             layers.append(candidate)
     return layers
+
+
+def _tls_fields(transport: Any) -> list[Any]:
+    """Return some objects among which is the socket's transport. Raise if there is no TLS."""
+    uvloop_protocol = transport.get_extra_info("uvloop.sslproto")
+    if uvloop_protocol:
+        # Its fields are in C, and only the garbage collector can list them.
+        return gc.get_referents(uvloop_protocol)
+    return [transport._ssl_protocol._transport]

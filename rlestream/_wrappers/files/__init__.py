@@ -57,15 +57,36 @@ def open(
     newline: str | None = None,
     **options: Any,
 ) -> FileReader | FileWriter | TextFile:
-    """Open a path, or wrap a binary file object, which is left open.
+    """Open a compressed file, as `gzip.open` does.
 
-    `mode` is "r", "w", "x" or "a", binary unless "t" is added. The options are those of `Decoder`
-    for reading and of `Encoder` for writing. A writer's `close()` writes the end mark; `abort()`,
-    or leaving `with` by an exception, writes what it was given but no end mark.
+    A writer's `close()` writes the end mark. Its `abort()`, or leaving `with` by an exception,
+    writes the data but no end mark, so that readers see that the file is incomplete. Reading raises
+    a `DecodeError` if the file is cut short or damaged; only reading to the end checks all of it.
+
+    Args:
+        file: A path, or a binary file object. A file object needs only `read` or `write`, must be
+            in blocking mode, and is left open.
+        mode: "r" to read, "w" to write, "x" to create or "a" to append. The file is binary unless
+            "t" is added.
+        format: The name of the format, as for `Encoder`.
+        encoding: For text modes, as for the built-in `open`.
+        errors: For text modes, as for the built-in `open`.
+        newline: For text modes, as for the built-in `open`.
+        **options: Those of `Decoder` for reading, and those of `Encoder` for writing.
+
+    Returns:
+        A binary or text file object. One that reads can seek, if `file` can.
+
+    Raises:
+        OSError: The path cannot be opened.
+        ValueError: The mode, the format or an option is bad. Or the mode is "a", and what is
+            appended could not be read, because the file is unfinished or damaged.
+        TypeError: `file` is neither a path nor a binary file, or an option does not apply.
     """
     if mode not in _MODES:
         raise ValueError(f"mode must be one of {', '.join(map(repr, _MODES))}, not {mode!r}")
-    access, is_text = mode[0], mode.endswith("t")
+    access = mode[0]
+    is_text = mode.endswith("t")
     if is_text:
         encoding = io.text_encoding(encoding)
         # Bad arguments must fail before a file is created or emptied.
@@ -73,16 +94,17 @@ def open(
         codecs.lookup_error(errors or "strict")
     elif (encoding, errors, newline) != (None, None, None):
         raise ValueError("encoding, errors and newline need a text mode, such as 'rt'")
-    machine = (
-        ByteStepper(format, options, cooperative=False)
-        if access == "r"
-        else EncodingMachine(format, options)
-    )
+    machine: ByteStepper | EncodingMachine
+    if access == "r":
+        machine = ByteStepper(format, options, cooperative=False)
+    else:
+        machine = EncodingMachine(format, options)
 
     owned = is_path(file, access)
-    has_data = access == "a" and prepare_append(
-        file, owned, find_format(format), options.get("item_size")
-    )
+    appends = access == "a"
+    has_data = False
+    if appends:
+        has_data = prepare_append(file, owned, find_format(format), options.get("item_size"))
 
     def wrap(adapter: FileAdapter) -> FileReader | FileWriter | TextFile:
         if isinstance(machine, ByteStepper):
@@ -90,10 +112,10 @@ def open(
             return TextReader(reader, encoding, errors, newline) if is_text else reader
         writer: FileWriter | TextWriter
         if is_text:
-            buffer = TextWriterBuffer(adapter, machine, access == "a")
+            buffer = TextWriterBuffer(adapter, machine, appends)
             writer = TextWriter(buffer, has_data, encoding, errors, newline)
         else:
-            writer = FileWriter(adapter, machine, access == "a")
+            writer = FileWriter(adapter, machine, appends)
         at_exit.register(writer)
         return writer
 

@@ -1,3 +1,5 @@
+"""Async files, which run the calls of an ordinary compressed file in worker threads."""
+
 import os
 import threading
 from collections.abc import AsyncIterator, Callable, Iterable
@@ -17,13 +19,14 @@ from .text import TextWriter
 from .writing import FileWriter
 
 _Result = TypeVar("_Result")
+_LINES_PER_CHECKPOINT = 256
 
 
 class _Worker:
     """Runs a file's calls in threads. asyncio.timeout() abandons one, but cannot stop it."""
 
     def __init__(self) -> None:
-        #: Whether a call's outcome was lost in that way.
+        #: Whether a call was abandoned, so that its outcome is unknown.
         self.broken = False
 
     def check(self) -> None:
@@ -32,20 +35,28 @@ class _Worker:
 
     async def run(self, function: Callable[..., _Result], *args: Any) -> _Result:
         self.check()
-        claim = threading.Lock()  # for the thread, or for a cancellation that comes before it
+        # The thread and a cancellation race for this. If the cancellation wins, the function never
+        # runs, and the file stays usable.
+        claim = threading.Lock()
 
         def call() -> Any:
-            return function(*args) if claim.acquire(blocking=False) else None
+            if claim.acquire(blocking=False):
+                return function(*args)
+            return None
 
         try:
             result: _Result = await to_thread.run_sync(call)
         except get_cancelled_exc_class():
-            self.broken |= not claim.acquire(blocking=False)
+            has_started = not claim.acquire(blocking=False)
+            if has_started:
+                self.broken = True
             raise
         return result
 
 
 class _Lines(AsyncIterator[Any]):
+    """Yields a file's lines, and goes to a worker thread only once for each batch."""
+
     def __init__(self, file: LineBatcher, worker: _Worker) -> None:
         self._file = file
         self._worker = worker
@@ -56,15 +67,24 @@ class _Lines(AsyncIterator[Any]):
         self._worker.check()
         if not self._file.lines:
             await self._worker.run(self._file.read_ahead)
-        elif len(self._file.lines) % 256 == 0:
+        elif len(self._file.lines) % _LINES_PER_CHECKPOINT == 0:
             await checkpoint()
-        if line := self._file.lines.popleft():
+        line = self._file.lines.popleft()
+        if line:
             return line
         raise StopAsyncIteration
 
 
 class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
-    """An `anyio.AsyncFile` that writes no end mark if left by an exception or cancellation."""
+    """A compressed `anyio.AsyncFile`. `rlestream.open_file` returns it.
+
+    Its methods take the same arguments, and raise the same errors, as those of the file from
+    `rlestream.open`. `aclose()` writes the end mark. `abort()`, or leaving `async with` by an
+    exception or a cancellation, writes none.
+
+    A cancelled write breaks the file, and so does any call that `asyncio.timeout()` cuts short.
+    Later calls then raise `anyio.BrokenResourceError`.
+    """
 
     def __init__(self, file: Any) -> None:
         self._file = LineBatcher(file)
@@ -72,7 +92,7 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         self._worker = _Worker()
 
     def __getattr__(self, name: str) -> Any:
-        """Pass on the wrapped file's other attributes. Its blocking methods keep the rules too."""
+        """Pass on the wrapped file's other attributes. Its blocking methods refuse if broken."""
         if name == "close":
             return self._close
         attribute = getattr(self._file, name)
@@ -94,39 +114,51 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         return await self._worker.run(getattr(self._file, name), *args)
 
     async def read(self, size: int = -1) -> AnyStr:
+        """Return up to `size` bytes or characters, or all the rest if `size` is negative."""
         return cast(AnyStr, await self._call("read", size))
 
     async def read1(self, size: int = -1) -> bytes:
+        """Return up to `size` bytes as soon as there are any. This is for binary files only."""
         return cast(bytes, await self._call("read1", size))
 
     async def readline(self) -> AnyStr:
+        """Return the next line, which is empty only at the end of the file."""
         return cast(AnyStr, await self._call("readline"))
 
     async def readlines(self) -> list[AnyStr]:
+        """Return all the remaining lines."""
         return cast(list[AnyStr], await self._call("readlines"))
 
     async def readinto(self, b: Any) -> int:
+        """Fill the buffer `b`, or read to the end of the file. Return the number of bytes read."""
         return cast(int, await self._call("readinto", b))
 
     async def readinto1(self, b: Any) -> int:
+        """Read into the buffer `b` as soon as there is any data. Return the number of bytes."""
         return cast(int, await self._call("readinto1", b))
 
     async def seek(self, offset: int, whence: int | None = os.SEEK_SET) -> int:
+        """Move in the decoded data of a file that is being read, and return the new position."""
         return cast(int, await self._call("seek", offset, whence))
 
     async def tell(self) -> int:
+        """Return the position in the decoded data."""
         return cast(int, await self._call("tell"))
 
     async def flush(self) -> None:
+        """Make all that was written decodable, and flush the underlying file."""
         await self._call("flush")
 
     async def truncate(self, size: int | None = None) -> int:
+        """Raise `io.UnsupportedOperation`, since a compressed file cannot be truncated."""
         return cast(int, await self._call("truncate", size))
 
     async def write(self, b: Any) -> int:
+        """Write all of `b`, and return its length. Cancelling this breaks the file."""
         return cast(int, await self._write("write", b))
 
     async def writelines(self, lines: Iterable[Any]) -> None:
+        """Write each of `lines`, and add no newlines. Cancelling this breaks the file."""
         await self._write("writelines", lines)
 
     async def _write(self, name: str, data: Any) -> Any:
@@ -138,13 +170,14 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
 
     @property
     def wrapped(self) -> Any:
+        """The blocking file beneath. `async for` may have read ahead in it."""
         return self._file.file
 
     def __aiter__(self) -> AsyncIterator[AnyStr]:
         return _Lines(self._file, self._worker)
 
     async def aclose(self) -> None:
-        """Write the end mark, unless a write has failed or the task is cancelled, and close."""
+        """Close the file. A writer adds the end mark, unless it is broken or is cancelled."""
         try:
             if isinstance(self.wrapped, FileWriter | TextWriter):
                 await wait_for_cancellation()
@@ -183,7 +216,23 @@ async def open_file(
 async def open_file(
     file: File, mode: Any = "rb", format: FormatName = "frame", **options: Any
 ) -> CompressedAsyncFile[Any]:
-    """The same as `open`, as an `anyio.AsyncFile` that works in worker threads."""
-    return CompressedAsyncFile(
-        await to_thread.run_sync(partial(open, file, mode, format, **options))
-    )
+    """Open a compressed file for async code, on asyncio or trio. See `open` for the rules.
+
+    Args:
+        file: A path, or a blocking binary file object, which is left open.
+        mode: "r" to read, "w" to write, "x" to create or "a" to append. The file is binary unless
+            "t" is added.
+        format: The name of the format, as for `Encoder`.
+        **options: Those of `Decoder` for reading, and those of `Encoder` for writing. Text modes
+            also take `encoding`, `errors` and `newline`.
+
+    Returns:
+        An `anyio.AsyncFile` that works in worker threads, and also has `abort()`.
+
+    Raises:
+        OSError: The path cannot be opened.
+        ValueError: The mode, the format or an option is bad, or the file cannot be appended to.
+        TypeError: `file` is neither a path nor a binary file, or an option does not apply.
+    """
+    opened = await to_thread.run_sync(partial(open, file, mode, format, **options))
+    return CompressedAsyncFile(opened)

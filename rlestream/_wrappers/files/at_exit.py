@@ -26,6 +26,6 @@ def _flush_writers() -> None:
         file = reference()
         if file is None:
             continue
-        with suppress(Exception):  # one that has failed, or is closed, must not cost the others
+        with suppress(Exception):  # a broken or closed file must not stop the rest being flushed
             binary = file.binary if isinstance(file, TextWriter) else file
             binary.flush_unless_busy(file)

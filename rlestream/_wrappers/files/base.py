@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, NoReturn
 
 
 def broken_reader_error() -> OSError:
-    """The io classes drop what they had gathered when a call fails, and would go on after it."""
+    """Return the error of a broken reader (see "Broken objects" in docs/architecture.md).
+
+    When a read fails, the io classes drop the data that it had gathered. Reading on would skip it.
+    """
     return OSError(errno.EIO, "an earlier failure lost the place in the file; seek() to go on")
 
 
@@ -22,7 +25,7 @@ class Abortable:
         def close(self) -> None: ...
 
     def abort(self) -> None:
-        """Close the file. A writer writes no end mark, so that readers see that it failed."""
+        """Close the file. For a file that is being read, this is the same as `close()`."""
         self.close()
 
     def __exit__(self, exc_type: type[BaseException] | None, *rest: object) -> None:

@@ -1,8 +1,10 @@
+"""A position in the decoded data of a file, which can move in both directions."""
+
 from ..stepper import ByteStepper
 from .file_objects import FileAdapter
 from .seek_points import SeekPoints
 
-#: A step takes no more input than this, so the points to come back to are no further apart.
+#: A step takes no more input than this, so that a seek point can be noted at least this often.
 _READ_SIZE = 256 << 10
 
 
@@ -12,63 +14,78 @@ class Cursor:
     def __init__(self, file: FileAdapter, stepper: ByteStepper, points: SeekPoints) -> None:
         self.file = file
         self._stepper = stepper
+        #: Where the encoded data starts in the file, or None if the file cannot seek.
         self._start = file.find_position()
         self._points = points
+        #: The count of decoded bytes before the cursor.
         self.position = 0
-        #: Whether a step was cut short, which leaves the file's own position in doubt.
+        #: Whether a step was cut short, so that the file and the stepper may disagree with
+        #: `position`. The next `go_to` then starts again from a seek point.
         self._position_unknown = False
 
     @property
     def can_go_back(self) -> bool:
+        """Whether the file can seek."""
         return self._start is not None
 
-    @property
-    def offset(self) -> int:
-        return self._stepper.seek_point().offset
-
     def go_to(self, target: int) -> int:
-        """Go to `target`, or to the end if that comes first."""
+        """Go to `target`, or to the end if that comes first. Return the new position.
+
+        If the file cannot seek, and the cursor is past `target`, it stays where it is.
+        """
         if self._start is not None and (target != self.position or self._position_unknown):
             point = self._points.last_before(target)
-            if self._position_unknown or not point.position <= self.position <= target:
+            is_on_the_way = point.position <= self.position <= target
+            if self._position_unknown or not is_on_the_way:
                 self._position_unknown = True
                 self.file.seek(self._start + point.offset)
                 self._stepper.resume(point)
-                self.position, self._position_unknown = point.position, False
-        while self.position < target and self._move(target - self.position, None):
-            pass
+                self.position = point.position
+                self._position_unknown = False
+        while self.position < target:
+            if not self._advance(target - self.position, None):
+                break
         return self.position
 
     def read(self) -> bytes:
-        piece, self._position_unknown = b"", True
-        self._stepper.expect_more()
-        while not piece and self._has_more():
+        """Return the next piece of data, which is empty only at the end."""
+        self._start_move()
+        piece = b""
+        while not piece and self._prepare_step():
             piece = self._stepper.step() or b""
-        self._settle(len(piece))
+        self._finish_move(len(piece))
         return piece
 
     def read_into(self, room: memoryview) -> int:
-        return self._move(len(room), room) if room else 0
+        """Put the next piece of data in `room`, and return its size."""
+        return self._advance(len(room), room) if room else 0
 
-    def _move(self, limit: int, room: memoryview | None) -> int:
-        """Go on by 1 to `limit` bytes, or by none at the end, and put them in `room` if given."""
-        size, self._position_unknown = 0, True
-        self._stepper.expect_more()
-        while not size and self._has_more():
+    def _advance(self, limit: int, room: memoryview | None) -> int:
+        """Advance by 1 to `limit` bytes, or by none at the end, and put them in `room` if given."""
+        self._start_move()
+        size = 0
+        while not size and self._prepare_step():
             size = self._stepper.step_into(room, limit)
-        self._settle(size)
+        self._finish_move(size)
         return size
 
-    def _has_more(self) -> bool:
+    def _start_move(self) -> None:
+        self._position_unknown = True
+        self._stepper.expect_more()
+
+    def _prepare_step(self) -> bool:
+        """Give the stepper input if it needs any. Return False if the stream is finished."""
         if self._stepper.finished:
             return False
         if self._stepper.needs_input:
-            if chunk := self.file.read(_READ_SIZE):
+            chunk = self.file.read(_READ_SIZE)
+            if chunk:
                 self._stepper.put(chunk)
             else:
                 self._stepper.end()
         return True
 
-    def _settle(self, size: int) -> None:
+    def _finish_move(self, size: int) -> None:
         self._points.add(self._stepper.seek_point())
-        self.position, self._position_unknown = self.position + size, False
+        self.position += size
+        self._position_unknown = False

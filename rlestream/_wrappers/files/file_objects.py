@@ -1,4 +1,8 @@
-"""A caller's file object, judged by what it does. Its class and its claims often mislead."""
+"""The files that hold the encoded data: those that we open, and those that a caller gives us.
+
+A caller's object may be a pipe, a socket, an archive's member or a proxy. Its class, `seekable()`
+and the like are often wrong, so the code here tries each operation and looks at the result.
+"""
 
 import errno
 import io
@@ -20,7 +24,7 @@ File: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes] | _Readabl
 
 
 def is_path(file: object, access: str) -> bool:
-    """Raise unless `file` is a path or a binary file object."""
+    """Return True for a path, and False for a binary file object. Raise for anything else."""
     if isinstance(file, bytes) and b"\0" in file:
         raise ValueError("file holds a zero byte, so it is no path; wrap data in io.BytesIO")
     # Some open files have a path too, and some paths have read() and write().
@@ -70,7 +74,8 @@ def _would_block() -> BlockingIOError:
 
 
 def _find_read1(file: Any) -> Callable[[int], Any] | None:
-    """Return `read1`, unless it would go round a `read` that a proxy or a subclass has added."""
+    """Return `read1`, unless it would bypass a `read` that a proxy or a subclass has added."""
+    # A proxy may forward `read` to the real file, and the bound method then leads to that.
     owner = getattr(getattr(file, "read", None), "__self__", None)
     for kind in type(owner).__mro__:
         if "read1" in vars(kind):
@@ -87,6 +92,7 @@ class FileAdapter(io.RawIOBase):
         self._file = file
         self._owned = owned
         self._read1 = _find_read1(file)
+        #: Whether the file's `write` is known to return a count, so that None means "would block".
         self._counts_writes = isinstance(file, io.RawIOBase)
 
     @property
@@ -100,15 +106,18 @@ class FileAdapter(io.RawIOBase):
         return True  # as far as anyone knows before trying
 
     def read(self, size: int = -1) -> Any:
-        """Return what is at hand, without waiting for more of a pipe. Only the end gives none."""
+        """Return what is available, without waiting for more of a pipe. Only the end gives none."""
         if self._read1:
             try:
-                if chunk := self._read1(size):
+                chunk = self._read1(size)
+                if chunk:
                     return chunk
-                size = 1  # a pause in a non-blocking file looks the same to read1
+                # read1 gives b"" both at the end and when it would block. read tells them apart.
+                size = 1
             except (NotImplementedError, io.UnsupportedOperation, AttributeError):
                 self._read1 = None
-        if (chunk := self._file.read(size)) is None:
+        chunk = self._file.read(size)
+        if chunk is None:
             raise _would_block()
         return chunk
 
@@ -125,13 +134,18 @@ class FileAdapter(io.RawIOBase):
         return None
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        self._file.seek(*((offset, whence) if whence else (offset,)))
+        # Some files take no `whence`, some return no position, and some ignore the call.
+        if whence == io.SEEK_SET:
+            self._file.seek(offset)
+        else:
+            self._file.seek(offset, whence)
         position: int = self._file.tell()
-        if not whence and position != offset:
+        if whence == io.SEEK_SET and position != offset:
             raise io.UnsupportedOperation("the file did not move to the place that was asked for")
         return position
 
     def write_all(self, piece: bytes) -> None:
+        """Write all of `piece`, in as many calls as the file needs."""
         while piece:
             written = self._file.write(piece)
             if isinstance(written, Awaitable):
@@ -139,32 +153,40 @@ class FileAdapter(io.RawIOBase):
                     written.close()
                 raise TypeError("the file's write() is async; give the blocking file beneath it")
             if isinstance(written, bool) or not hasattr(written, "__index__"):
-                # From a raw file, None means that nothing fitted. From others, it means nothing.
+                # From a raw file, None means that nothing fitted. Others return it on success.
                 if written is None and (self._counts_writes or self._could_block()):
                     raise _would_block()
                 return
             if written <= 0:
                 raise OSError(errno.EIO, "the file takes no more bytes")
-            self._counts_writes, piece = True, piece[written:]
+            self._counts_writes = True
+            piece = piece[written:]
 
     def _could_block(self) -> bool:
-        """A socket with a timeout is non-blocking too, but its sendall never gives a count."""
+        """Return whether the file is non-blocking, and its `write` normally returns a count.
+
+        The second test is for a socket with a timeout. Its descriptor is non-blocking too, but a
+        `write` that is really its `sendall` returns None on success.
+        """
         with suppress(TypeError), if_supported():
             return not os.get_blocking(self._file.fileno()) and self._file.write(b"") is not None
         return False
 
     def flush_file(self) -> None:
+        """Flush the file, if it can. This is not `flush`, which our finalizer would call."""
         with suppress(NotImplementedError, io.UnsupportedOperation):
             if hasattr(self._file, "flush"):
                 self._file.flush()
 
     def release(self) -> None:
+        """Close the file if we opened it."""
         if self._owned:
             self._file.close()
 
 
 @contextmanager
 def open_adapter(file: Any, access: str) -> Iterator[FileAdapter]:
+    """Adapt a file object, or open a path for the duration of the `with` block."""
     owned = is_path(file, access)
     with OwnedFile(os.fspath(file), access) if owned else nullcontext(file) as opened:
         yield FileAdapter(opened, owned)

@@ -1,3 +1,5 @@
+"""Reading lines in batches, so that `async for` needs no worker thread for each line."""
+
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -11,6 +13,7 @@ _MOST_PUT_BACKS = 4
 class LineBatcher:
     """A file whose lines are read in batches. Any other use first puts the unused ones back."""
 
+    #: The methods that depend on the file's position.
     _POSITIONAL = frozenset(
         {"read", "read1", "readinto", "readinto1", "readlines", "peek", "seek", "tell"}
     )
@@ -18,48 +21,62 @@ class LineBatcher:
     def __init__(self, file: Any) -> None:
         self.file = file
         self.lines: deque[Any] = deque()
+        #: What ended the batch early. It is raised once the lines before it have been used.
         self._error: Exception | None = None
-        self._batch_start = self._batch_length = self._batch_size = self._put_backs = 0
+        #: Where the batch starts, as `tell()` gave it, and its length in bytes or characters.
+        self._batch_start = 0
+        self._batch_length = 0
+        #: The length at which the batch was to stop.
+        self._batch_limit = 0
+        self._put_backs = 0
 
     def __getattr__(self, name: str) -> Any:
         attribute = getattr(self.file, name)
-        return (
-            partial(self._call_after_putting_back, attribute)
-            if name in self._POSITIONAL
-            else attribute
-        )
+        if name in self._POSITIONAL:
+            return partial(self._call_after_putting_back, attribute)
+        return attribute
 
     def readline(self) -> Any:
+        """Return the next line of the batch, or else of the file."""
         if self.lines:
             return self.lines.popleft()
-        if error := self._error:
+        error = self._error
+        if error:
             self._error = None
             raise error
         return self.file.readline()
 
     def read_ahead(self) -> None:
-        """Fill `lines`, which ends with an empty one at the end of the file."""
+        """Put at least one line in `lines`. At the end of the file, that is an empty one."""
         self.lines.append(self.readline())
-        # From a pipe, more could not be put back, and might be long in coming.
+        # From a pipe, more lines could not be put back, and might take long to arrive.
         if not self.lines[0] or not self.file.seekable() or self._put_backs == _MOST_PUT_BACKS:
             return
         self._batch_start = self.file.tell()
         # Batches grow, so that a caller who stops early has little to put back.
-        self._batch_size = left = min(4 * self._batch_size + 64, _LARGEST_BATCH)
+        limit = min(4 * self._batch_limit + 64, _LARGEST_BATCH)
+        self._batch_limit = limit
+        length = 0
         try:
-            while left > 0 and (line := self.file.readline()):
+            while length < limit:
+                line = self.file.readline()
+                if not line:
+                    break
                 self.lines.append(line)
-                left -= len(line)
-        except Exception as error:  # it belongs after the good lines
+                length += len(line)
+        except Exception as error:
             self._error = error
-        self._batch_length = self._batch_size - left
+        self._batch_length = length
 
     def _call_after_putting_back(self, method: Callable[..., Any], *args: Any) -> Any:
         if self.lines or self._error:
+            # Skip the used lines by length, not by count: the file may have grown since, and with
+            # it a last line that had no newline yet.
+            used_length = self._batch_length - sum(map(len, self.lines))
             self.file.seek(self._batch_start)
-            # By length, since a line that the end of the file had cut may have grown.
-            self.file.read(self._batch_length - sum(map(len, self.lines)))
+            self.file.read(used_length)
             self.lines.clear()
-            self._error, self._batch_size = None, 0
+            self._error = None
+            self._batch_limit = 0
             self._put_backs += 1
         return method(*args)

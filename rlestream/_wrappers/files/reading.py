@@ -1,3 +1,5 @@
+"""A binary file that is open for reading: a raw file that decodes, under the standard buffer."""
+
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,24 +12,29 @@ from .base import Abortable, broken_reader_error
 from .cursor import Cursor
 
 _BUFFER_SIZE = 64 << 10
-#: np.load steps back over what it has just read, and the buffer may have read on meanwhile.
+#: np.load seeks back over a few bytes that it has just read, even in a pipe. By then the buffer may
+#: have read ahead, so a whole buffer and 64 bytes are kept.
 _KEPT_OF_A_PIPE = _BUFFER_SIZE + 64
 _NO_SEEK = "the file is not seekable"
 
 
 def _check_seek(is_seekable: bool, offset: int, whence: int) -> None:
-    """A pipe takes only a step back: Pillow takes a seek(0) that works to mean that all will."""
+    """Refuse any seek in a pipe but a relative step back.
+
+    Even a `seek(0)` that could succeed is refused, since Pillow would conclude that all seeks work.
+    """
     if not is_seekable and (whence != io.SEEK_CUR or offset >= 0):
         raise io.UnsupportedOperation(_NO_SEEK)
 
 
 class _RawReader(io.RawIOBase):
-    """A seek that fails leaves the position as it was. A read that fails sticks, until a seek."""
+    """A failed seek leaves the position as it was. A failed read breaks this until a seek."""
 
     def __init__(self, cursor: Cursor) -> None:
         self._cursor = cursor
         self._position = 0
-        self.failure: Exception | None = None
+        #: What each read raises while this is broken.
+        self.broken_by: Exception | None = None
         #: If the cursor cannot go back, the last bytes before it, which can be read again.
         self._recent = b""
 
@@ -43,42 +50,50 @@ class _RawReader(io.RawIOBase):
         return True
 
     def seekable(self) -> bool:
-        return True  # or the buffer would refuse even a step back; FileReader tells the truth
+        # Otherwise the buffer would refuse even a step back. FileReader gives the true answer.
+        return True
 
     def tell(self) -> int:
         return self._position
 
     def readinto(self, buffer: Any) -> int:
-        with self._reading() as again, memoryview(buffer) as view, view.cast("B") as room:
-            if size := min(len(again), len(room)):
-                room[:size] = again[:size]
+        with self._reading() as unread, memoryview(buffer) as view, view.cast("B") as room:
+            size = min(len(unread), len(room))
+            if size:
+                room[:size] = unread[:size]
             else:
                 size = self._cursor.read_into(room)
-                self._keep(room[:size])
+                self._remember(room[:size])
             self._position += size
             return size
 
     def readall(self) -> bytes:
-        with self._reading() as again:
-            rest = b"".join([again, *iter(self._cursor.read, b"")])
-            self._keep(memoryview(rest)[len(again) :])
+        with self._reading() as unread:
+            pieces = iter(self._cursor.read, b"")
+            rest = b"".join([unread, *pieces])
+            self._remember(memoryview(rest)[len(unread) :])
             self._position += len(rest)
             return rest
 
-    def _keep(self, read: memoryview) -> None:
+    def _remember(self, read: memoryview) -> None:
         if not self._cursor.can_go_back:
             self._recent = (self._recent + read[-_KEPT_OF_A_PIPE:])[-_KEPT_OF_A_PIPE:]
 
     @contextmanager
     def _reading(self) -> Iterator[bytes]:
-        """Give what lies between the position and a cursor that cannot go back to it."""
-        if self.failure:
-            raise copy(self.failure)
+        """Bring the cursor to our position for a read, and break this object if the read fails.
+
+        After a step back in a pipe the cursor stays ahead. This yields the bytes in between.
+        """
+        if self.broken_by:
+            raise copy(self.broken_by)
         try:
             behind = self._cursor.go_to(self._position) - self._position
             yield self._recent[-behind:] if behind > 0 else b""
         except BaseException as error:
-            self.failure = copy(error) if isinstance(error, DecodeError) else broken_reader_error()
+            self.broken_by = (
+                copy(error) if isinstance(error, DecodeError) else broken_reader_error()
+            )
             raise
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
@@ -86,8 +101,8 @@ class _RawReader(io.RawIOBase):
         if whence == io.SEEK_END:
             offset += self._cursor.go_to(UNLIMITED)
         elif whence == io.SEEK_CUR:
-            if self.failure:
-                raise copy(self.failure)
+            if self.broken_by:
+                raise copy(self.broken_by)
             offset += self._position
         elif whence != io.SEEK_SET:
             raise ValueError(f"whence must be 0, 1 or 2, not {whence}")
@@ -95,7 +110,8 @@ class _RawReader(io.RawIOBase):
             offset = self._cursor.go_to(max(0, offset))
         elif offset < self._cursor.position - len(self._recent):
             raise io.UnsupportedOperation(_NO_SEEK)
-        self._position, self.failure = offset, None
+        self._position = offset
+        self.broken_by = None
         return self._position
 
     def close(self) -> None:
@@ -106,7 +122,12 @@ class _RawReader(io.RawIOBase):
 
 
 class FileReader(Abortable, io.BufferedReader):
-    """A compressed file, open for reading bytes."""
+    """A compressed file that is open for reading bytes. `rlestream.open` returns it.
+
+    It has the methods of `io.BufferedReader`, and positions count decoded bytes. A read raises a
+    `DecodeError` if the file is cut short, damaged or larger than `max_size`. After any failed read
+    the file is broken, until a seek to an absolute position succeeds.
+    """
 
     def __init__(self, cursor: Cursor) -> None:
         self._reader = _RawReader(cursor)
@@ -114,15 +135,28 @@ class FileReader(Abortable, io.BufferedReader):
         super().__init__(self._reader, _BUFFER_SIZE)
 
     def seekable(self) -> bool:
+        """Return whether the underlying file can seek."""
         return self._is_seekable
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> int:
-        _check_seek(self._is_seekable, offset, whence)  # or one within the buffer would work
+        """Move in the decoded data, but not past its end, and return the new position.
+
+        Args:
+            offset: The distance in bytes from the place that `whence` names.
+            whence: `io.SEEK_SET` for the start, `io.SEEK_CUR` or `io.SEEK_END`.
+
+        Raises:
+            io.UnsupportedOperation: The file cannot seek, and this is no short relative step back.
+            DecodeError: The data on the way is bad. The position is unchanged.
+        """
+        # A seek within the buffer never reaches the raw file, so check here too.
+        _check_seek(self._is_seekable, offset, whence)
         return super().seek(offset, whence)
 
     def read1(self, size: int = -1, /) -> bytes:
+        """Return up to `size` bytes as soon as there are any, or `b""` at the end of the file."""
         try:
             return super().read1(size)
         except BlockingIOError:  # this call had gathered nothing, so it may be tried again
-            self._reader.failure = None
+            self._reader.broken_by = None
             raise

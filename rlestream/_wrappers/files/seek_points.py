@@ -1,3 +1,5 @@
+"""The places in a file from which a seek can start decoding."""
+
 from array import array
 from bisect import bisect_right
 
@@ -10,21 +12,26 @@ class SeekPoints:
     """Remembers where decoding can start again, evenly over all that was passed, in 24 KiB."""
 
     def __init__(self) -> None:
+        #: One array for each field of a point, which takes far less memory than a list of points.
         self._columns = [array("Q", [0]) for _ in SeekPoint._fields]
         #: The least distance between two, in decoded bytes.
         self._spacing = 256 << 10
 
     def add(self, point: SeekPoint) -> None:
-        """The first is kept however near it is, since an ArrayFile's lies just past its header."""
-        # New arrays, so that neither an interruption nor a thread leaves the columns out of step.
-        columns, spacing = self._columns, self._spacing
-        if point.position >= columns[0][-1] + (spacing if len(columns[0]) > 1 else 1):
-            step = 2 if len(columns[0]) == _MOST_POINTS else 1
-            pairs = zip(columns, point, strict=True)
-            self._columns = [column[::step] + array("Q", [field]) for column, field in pairs]
-            self._spacing = spacing * step
+        """Keep `point` if it is far enough past the last. When full, drop every other point."""
+        positions = self._columns[0]
+        # The first is kept however near it is, which saves a seek from going back to the start.
+        spacing = self._spacing if len(positions) > 1 else 1
+        if point.position < positions[-1] + spacing:
+            return
+        step = 2 if len(positions) == _MOST_POINTS else 1
+        # Replace the columns in one step, so that Ctrl-C cannot leave them with different lengths.
+        pairs = zip(self._columns, point, strict=True)
+        self._columns = [column[::step] + array("Q", [field]) for column, field in pairs]
+        self._spacing *= step
 
     def last_before(self, position: int) -> SeekPoint:
+        """Return the last point at or before `position`."""
         columns = self._columns
         index = bisect_right(columns[0], position) - 1
         return SeekPoint(*(column[index] for column in columns))

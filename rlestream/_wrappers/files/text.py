@@ -1,3 +1,5 @@
+"""Text files, which are `io.TextIOWrapper`s over our binary files."""
+
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -9,21 +11,28 @@ from .writing import FileWriter
 
 
 class TextFile(Abortable, io.TextIOWrapper):
-    """A compressed file, open for text."""
+    """A compressed file that is open for text, with the methods of `io.TextIOWrapper`."""
 
 
 class TextReader(TextFile):
-    """A failure sticks until a seek, even one in decoding the text."""
+    """A compressed file that is open for reading text. `rlestream.open` returns it.
+
+    After any failed read, a `UnicodeDecodeError` included, the file is broken until a seek to an
+    absolute position succeeds.
+    """
 
     _broken = False
 
     def read(self, size: int | None = -1, /) -> str:
+        """Return up to `size` characters, or all the rest if `size` is negative or None."""
         return self._call(super().read, size)
 
     def readline(self, size: int = -1, /) -> str:  # type: ignore[override]
+        """Return the next line, or "" at the end. If `size` is not negative, it is a limit."""
         return self._call(super().readline, size)
 
     def seek(self, cookie: int, whence: int = io.SEEK_SET, /) -> int:
+        """Move to 0, to a position that `tell()` gave, or to the end. Return the position."""
         if self._broken and whence == io.SEEK_CUR:
             raise broken_reader_error()
         try:
@@ -41,7 +50,8 @@ class TextReader(TextFile):
             raise broken_reader_error()
         try:
             text: str = method(size)
-        except (DecodeError, TypeError):  # the one sticks by itself, and the other did no harm
+        except (DecodeError, TypeError):
+            # The binary file repeats a DecodeError by itself, and a TypeError comes before reading.
             raise
         except BaseException:
             self._broken = not self.closed
@@ -54,7 +64,9 @@ class TextWriterBuffer(FileWriter):
 
     #: What `tell` adds to the count of bytes written.
     offset = 0
+    #: False while the text file aborts.
     passes_flushes = True
+    #: Whether the text file has let go of this one.
     is_detached = False
 
     def seekable(self) -> bool:
@@ -75,36 +87,47 @@ class TextWriterBuffer(FileWriter):
 
 
 class TextWriter(TextFile):
+    """A compressed file that is open for writing text. `rlestream.open` returns it.
+
+    `close()` writes the end mark. `abort()`, or leaving `with` by an exception, writes none.
+    """
+
     def __init__(self, binary: TextWriterBuffer, has_data: bool, *text_options: Any) -> None:
-        self.binary, self._has_data = binary, has_data
+        self.binary = binary
+        self._has_data = has_data
         with self._no_second_byte_order_mark():
             super().__init__(binary, *text_options)
 
     def write(self, text: str, /) -> int:
+        """Write `text`, and return its length. If the underlying file fails, this is broken."""
         self.binary.claim()
         return io.TextIOWrapper.write(self, text)
 
     def flush(self) -> None:
+        """Make all that was written decodable, and flush the underlying file."""
         if not self.binary.is_inherited:
             super().flush()
 
     def tell(self) -> int:
-        if self.binary.is_inherited:  # it would hand the parent's last text down, as a write does
+        """Flush, and return the number of bytes written since opening, before compression."""
+        if self.binary.is_inherited:  # the flush would write text that belongs to the parent
             raise io.UnsupportedOperation("a forked child cannot tell() before it has written")
         return super().tell()
 
     def detach(self) -> Any:
+        """Flush, and return the binary file beneath. This object cannot be used afterwards."""
         binary = super().detach()
         self.binary.is_detached = True
         return binary
 
     def reconfigure(self, **changes: Any) -> None:
+        """Change the settings, as `io.TextIOWrapper.reconfigure` does."""
         with self._no_second_byte_order_mark():
             super().reconfigure(**changes)
 
     @contextmanager
     def _no_second_byte_order_mark(self) -> Iterator[None]:
-        """TextIOWrapper will write a byte-order mark if it finds itself at 0."""
+        """Report a position past 0 when appending, or TextIOWrapper would write another mark."""
         self.binary.offset = int(self._has_data)
         try:
             yield
@@ -113,7 +136,8 @@ class TextWriter(TextFile):
 
     def abort(self) -> None:
         """Write what is held back, and close with no end mark, so that readers see a failure."""
-        # Only a flush hands the last text down, but the binary file decides whether to write it.
+        # Only a flush passes the pending text to the binary file. It must stop there, because that
+        # file's own `abort()` decides whether to write anything.
         self.binary.passes_flushes = False
         try:
             with suppress(OSError, ValueError):

@@ -1,3 +1,5 @@
+"""A binary file that is open for writing, which follows the rules in closing.py."""
+
 import errno
 import io
 import os
@@ -8,20 +10,36 @@ from typing import Any, NoReturn
 
 from ..._common.buffers import Buffer, as_bytes, view_of
 from ..._machines.encoding import EncodingMachine
-from ..closing import CLOSED, OPEN, WRITING
+from ..closing import (
+    ABORT,
+    ABORTED,
+    CLOSE,
+    CLOSED,
+    END,
+    FINISH_WRITE,
+    OPEN,
+    START_WRITE,
+    Event,
+    WriterState,
+)
 from .base import Abortable
 from .file_objects import FileAdapter
 
 
-class FileWriter(Abortable, io.BufferedIOBase):
-    """A compressed file, open for writing bytes."""
+class FileWriter(WriterState, Abortable, io.BufferedIOBase):
+    """A compressed file that is open for writing bytes. `rlestream.open` returns it.
+
+    `close()` writes the end mark. `abort()`, or leaving `with` by an exception, writes none. If the
+    underlying file fails, this one is broken: writes raise `OSError`, and closing writes nothing.
+    """
 
     _state = CLOSED  # for the finalizer, if __init__ is interrupted
     _file: FileAdapter
 
     def __init__(self, file: FileAdapter, encoder: EncodingMachine, appends: bool) -> None:
         self._file = file
-        #: An append that fails this early writes nothing, so that the file stays whole.
+        #: Whether this appends, and has written nothing yet. An abort then writes nothing either,
+        #: so that the file stays complete.
         self._is_untouched_append = appends
         self._encoder = encoder
         self._position = 0
@@ -37,15 +55,18 @@ class FileWriter(Abortable, io.BufferedIOBase):
 
     @property
     def name(self) -> Any:
+        """The name of the underlying file, if it has one."""
         return self._file.name
 
     @property
     def mode(self) -> str:
+        """Always "wb", also for a file that was opened with "x" or "a"."""
         return "wb"
 
     @property
     def closed(self) -> bool:
-        return self._state is CLOSED
+        """Whether the file has been closed or aborted."""
+        return self._state is CLOSED or self._state is ABORTED
 
     @property
     def is_inherited(self) -> bool:
@@ -53,62 +74,84 @@ class FileWriter(Abortable, io.BufferedIOBase):
         return self._process != os.getpid()
 
     def claim(self) -> None:
-        """A child that writes takes the file over, as a daemon does."""
+        """Make this process the file's owner. A forked child does so by writing, as daemons do."""
         self._process = os.getpid()
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> NoReturn:
+        """Raise `io.UnsupportedOperation`, since a file that is being written cannot seek."""
         raise io.UnsupportedOperation("a compressed file can seek when read, but not when written")
 
     def writable(self) -> bool:
+        """Return True."""
         return True
 
     def tell(self) -> int:
+        """Return the number of bytes written since opening, before compression."""
         self._check_open()
         return self._position
 
     def write(self, data: Buffer) -> int:
+        """Write all of `data`, and return its size in bytes. Some may be held until a flush.
+
+        Args:
+            data: Any buffer. It may be reused once the call returns.
+
+        Raises:
+            OSError: The underlying file failed, now or earlier.
+            ValueError: The file is closed.
+            TypeError: `data` is not a buffer. The file stays usable.
+        """
         view = view_of(data)
         with self._lock:
             self.claim()
-            # Ctrl-C mostly lands in a short write, and must not cost what is held back.
-            if not (
-                self._state is OPEN and view.c_contiguous and self._encoder.hold(as_bytes(view))
-            ):
-                self._put(self._encoder.steps(data, flush=False))
+            # Most writes only add to the encoder's buffer. They pass nothing on, so they need not
+            # enter WRITING, where Ctrl-C would break the file and lose what is held back.
+            is_held = False
+            if self._state is OPEN and view.c_contiguous:
+                is_held = self._encoder.hold(as_bytes(view))
+            if not is_held:
+                self._put(self._encoder.steps(data, flush=False), FINISH_WRITE)
             size = view.nbytes
             self._position += size
         return size
 
     def flush(self) -> None:
-        """Make all that was written decodable."""
+        """Make all that was written decodable, and flush the underlying file."""
         self._check_open()
         if not self.is_inherited:
             with self._lock:
-                self._put(self._encoder.steps(b"", flush=True), flush_file=True)
+                self._put(self._encoder.steps(b"", flush=True), FINISH_WRITE, flush_file=True)
 
     def close(self) -> None:
-        """Write the end mark, unless a write has failed, and close."""
-        if self.is_inherited:  # the lock may be held, by a thread that the child lacks
-            return self._release()
+        """Write what is held back and the end mark, and close. A broken file is only closed.
+
+        Raises:
+            OSError: The underlying file failed. This one is closed even so.
+            ValueError: The format needs whole items, and the data ends inside one.
+        """
+        if self.is_inherited:  # the lock may be held by a thread that the child lacks
+            self._release(ABORT)
+            return
         with self._lock:
             try:
-                if self._state is OPEN:
-                    self._put([self._encoder.finish()], flush_file=True)
-                    self._release()
+                if self._allows(START_WRITE):
+                    self._put([self._encoder.finish()], END, flush_file=True)
+                    self._release(CLOSE)
             finally:
-                self.abort()
+                self.abort()  # after a close that succeeded, it has nothing left to do
 
     def abort(self) -> None:
         """Write what is held back, and close with no end mark, so that readers see a failure."""
         if self.is_inherited:
-            return self._release()
+            self._release(ABORT)
+            return
         # An error would hide the failure that led here.
         with self._lock, suppress(OSError, ValueError, RuntimeError):
             try:
-                if self._state is OPEN and not self._is_untouched_append:
-                    FileWriter.flush(self)
+                if self._allows(START_WRITE) and not self._is_untouched_append:
+                    FileWriter.flush(self)  # a text file's buffer has turned its own flush off
             finally:
-                self._release()
+                self._release(ABORT)
 
     def flush_unless_busy(self, top: io.IOBase) -> None:
         """Flush this file, or the text file on `top` of it, but wait for no other thread."""
@@ -118,23 +161,25 @@ class FileWriter(Abortable, io.BufferedIOBase):
             finally:
                 self._lock.release()
 
-    def _release(self) -> None:
-        self._state = CLOSED
+    def _release(self, event: Event) -> None:
+        self._record(event)
         self._encoder.reset()
         self._file.release()
 
     def _check_open(self) -> None:
-        if self._state is CLOSED:
+        if self.closed:
             raise ValueError("I/O operation on closed file")
 
-    def _put(self, pieces: Iterable[bytes], flush_file: bool = False) -> None:
-        self._check_open()
-        if self._state is WRITING:
+    def _put(self, pieces: Iterable[bytes], on_success: Event, flush_file: bool = False) -> None:
+        """Pass `pieces` on to the underlying file, as one write. The caller holds the lock."""
+        if not self._allows(START_WRITE):
+            self._check_open()
             raise OSError(errno.EIO, "an earlier write failed, so the file cannot be finished")
-        self._state = WRITING
-        for piece in filter(None, pieces):
-            self._is_untouched_append = False
-            self._file.write_all(piece)
+        self._record(START_WRITE)
+        for piece in pieces:
+            if piece:
+                self._is_untouched_append = False
+                self._file.write_all(piece)
         if flush_file:
             self._file.flush_file()
-        self._state = OPEN
+        self._record(on_success)

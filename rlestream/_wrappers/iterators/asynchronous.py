@@ -1,3 +1,5 @@
+"""Encoding and decoding async iterables."""
+
 from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator
 from typing import Unpack
 
@@ -18,19 +20,54 @@ def aiterencode(
     autoflush: bool = False,
     **options: Unpack[EncodeOptions],
 ) -> AsyncGenerator[bytes, None]:
-    """The same as `iterencode`, for an async iterable. Other tasks run between slices."""
-    return BreakableAsyncGenerator(
-        _encode(aiter(chunks), EncodingMachine(format, options), autoflush)
-    )
+    """Encode `chunks` piece by piece as one stream, and let other tasks run in between.
+
+    If `chunks` raises, the stream gets no end mark. After any exception the result is broken, and
+    raises `RuntimeError` instead of ending.
+
+    Args:
+        chunks: An async iterable of buffers.
+        format: The name of the format, as for `Encoder`.
+        autoflush: Whether to flush after each chunk, so that it can be decoded before the next one
+            is produced.
+        **options: Those of `Encoder`, such as `method`.
+
+    Returns:
+        An async generator of encoded `bytes`, none of which is empty.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
+    """
+    source = aiter(chunks)
+    encoder = EncodingMachine(format, options)
+    return BreakableAsyncGenerator(_encode(source, encoder, autoflush))
 
 
 def aiterdecode(
     chunks: AsyncIterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
 ) -> AsyncGenerator[bytes, None]:
-    """The same as `iterdecode`, for an async iterable. Other tasks run between pieces."""
-    return BreakableAsyncGenerator(
-        _decode(aiter(chunks), ByteStepper(format, options, cooperative=True))
-    )
+    """Decode `chunks` piece by piece, and let other tasks run in between.
+
+    Iterating raises a `DecodeError` if the input is cut short, damaged or larger than `max_size`.
+    After any exception the result is broken, and keeps raising instead of ending. If the stream
+    ends by itself, as with `multi_frame=False`, no further chunk is taken.
+
+    Args:
+        chunks: An async iterable of buffers, which may be cut anywhere.
+        format: The name of the format, as for `Decoder`.
+        **options: Those of `Decoder`. Set `max_size` for untrusted input.
+
+    Returns:
+        An async generator of decoded `bytes`, each of 1 byte to 1 MiB.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
+    """
+    source = aiter(chunks)
+    stepper = ByteStepper(format, options, cooperative=True)
+    return BreakableAsyncGenerator(_decode(source, stepper))
 
 
 async def _encode(
@@ -42,7 +79,8 @@ async def _encode(
                 yield piece
             await checkpoint()
     await wait_for_cancellation()
-    if last := encoder.finish():
+    last = encoder.finish()
+    if last:
         yield last
 
 
@@ -57,5 +95,7 @@ async def _decode(
                 piece = stepper.take(await anext(chunks))
             except StopAsyncIteration:
                 stepper.end()
-        if piece := piece or stepper.step():
+        if not piece:
+            piece = stepper.step()
+        if piece:
             yield piece

@@ -1,4 +1,8 @@
-"""Generators that keep raising. A plain one ends after an exception, as if all were well."""
+"""Generators that are broken by an exception (see "Broken objects" in docs/architecture.md).
+
+A plain generator that has raised just ends when it is resumed, so a caller who retries would take
+a partial stream for a whole one.
+"""
 
 from collections.abc import AsyncGenerator, Generator
 from copy import copy
@@ -8,72 +12,87 @@ from ..._common.errors import DecodeError
 
 
 class _Breakable:
-    _failure: Exception | None = None
+    #: What to raise in place of ending.
+    _broken_by: Exception | None = None
 
-    def _note(self, error: BaseException) -> None:
+    def _break(self, error: BaseException) -> None:
         if isinstance(error, DecodeError):
-            self._failure = copy(error)  # without the traceback, whose frames hold the input
+            self._broken_by = copy(error)  # without the traceback, whose frames hold the input
         elif not isinstance(error, GeneratorExit):
             cause = type(error).__name__
-            self._failure = RuntimeError(f"an earlier {cause} cut the stream short")
+            self._broken_by = RuntimeError(f"an earlier {cause} cut the stream short")
 
-    def _end(self) -> None:
-        if self._failure:
-            raise copy(self._failure) from None
+    def _raise_if_broken(self) -> None:
+        if self._broken_by:
+            raise copy(self._broken_by) from None
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("cannot copy or pickle a running iterator")
 
 
 class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
+    """A generator of bytes that keeps raising once it has raised."""
+
     def __init__(self, generator: Generator[bytes, None, None]) -> None:
         self._generator = generator
 
     def send(self, value: None) -> bytes:
+        """Return the next piece, as `next()` does."""
         return self._resume(self._generator.send, value)
 
     def throw(self, *error: Any) -> bytes:
+        """Raise `error` inside the generator, which breaks it."""
         return self._resume(self._generator.throw, *error)
 
     def _resume(self, method: Any, *args: Any) -> bytes:
         try:
             piece: bytes = method(*args)
         except StopIteration:
-            self._end()
+            self._raise_if_broken()
             raise
         except BaseException as error:
-            if not getattr(self._generator, "gi_frame", None):  # or it was only busy
-                self._note(error)
+            # A generator that still has its frame has only refused the call, as when it is running.
+            if not getattr(self._generator, "gi_frame", None):
+                self._break(error)
             raise
         return piece
 
 
 class BreakableAsyncGenerator(_Breakable, AsyncGenerator[bytes, None]):
+    """An async generator of bytes that keeps raising once it has raised."""
+
     def __init__(self, generator: AsyncGenerator[bytes, None]) -> None:
         self._generator = generator
-        self._is_over = False
+        self._has_ended = False
 
     async def asend(self, value: None) -> bytes:
+        """Return the next piece, as `anext()` does."""
         return await self._resume(self._generator.asend, value)
 
     async def athrow(self, *error: Any) -> bytes:
+        """Raise `error` inside the generator, which breaks it."""
         return await self._resume(self._generator.athrow, *error)
 
     async def aclose(self) -> None:
+        """End the generator early."""
         await self._generator.aclose()
-        self._is_over = True
+        self._has_ended = True
+
+    def _has_frame(self) -> bool:
+        return getattr(self._generator, "ag_frame", None) is not None
 
     async def _resume(self, method: Any, *args: Any) -> bytes:
-        if not (self._is_over or self._failure or getattr(self._generator, "ag_frame", None)):
-            self._failure = RuntimeError("the end of an event loop cut the stream short")
+        # An event loop that shuts down closes the inner generator directly, without our `aclose()`.
+        if not (self._has_ended or self._broken_by or self._has_frame()):
+            self._broken_by = RuntimeError("the end of an event loop cut the stream short")
         try:
             piece: bytes = await method(*args)
         except StopAsyncIteration:
-            self._is_over = True
-            self._end()
+            self._has_ended = True
+            self._raise_if_broken()
             raise
         except BaseException as error:
-            if not getattr(self._generator, "ag_frame", None):  # or it was only busy
-                self._note(error)
+            if not self._has_frame():  # otherwise it has only refused the call
+                self._break(error)
             raise
         return piece

@@ -1,3 +1,5 @@
+"""Encoding and decoding iterables."""
+
 from collections.abc import Generator, Iterable, Iterator
 from typing import Unpack
 
@@ -15,21 +17,54 @@ def iterencode(
     autoflush: bool = False,
     **options: Unpack[EncodeOptions],
 ) -> Generator[bytes, None, None]:
-    """Encode `chunks` as one stream, and yield no empty piece.
+    """Encode `chunks` piece by piece as one stream.
 
-    With `autoflush`, each chunk can be decoded before the next is asked for. If `chunks` raises,
-    the stream gets no end mark.
+    If `chunks` raises, the stream gets no end mark. After any exception the result is broken, and
+    raises `RuntimeError` instead of ending.
+
+    Args:
+        chunks: An iterable of buffers.
+        format: The name of the format, as for `Encoder`.
+        autoflush: Whether to flush after each chunk, so that it can be decoded before the next one
+            is produced.
+        **options: Those of `Encoder`, such as `method`.
+
+    Returns:
+        A generator of encoded `bytes`, none of which is empty.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
     """
-    return BreakableGenerator(_encode(iter(chunks), EncodingMachine(format, options), autoflush))
+    source = iter(chunks)
+    encoder = EncodingMachine(format, options)
+    return BreakableGenerator(_encode(source, encoder, autoflush))
 
 
 def iterdecode(
     chunks: Iterable[Buffer], format: FormatName = "frame", **options: Unpack[DecodeOptions]
 ) -> Generator[bytes, None, None]:
-    """Decode `chunks`, in pieces of 1 byte to 1 MiB. No chunk is taken after the `eof`."""
-    return BreakableGenerator(
-        _decode(iter(chunks), ByteStepper(format, options, cooperative=False))
-    )
+    """Decode `chunks` piece by piece.
+
+    Iterating raises a `DecodeError` if the input is cut short, damaged or larger than `max_size`.
+    After any exception the result is broken, and keeps raising instead of ending. If the stream
+    ends by itself, as with `multi_frame=False`, no further chunk is taken.
+
+    Args:
+        chunks: An iterable of buffers, which may be cut anywhere.
+        format: The name of the format, as for `Decoder`.
+        **options: Those of `Decoder`. Set `max_size` for untrusted input.
+
+    Returns:
+        A generator of decoded `bytes`, each of 1 byte to 1 MiB.
+
+    Raises:
+        ValueError: The format is unknown, or an option has a bad value.
+        TypeError: An option is missing, or does not apply to the format.
+    """
+    source = iter(chunks)
+    stepper = ByteStepper(format, options, cooperative=False)
+    return BreakableGenerator(_decode(source, stepper))
 
 
 def _encode(
@@ -37,7 +72,8 @@ def _encode(
 ) -> Generator[bytes, None, None]:
     for chunk in chunks:
         yield from filter(None, encoder.steps(chunk, autoflush))
-    if last := encoder.finish():
+    last = encoder.finish()
+    if last:
         yield last
 
 
@@ -49,5 +85,7 @@ def _decode(chunks: Iterator[Buffer], stepper: ByteStepper) -> Generator[bytes, 
                 piece = stepper.take(next(chunks))
             except StopIteration:
                 stepper.end()
-        if piece := piece or stepper.step():
+        if not piece:
+            piece = stepper.step()
+        if piece:
             yield piece
