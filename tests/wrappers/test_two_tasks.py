@@ -135,7 +135,11 @@ async def test_receive_while_a_close_waits_for_the_peer():
 
 
 @pytest.mark.parametrize("kind", OPERATIONS)
-@pytest.mark.parametrize("cover", [lambda stream: stream, BufferedByteStream, RLEStream])
+@pytest.mark.parametrize(
+    "cover",
+    [lambda stream: stream, BufferedByteStream, RLEStream],
+    ids=["bare", "buffered", "RLEStream"],
+)
 async def test_a_forceful_close_reaches_both_stapled_halves(kind, cover):
     sink, source = io.BytesIO(), io.BytesIO()
     stream = kind(cover(StapledByteStream(FileWriteStream(sink), FileReadStream(source))))

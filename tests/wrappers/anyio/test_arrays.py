@@ -122,7 +122,7 @@ async def test_a_receive_that_is_cancelled_inside_an_array_loses_nothing(receive
     ],
     ids=["cut", "no array", "too large"],
 )
-async def test_a_fault_follows_the_whole_arrays_and_sticks(receiver, rest, error):
+async def test_a_fault_follows_the_whole_arrays_and_is_repeated(receiver, rest, error):
     stream = receiver(Mock([encode(saved(SMALL) + rest)]), max_size=SMALL.nbytes)
     assert facts(await stream.receive()) == facts(SMALL)
     for _ in range(2):

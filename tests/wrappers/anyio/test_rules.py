@@ -54,7 +54,7 @@ async def cancel_once_blocked(function, *args):
 
 @senders
 @pytest.mark.parametrize("format", ["frame", "pdf", "pcx", "text"])
-@pytest.mark.parametrize("autoflush", [True, False])
+@pytest.mark.parametrize("autoflush", [True, False], ids=["autoflush", "held back"])
 async def test_the_peer_can_decode_what_was_sent(sender, format, autoflush):
     transport = Mock()
     async with sender(transport, format, autoflush=autoflush) as stream:
@@ -96,7 +96,7 @@ async def test_bytes_past_the_end_are_unused(receiver):
     [([FRAME[:-1]], TruncatedError), ([FRAME + b"garbage"], CorruptError)],
     ids=["cut", "damaged"],
 )
-async def test_a_fault_follows_the_good_data_and_sticks(receiver, script, error):
+async def test_a_fault_follows_the_good_data_and_is_repeated(receiver, script, error):
     stream = receiver(Mock(script))
     assert await stream.receive() == DATA
     for _ in range(2):
@@ -180,6 +180,7 @@ async def test_a_cancelled_close_never_blocks(sender):
         (False, BrokenPipeError(), True),
         (True, OSError(errno.ENOSPC, "full"), True),
     ],
+    ids=["peer left", "broken pipe", "broken pipe with data held", "disk full"],
 )
 async def test_close_forgives_only_a_gone_peer_that_missed_nothing(
     sender, autoflush, cause, raises
@@ -323,7 +324,7 @@ async def turns_during(function, *args, at_most=10_000):
 
 
 @needs_native
-@pytest.mark.parametrize("strided", [False, True])
+@pytest.mark.parametrize("strided", [False, True], ids=["contiguous", "strided"])
 async def test_a_huge_send_goes_in_slices(strided):
     data = np.zeros((64, 1 << 20), "u1")[:, ::2] if strided else bytes(32 << 20)
     transport = Hasty()

@@ -227,7 +227,7 @@ async def test_a_failure_closes_the_file_unfinished(tmp_path):
 
 
 @linux_only
-@pytest.mark.parametrize("buffering", [0, -1])
+@pytest.mark.parametrize("buffering", [0, -1], ids=["unbuffered", "buffered"])
 @pytest.mark.parametrize("sender", [RLESendStream, RLEStream])
 async def test_a_full_disk_is_no_gone_peer(buffering, sender):
     file = open("/dev/full", "wb", buffering)  # noqa: SIM115

@@ -168,7 +168,7 @@ async def test_a_slow_reader_stalls_the_writer(contexts):
         await close(writer)
 
 
-@pytest.mark.parametrize("close_first", [True, False])
+@pytest.mark.parametrize("close_first", [True, False], ids=["close first", "close last"])
 async def test_data_that_was_never_sent_is_reported(contexts, close_first):
     async def hang_up(reader, writer):
         await go.wait()
@@ -202,7 +202,7 @@ async def test_a_slow_peer_gets_everything(tls):
     assert received == [data]
 
 
-@pytest.mark.parametrize("writes_late", [False, True])
+@pytest.mark.parametrize("writes_late", [False, True], ids=["no late write", "late write"])
 async def test_closing_after_the_peer_has_gone(contexts, writes_late):
     async def reset(reader, writer):
         await reader.read(1)
@@ -278,6 +278,7 @@ async def test_a_cancelled_read_loses_nothing():
         [("readexactly", 0), ("readexactly", -1), ("readexactly", 21), ("readuntil", b"?")],
         [("readexactly", 21), ("readline",), ("readline",), ("readline",)],
     ],
+    ids=["reads and lines", "separators", "exact counts", "lines after a count"],
 )
 async def test_the_reader_behaves_as_asyncios_own(calls):
     async def results(reader):

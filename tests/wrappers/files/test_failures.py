@@ -47,8 +47,12 @@ def as_bytes(data):
 
 @pytest.mark.parametrize("mode", ["rb", "rt"])
 @pytest.mark.parametrize("error", [TimeoutError, KeyboardInterrupt])
-@pytest.mark.parametrize("call", [("read",), ("read", 1_900_000), ("readlines",)])
-def test_a_failed_read_sticks_until_a_seek(mode, error, call):
+@pytest.mark.parametrize(
+    "call",
+    [("read",), ("read", 1_900_000), ("readlines",)],
+    ids=["read all", "read a count", "readlines"],
+)
+def test_a_failed_read_breaks_the_file_until_a_seek(mode, error, call):
     with opened(Flaky(FRAME, error), mode) as file:
         with pytest.raises(error):
             getattr(file, call[0])(*call[1:])
@@ -72,7 +76,7 @@ def test_a_failed_seek_leaves_the_place_as_it_was(place, error):
         assert file.read(len(DATA) - start) == DATA[start:]
 
 
-def test_text_sticks_after_a_failed_seek_or_a_bad_byte():
+def test_text_is_broken_by_a_failed_seek_or_a_bad_byte():
     with opened(Flaky(FRAME, TimeoutError), "rt") as file:
         file.readline()
         with pytest.raises(TimeoutError):
@@ -87,7 +91,7 @@ def test_text_sticks_after_a_failed_seek_or_a_bad_byte():
 
 @needs_nonblocking_pipes
 @pytest.mark.parametrize("format", ["frame", "packbits"])
-@pytest.mark.parametrize("buffering", [0, -1])
+@pytest.mark.parametrize("buffering", [0, -1], ids=["unbuffered", "buffered"])
 def test_a_pause_is_not_the_end(format, buffering):
     out, into = os.pipe()
     os.set_blocking(out, False)

@@ -197,7 +197,9 @@ def test_a_name_that_is_no_path_of_the_file_is_not_trusted(tmp_path, monkeypatch
 
 @needs_nonblocking_pipes
 @pytest.mark.parametrize(
-    "wrap", [Proxy, lambda file: tqdm.utils.CallbackIOWrapper(int, file, "write")]
+    "wrap",
+    [Proxy, lambda file: tqdm.utils.CallbackIOWrapper(int, file, "write")],
+    ids=["proxy", "tqdm"],
 )
 def test_a_full_pipe_is_reported(wrap):
     out, into = os.pipe()

@@ -255,6 +255,17 @@ def test_append(path, inner_mode):
         (["wt"], {"newline": "x"}, ValueError),
         (["xb"], {"max_size": 1}, TypeError),
     ],
+    ids=[
+        "two accesses",
+        "binary and text",
+        "unknown format",
+        "append to pdf",
+        "encoding in binary",
+        "unknown encoding",
+        "unknown errors",
+        "bad newline",
+        "option for reading",
+    ],
 )
 def test_bad_arguments_create_no_file(path, arguments, options, error):
     with pytest.raises(error):
@@ -280,6 +291,13 @@ def test_what_cannot_be_opened(path):
         ("packbits", b"\5a"),
         ("pcx", b"\xc5"),
     ],
+    ids=[
+        "text in UTF-16",
+        "text cut after a count",
+        "packbits with padding",
+        "packbits cut in a literal",
+        "pcx cut in a run",
+    ],
 )
 def test_raw_data_that_cannot_go_on_is_not_appended_to(path, format, content):
     path.write_bytes(content)
@@ -289,7 +307,9 @@ def test_raw_data_that_cannot_go_on_is_not_appended_to(path, format, content):
 
 
 @pytest.mark.parametrize(
-    ("format", "options"), [("text", {}), ("pairs", {}), ("tga", {"item_size": 3})]
+    ("format", "options"),
+    [("text", {}), ("pairs", {}), ("tga", {"item_size": 3})],
+    ids=["text", "pairs", "tga"],
 )
 def test_appending_to_raw_data(path, format, options):
     for _ in range(2):

@@ -22,6 +22,7 @@ DATA = (samples.runny(700_000) + bytes(1_500_000) + samples.noise(900_000)) * 3
 @pytest.mark.parametrize(
     ("format", "sizes"),
     [("frame", [1 << 30]), ("frame", [100, 300_000, 2 << 20]), ("pcx", [1 << 30])],
+    ids=["one frame", "mixed sizes", "pcx"],
 )
 def test_any_calls_give_what_a_plain_file_gives(format, sizes):
     rng, plain = random.Random(1), io.BytesIO(DATA)
@@ -51,7 +52,9 @@ def test_a_seek_checks_what_it_passes_but_decodes_none_of_it():
 
 
 @pytest.mark.parametrize(
-    "call", [lambda file: file.seek(0, 2), lambda file: file.readinto(bytearray(20 << 20))]
+    "call",
+    [lambda file: file.seek(0, 2), lambda file: file.readinto(bytearray(20 << 20))],
+    ids=["seek to the end", "large readinto"],
 )
 def test_limits_and_cuts_show_on_the_quick_paths(call):
     frame = encode(DATA)

@@ -103,7 +103,7 @@ def failing(error):
 
 @pytest.mark.parametrize("error", [KeyError, KeyboardInterrupt])
 @pytest.mark.parametrize("function", [iterencode, iterdecode])
-def test_a_failure_sticks(function, error):
+def test_a_failure_breaks_it(function, error):
     pieces = function(failing(error), "packbits")
     with pytest.raises(error):
         list(pieces)
@@ -112,7 +112,7 @@ def test_a_failure_sticks(function, error):
             next(pieces)
 
 
-async def test_a_decode_error_sticks():
+async def test_a_decode_error_is_repeated():
     pieces, others = iterdecode([b"\x89RLE"]), aiterdecode(asynchronous([b"\x89RLE"]))
     for _ in range(2):
         with pytest.raises(TruncatedError):
@@ -122,7 +122,7 @@ async def test_a_decode_error_sticks():
 
 
 @pytest.mark.parametrize("function", [aiterencode, aiterdecode])
-async def test_a_timeout_sticks(function):
+async def test_a_timeout_breaks_it(function):
     send, receive = anyio.create_memory_object_stream()
     with send, receive:
         pieces = function(receive, "packbits")
