@@ -11,6 +11,7 @@ from .._common.buffers import Buffer
 from .._common.options import FormatName
 from .._formats import find_format
 from .._formats.base import LARGEST_PIECE, SeekPoint
+from .._machines.base import one_thread_at_a_time
 from .._machines.decoding import DecodingMachine
 
 #: An async reader lets other tasks run at least once in this many bytes of output.
@@ -74,6 +75,7 @@ class Stepper(Generic[_Piece]):
         self._checkpoint_at = self._machine.delivered + _WORK_PER_CHECKPOINT
         return True
 
+    @one_thread_at_a_time
     def take(self, chunk: Buffer, max_length: int = LARGEST_PIECE) -> _Piece | None:
         """Take input that is needed. Return its output if one short step gives all of that."""
         if type(chunk) is bytes and len(chunk) <= self._slice_size:
@@ -84,6 +86,7 @@ class Stepper(Generic[_Piece]):
         self._machine.put(chunk)
         return None
 
+    @one_thread_at_a_time
     def put(self, chunk: Buffer) -> None:
         """Take input, which must stay unchanged until the stepper needs input again."""
         self._machine.put(chunk)
@@ -92,6 +95,7 @@ class Stepper(Generic[_Piece]):
         """Note that the input has ended. A later step raises if the stream is incomplete."""
         self.ended = True
 
+    @one_thread_at_a_time
     def step(self, max_length: int = LARGEST_PIECE) -> _Piece | None:
         """Return some output, perhaps none, or raise a DecodeError once the good output is out."""
         piece = None
@@ -123,6 +127,7 @@ class ByteStepper(Stepper[bytes]):
         """The input that came after the end of the stream."""
         return self._machine.unused_data
 
+    @one_thread_at_a_time
     def step_into(self, room: memoryview | None, limit: int) -> int:
         """Advance by at most `limit` bytes, perhaps none, and put them in `room` if it is given."""
         if self._machine.needs_input:
@@ -141,6 +146,7 @@ class ByteStepper(Stepper[bytes]):
         self.ended = False
         self._end_is_checked = False
 
+    @one_thread_at_a_time
     def resume(self, point: SeekPoint) -> None:
         """Start again. The next input is that from the point's offset on."""
         self._machine.reset(point)

@@ -46,6 +46,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
         # asyncio.timeout() abandons a write in its worker thread, and abort() follows at once.
         self._lock = threading.RLock()
         self._process = os.getpid()
+        self._locks_of_children: dict[int, threading.RLock] = {}
         self._state = OPEN
 
     def __del__(self) -> None:
@@ -75,7 +76,12 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
 
     def claim(self) -> None:
         """Make this process the file's owner. A forked child does so by writing, as daemons do."""
-        self._process = os.getpid()
+        process = os.getpid()
+        if process != self._process:
+            # The parent's lock may be held by a thread that the child lacks. If that thread was
+            # writing, the file is broken here. setdefault gives the child's threads the same lock.
+            self._lock = self._locks_of_children.setdefault(process, threading.RLock())
+            self._process = process
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> NoReturn:
         """Raise `io.UnsupportedOperation`, since a file that is being written cannot seek."""
@@ -102,8 +108,8 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
             TypeError: `data` is not a buffer. The file stays usable.
         """
         view = view_of(data)
+        self.claim()
         with self._lock:
-            self.claim()
             # Most writes only add to the encoder's buffer. They pass nothing on, so they need not
             # enter WRITING, where Ctrl-C would break the file and lose what is held back.
             is_held = False

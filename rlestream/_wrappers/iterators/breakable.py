@@ -2,10 +2,14 @@
 
 A plain generator that has raised just ends when it is resumed, so a caller who retries would take
 a partial stream for a whole one.
+
+They also lock out a second caller. A plain generator refuses one too, but without the GIL that
+check can fail, and the interpreter then crashes.
 """
 
 from collections.abc import AsyncGenerator, Generator
 from copy import copy
+from threading import Lock, RLock
 from typing import Any, NoReturn
 
 from ..._common.errors import DecodeError
@@ -35,6 +39,8 @@ class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
 
     def __init__(self, generator: Generator[bytes, None, None]) -> None:
         self._generator = generator
+        # Reentrant, so that a Ctrl-C just after it is acquired cannot lock its own thread out.
+        self._lock = RLock()
 
     def send(self, value: None) -> bytes:
         """Return the next piece, as `next()` does."""
@@ -45,6 +51,8 @@ class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
         return self._resume(self._generator.throw, *error)
 
     def _resume(self, method: Any, *args: Any) -> bytes:
+        if not self._lock.acquire(False):
+            raise ValueError("generator already executing")
         try:
             piece: bytes = method(*args)
         except StopIteration:
@@ -55,6 +63,8 @@ class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
             if not getattr(self._generator, "gi_frame", None):
                 self._break(error)
             raise
+        finally:
+            self._lock.release()
         return piece
 
 
@@ -64,6 +74,7 @@ class BreakableAsyncGenerator(_Breakable, AsyncGenerator[bytes, None]):
     def __init__(self, generator: AsyncGenerator[bytes, None]) -> None:
         self._generator = generator
         self._has_ended = False
+        self._lock = Lock()
 
     async def asend(self, value: None) -> bytes:
         """Return the next piece, as `anext()` does."""
@@ -75,17 +86,26 @@ class BreakableAsyncGenerator(_Breakable, AsyncGenerator[bytes, None]):
 
     async def aclose(self) -> None:
         """End the generator early."""
-        await self._generator.aclose()
-        self._has_ended = True
+        self._acquire()
+        try:
+            await self._generator.aclose()
+            self._has_ended = True
+        finally:
+            self._lock.release()
+
+    def _acquire(self) -> None:
+        if not self._lock.acquire(False):
+            raise RuntimeError("asynchronous generator is already running")
 
     def _has_frame(self) -> bool:
         return getattr(self._generator, "ag_frame", None) is not None
 
     async def _resume(self, method: Any, *args: Any) -> bytes:
-        # An event loop that shuts down closes the inner generator directly, without our `aclose()`.
-        if not (self._has_ended or self._broken_by or self._has_frame()):
-            self._broken_by = RuntimeError("the end of an event loop cut the stream short")
+        self._acquire()
         try:
+            # An event loop that shuts down closes the inner generator without our `aclose()`.
+            if not (self._has_ended or self._broken_by or self._has_frame()):
+                self._broken_by = RuntimeError("the end of an event loop cut the stream short")
             piece: bytes = await method(*args)
         except StopAsyncIteration:
             self._has_ended = True
@@ -95,4 +115,6 @@ class BreakableAsyncGenerator(_Breakable, AsyncGenerator[bytes, None]):
             if not self._has_frame():  # otherwise it has only refused the call
                 self._break(error)
             raise
+        finally:
+            self._lock.release()
         return piece
