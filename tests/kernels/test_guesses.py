@@ -29,6 +29,8 @@ ROWS_WITHOUT_HINTS = [
     Scene("waves", 5, 37, 40, dtype="u8", dust=1, seed=8),
     Scene("waves", 48, 31, 3, cut=1, seed=5),
     Scene("waves", 64, 2, 8, dtype="u4", channels=32, seed=2, item_size=2),
+    Scene("stripes", 5, 5451, 3, dust=10, seed=48),
+    Scene("stripes", 5, 2917, 2, dtype="u2", seed=23),
 ]
 ROWS_WITH_HINTS = [
     Scene("glyphs", 4, 376, 3, dtype="f4", dust=1, seed=8, hints=(4, 241, 0)),
@@ -39,6 +41,9 @@ ROWS_WITH_HINTS = [
     Scene("terrain", 64, 2, 2, dtype="u8", channels=12, seed=2, hints=(8, 192, 0)),
     Scene("terrain", 64, 94, 2, seed=3, hints=(1, 270, 0)),
     Scene("waves", 48, 375, 12, dust=1, blank=50, seed=4, hints=(1, 371, 0)),
+    Scene("glyphs", 32, 42, 12, channels=3, seed=7, hints=(1, 630, 0)),
+    Scene("stripes", 48, 33, 3, dust=10, seed=5, hints=(1, 35, 0)),
+    Scene("waves", 24, 46, 5, seed=3, hints=(1, 92, 0)),
 ]
 SPOTS_LABELS_AND_PIXELS = [
     Scene("glyphs", 12, 35, 2, channels=5, dust=1, blank=50, hints=(1, 1050, 0)),
@@ -50,6 +55,7 @@ SPOTS_LABELS_AND_PIXELS = [
     Scene("runs", 32, 6, 40, channels=12, dust=25, seed=8, hints=(1, 12, 72)),
     Scene("terrain", 48, 2, 8, dtype="u8", channels=3, blank=90, seed=6, hints=(8, 24, 48)),
     Scene("waves", 24, 42, 5, channels=3, blank=50, seed=2),
+    Scene("regions", 32, 6, 5, dtype="u8", dust=3, blank=90, cut=1, seed=1, hints=(8, 48, 1536)),
 ]
 TILES = [
     Scene("glyphs", 32, 48, 8, blank=50, hints=(1, 48, 0)),
@@ -69,6 +75,16 @@ LIMITS = [
     # Hints that would make a tile, but for an option or for too few columns.
     Scene("regions", 32, 32, 5, item_size=2, hints=(1, 32, 0)),
     Scene("regions", 24, 7, 5, dtype="u8", hints=(8, 56, 0)),
+    Scene("regions", 32, 32, 5, row_bytes=64, hints=(1, 32, 0)),
+    # Hints whose last axis holds a pixel's channels, in an item and in a wide pixel.
+    Scene("regions", 32, 32, 5, channels=3, hints=(3, 3, 96)),
+    Scene("regions", 16, 20, 3, channels=40, hints=(1, 40, 800)),
+    # Wide pixels that never change, and too few of them to search for rows.
+    Scene("regions", 16, 32, 5, channels=7, blank=100),
+    Scene("regions", 1, 30, 1, channels=40),
+    # Runs guess only the size of an item.
+    Scene("runs", 8, 64, 5, dtype="u4", method="runs"),
+    Scene("runs", 8, 64, 5, dtype="u4", method="runs", hints=(2, 0, 0)),
     # Blocks with no spots.
     Scene("regions", 32, 64, 5, blank=100),
     Scene("runs", 32, 64, 2, blank=99),
