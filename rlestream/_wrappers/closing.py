@@ -107,7 +107,11 @@ TRANSITIONS: dict[State, dict[Event, State]] = {
 
 
 class WriterState:
-    """A base class for writers, which holds the state and moves it through `TRANSITIONS`."""
+    """A base class for writers, which holds the state and moves it through `TRANSITIONS`.
+
+    The code that sends a message uses the table directly, since calls to these methods would add
+    10% or more to the cost of a short one.
+    """
 
     _state = OPEN
 

@@ -21,7 +21,9 @@ from ..closing import (
     HALF_CLOSED,
     HOLD_BACK,
     HOLDING,
+    OPEN,
     START_WRITE,
+    TRANSITIONS,
     WRITING,
     AbortsOnError,
     State,
@@ -79,10 +81,11 @@ class Sender(WriterState, AbortsOnError):
     async def _send(self, item: Any, flush: bool) -> None:
         with self._guard:
             await checkpoint_if_cancelled()
-            self._check_can_write()
+            if self._state is not OPEN:
+                self._check_can_write()
             # This refuses an unsuitable item before the write starts, so the stream stays usable.
             steps = self._encoder.steps(item, flush)
-            self._record(START_WRITE)
+            self._state = TRANSITIONS[self._state][START_WRITE]
             is_first = True
             for piece in steps:
                 if not is_first:
@@ -94,7 +97,7 @@ class Sender(WriterState, AbortsOnError):
                 else:
                     await cancel_shielded_checkpoint()
             self._check_still(WRITING)
-            self._record(FINISH_WRITE if flush else HOLD_BACK)
+            self._state = TRANSITIONS[self._state][FINISH_WRITE if flush else HOLD_BACK]
 
     def _check_can_write(self) -> None:
         if self._allows(START_WRITE):

@@ -15,6 +15,7 @@ from ..closing import (
     FINISH_WRITE,
     HALF_CLOSE,
     START_WRITE,
+    TRANSITIONS,
     WriterState,
     linger_time,
 )
@@ -152,15 +153,15 @@ class StreamWriter(WriterState):
         await self._outgoing.wait_closed(ignore_loss=was_aborted)
 
     def _write(self, data: Buffer, flush: bool) -> None:
-        if not self._allows(START_WRITE):
+        if START_WRITE not in TRANSITIONS[self._state]:
             raise RuntimeError("cannot write after write_eof(), close() or abort()")
         steps = self._encoder.steps(data, flush)
         try:
-            self._record(START_WRITE)
+            self._state = TRANSITIONS[self._state][START_WRITE]
             for piece in steps:
                 if piece:
                     self._outgoing.write(piece)
-            self._record(FINISH_WRITE)
+            self._state = TRANSITIONS[self._state][FINISH_WRITE]
         except BaseException:
             self.abort()
             raise
