@@ -1,6 +1,7 @@
 """The reader of `rlestream.asyncio`."""
 
 import asyncio
+import threading
 from contextlib import suppress
 from typing import Self
 
@@ -26,7 +27,8 @@ class StreamReader:
         self._stepper = incoming.stepper
         self._limit = limit_of(incoming.source)
         self._buffer = bytearray()
-        self._busy = False
+        #: Held while a read waits. With a plain flag, two threads could both get in, and hang.
+        self._busy = threading.Lock()
         self._error: DecodeError | None = None
 
     async def read(self, n: int = -1) -> bytes:
@@ -107,7 +109,7 @@ class StreamReader:
 
     def at_eof(self) -> bool:
         """Return whether the stream is complete, and all of it has been read."""
-        if not self._buffer and not self._busy:
+        if not self._buffer and not self._busy.locked():
             self._incoming.notice_end()
             with suppress(DecodeError):  # the next read raises it
                 while not (self._buffer or self._stepper.needs_input or self._stepper.finished):
@@ -150,9 +152,8 @@ class StreamReader:
 
     async def _fill(self) -> bool:
         """Add to the buffer, or return False at the end of the stream."""
-        if self._busy:
+        if not self._busy.acquire(False):
             raise RuntimeError("another coroutine is already waiting for incoming data")
-        self._busy = True
         try:
             while True:
                 if self._stepper.claim_checkpoint():
@@ -167,7 +168,7 @@ class StreamReader:
                 if self._step():
                     return True
         finally:
-            self._busy = False
+            self._busy.release()
 
     def _step(self) -> bool:
         """Decode one step into the buffer, and return whether it gave any output."""

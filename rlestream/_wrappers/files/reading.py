@@ -116,7 +116,8 @@ class _RawReader(io.RawIOBase):
 
     def close(self) -> None:
         try:
-            self._cursor.file.release()
+            if hasattr(self, "_cursor"):  # the finalizer calls this even if Ctrl-C stopped __init__
+                self._cursor.file.release()
         finally:
             super().close()
 

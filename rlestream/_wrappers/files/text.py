@@ -101,7 +101,8 @@ class TextWriter(TextFile):
     def write(self, text: str, /) -> int:
         """Write `text`, and return its length. If the underlying file fails, this is broken."""
         self.binary.claim()
-        return io.TextIOWrapper.write(self, text)
+        with self.binary.lock:  # TextIOWrapper drops text if two threads write at once
+            return io.TextIOWrapper.write(self, text)
 
     def flush(self) -> None:
         """Make all that was written decodable, and flush the underlying file."""

@@ -44,7 +44,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
         self._encoder = encoder
         self._position = 0
         # asyncio.timeout() abandons a write in its worker thread, and abort() follows at once.
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
         self._process = os.getpid()
         self._locks_of_children: dict[int, threading.RLock] = {}
         self._state = OPEN
@@ -80,7 +80,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
         if process != self._process:
             # The parent's lock may be held by a thread that the child lacks. If that thread was
             # writing, the file is broken here. setdefault gives the child's threads the same lock.
-            self._lock = self._locks_of_children.setdefault(process, threading.RLock())
+            self.lock = self._locks_of_children.setdefault(process, threading.RLock())
             self._process = process
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> NoReturn:
@@ -109,7 +109,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
         """
         view = view_of(data)
         self.claim()
-        with self._lock:
+        with self.lock:
             # Most writes only add to the encoder's buffer. They pass nothing on, so they need not
             # enter WRITING, where Ctrl-C would break the file and lose what is held back.
             is_held = False
@@ -125,7 +125,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
         """Make all that was written decodable, and flush the underlying file."""
         self._check_open()
         if not self.is_inherited:
-            with self._lock:
+            with self.lock:
                 self._put(self._encoder.steps(b"", flush=True), FINISH_WRITE, flush_file=True)
 
     def close(self) -> None:
@@ -138,7 +138,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
         if self.is_inherited:  # the lock may be held by a thread that the child lacks
             self._release(ABORT)
             return
-        with self._lock:
+        with self.lock:
             try:
                 if self._allows(START_WRITE):
                     self._put([self._encoder.finish()], END, flush_file=True)
@@ -152,7 +152,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
             self._release(ABORT)
             return
         # An error would hide the failure that led here.
-        with self._lock, suppress(OSError, ValueError, RuntimeError):
+        with self.lock, suppress(OSError, ValueError, RuntimeError):
             try:
                 if self._allows(START_WRITE) and not self._is_untouched_append:
                     FileWriter.flush(self)  # a text file's buffer has turned its own flush off
@@ -161,11 +161,11 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
 
     def flush_unless_busy(self, top: io.IOBase) -> None:
         """Flush this file, or the text file on `top` of it, but wait for no other thread."""
-        if self._lock.acquire(blocking=False):
+        if self.lock.acquire(blocking=False):
             try:
                 top.flush()
             finally:
-                self._lock.release()
+                self.lock.release()
 
     def _release(self, event: Event) -> None:
         self._record(event)
