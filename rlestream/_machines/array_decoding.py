@@ -122,12 +122,12 @@ class ArrayDecodingMachine(Machine):
         size = self._quick_size
         if not size:
             return None
-        shape, _, dtype, _ = self._header
+        header = self._header
         if self._is_plain:
-            room: Any = ndarray(shape, dtype)
-            array = room
+            array = ndarray(header.shape, header.dtype)
+            room: Any = array
         else:
-            array = self._header.allocate()
+            array = header.allocate()
             room = npy.bytes_of(array)
         self._quick_size = 0
         self._broken = True
