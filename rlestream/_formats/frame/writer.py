@@ -130,7 +130,8 @@ class FrameWriter(Writer):
         output = self._encode(pending.view() if pending.tell() else b"", data, mode == FINISH)
         pending.seek(0)
         pending.truncate()
-        self._scratch.clear()
+        # Not clear(), which shrinks it first: glibc only reuses memory that was freed at full size.
+        self._scratch = bytearray()
         return output
 
     def _write_full_blocks(self, data: memoryview) -> bytes:

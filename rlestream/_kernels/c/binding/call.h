@@ -137,7 +137,11 @@ static uint8_t *take_scratch(call *c, size_t size) {
         return c->allocated;
     }
     bool is_too_small = (size_t)PyByteArray_Size(c->kept) < size;
-    if (is_too_small && PyByteArray_Resize(c->kept, (Py_ssize_t)size)) return NULL;
+    if (is_too_small) {
+        /* Emptying it first keeps realloc from copying megabytes that nobody needs. */
+        if (PyByteArray_Resize(c->kept, 0)) return NULL;
+        if (PyByteArray_Resize(c->kept, (Py_ssize_t)size)) return NULL;
+    }
     /* Holding its buffer keeps the bytearray from being resized. Without a GIL, another thread
      * might have done that just before, so the size is checked again. */
     Py_buffer *view = take_buffer(c, c->kept, PyBUF_WRITABLE);
