@@ -46,10 +46,12 @@ class EncodingMachine(Machine):
 
     def feed(self, data: Buffer) -> bytes:
         """Take any buffer, and return the output that it completes."""
-        # Most chunks are only held. Doing that first saves about a tenth of the time of "runs".
-        is_flat = type(data) is bytes or (type(data) is memoryview and is_byte_view(data))
-        if is_flat and not self._broken and self._writer.hold(data):  # type: ignore[arg-type]
-            return b""
+        # Most chunks need no conversion and are only held. Taking them first saves "runs" about 5%.
+        if type(data) is bytes or (type(data) is memoryview and is_byte_view(data)):
+            if not self._broken and self._writer.hold(data):
+                return b""
+            if len(data) <= LONGEST_AT_ONCE:
+                return self.code(data, HOLD)
         return self.code_any(data, HOLD)
 
     def code(self, data: bytes | memoryview, mode: int) -> bytes:

@@ -1,5 +1,6 @@
 """The frame's encoder: it cuts its input into blocks, which the kernels code."""
 
+from functools import lru_cache
 from typing import Any
 
 from ... import _kernels
@@ -22,6 +23,7 @@ from .threads import count_threads
 _JOBS_PER_THREAD = 4
 
 
+@lru_cache(maxsize=16)
 def block_options(
     method: str = "runs", item_size: int = 0, row_bytes: int | None = None
 ) -> BlockOptions:
