@@ -14,7 +14,7 @@ import pytest
 import rlestream
 from rlestream import CorruptError, DecodeError, TruncatedError, arrays
 from rlestream._wrappers.array_files import stack_writer
-from rlestream._wrappers.files.file_objects import OwnedFile
+from rlestream._wrappers.array_files.stack_writer import _write_some
 from rlestream.arrays import StackWriter
 
 from ..support import ROOT, run_python, windows_lacks
@@ -66,18 +66,17 @@ def append_until_failure(path, mode, count):
 
 @pytest.mark.parametrize("mode", "wa")
 def test_the_disk_may_fill_up_at_any_byte(path, mode):
-    class SmallDisk(OwnedFile):
-        def write(self, data):
-            if self.tell() >= room:
-                raise OSError(errno.ENOSPC, "No space left on device")
-            return super().write(data[: room - self.tell()])
+    def write_to_small_disk(file, data, offset):
+        if offset >= room:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return _write_some(file, data[: room - offset], offset)
 
     write_stack(path, range(2), "w")
     two_slices = path.read_bytes()
     room = 0 if mode == "w" else len(two_slices) - 10
     while True:
         path.write_bytes(two_slices)
-        with patch.object(stack_writer, "OwnedFile", SmallDisk):
+        with patch.object(stack_writer, "_write_some", write_to_small_disk):
             returned = append_until_failure(path, mode, 4)
         if returned is None:
             break
@@ -90,14 +89,13 @@ def test_the_disk_may_fill_up_at_any_byte(path, mode):
 def test_a_writer_may_die_between_any_two_changes_to_the_file(path, tmp_path, mode):
     states = []
 
-    class Watched(OwnedFile):
-        def write(self, data):
-            states.append((path.read_bytes(), len(done)))
-            return super().write(data)
+    def watch(*arguments):
+        states.append((path.read_bytes(), len(done)))
+        return _write_some(*arguments)
 
     write_stack(path, range(2))
     done = [] if mode == "w" else [0, 1]
-    with patch.object(stack_writer, "OwnedFile", Watched), StackWriter(path, mode) as writer:
+    with patch.object(stack_writer, "_write_some", watch), StackWriter(path, mode) as writer:
         for number in range(len(done), 12):
             writer.append(numbered_slice(number))
             done.append(number)

@@ -11,35 +11,6 @@ from .shared_file import SharedFile
 
 #: How much to read beyond what is known to be needed, where the index cannot tell.
 _READ_AHEAD = 64 << 10
-#: The most that `read_quickly` reads. Beyond that, a cursor gains by keeping what it has read.
-_LONGEST_QUICK_READ = 16 << 10
-
-
-def read_quickly(file: SharedFile, index: BlockIndex, position: int, room: memoryview) -> bool:
-    """The quick path: fill `room` from whole blocks that lie between two nearby points of `index`.
-
-    Return False if the blocks are not like that, or anything is wrong with them. A cursor must then
-    do the read, and build any error. For a small slice, this takes half the time of a cursor.
-    """
-    size = len(room)
-    before, after = index.around(position, position + size)
-    if before is None or after is None:
-        return False
-    start, offset, chain = before
-    span = after.offset - offset
-    if span > _LONGEST_QUICK_READ or chain == BETWEEN_FRAMES:
-        return False
-
-    walk_blocks = _kernels.active.walk_blocks
-    data = file.read_at(offset, span)
-    to_skip = position - start
-    if to_skip:
-        read, skipped, chain, _ = walk_blocks(data, None, chain, CHECK, to_skip, to_skip, True)
-        if skipped != to_skip:
-            return False
-        data = data[read:]
-    _, written, _, _ = walk_blocks(data, room, chain, DECODE, size, size, True)
-    return written == size
 
 
 class BlockCursor:

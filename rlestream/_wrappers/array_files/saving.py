@@ -40,8 +40,8 @@ def load(file: File, *, max_size: int | None = None) -> NDArray[Any]:
         OSError: The file cannot be opened or read.
     """
     machine = ArrayDecodingMachine(max_size)
-    with open_adapter(file, "r") as foreign:
-        chunks = iter(partial(foreign.read, LARGEST_PIECE), b"")
+    with open_adapter(file, "r") as adapter:
+        chunks = iter(partial(adapter.read, LARGEST_PIECE), b"")
         return machine.read_only_array(chunks)
 
 
@@ -76,8 +76,8 @@ def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> 
     if source is not None and is_path(file, "w"):
         overlap = find_overlap(file, source)
     if overlap is Overlap.NO:
-        with open_adapter(file, "w") as foreign:
-            _write(foreign, pieces)
+        with open_adapter(file, "w") as adapter:
+            _write(adapter, pieces)
     else:
         stored = source if isinstance(source, StoredArray) else None
         _save_through_draft(file, pieces, overlap, stored)

@@ -47,9 +47,9 @@ class SharedFile:
             raise
 
     def _find_start(self) -> int:
-        foreign = FileAdapter(self.file, owned=False)
-        start = foreign.find_position()
-        if start is None or not (self.path or _can_go_back(foreign, start)):
+        adapter = FileAdapter(self.file, owned=False)
+        start = adapter.find_position()
+        if start is None or not (self.path or _can_go_back(adapter, start)):
             raise io.UnsupportedOperation("the file cannot seek; read all of it with load()")
         return start
 
@@ -73,11 +73,11 @@ class SharedFile:
     def _read_some(self, offset: int, size: int) -> bytes:
         if self._can_pread:
             return os.pread(self.file.fileno(), size, offset)
-        foreign = FileAdapter(self.file, owned=False)
+        adapter = FileAdapter(self.file, owned=False)
         chunks = []
         with self._locks.setdefault(os.getpid(), RLock()):
-            foreign.seek(offset)
-            while size > 0 and (chunk := foreign.read(size)):
+            adapter.seek(offset)
+            while size > 0 and (chunk := adapter.read(size)):
                 chunks.append(chunk)
                 size -= len(chunk)
         return b"".join(chunks)

@@ -17,9 +17,8 @@ Read: TypeAlias = Callable[[int, memoryview], None]
 
 def read_index(header: npy.Header, index: Any, read: Read) -> Any:
     """Return what NumPy would for `array[index]`, or raise IndexError."""
-    # One slice along the outermost axis is the usual case, and this makes it five times as fast.
-    is_integer = type(index) is int or isinstance(index, np.integer)
-    if is_integer and len(header.shape) > 1 and not header.is_fortran:
+    # One slice along the outermost axis is the usual case, and skips most of the Python below.
+    if is_integer(index) and len(header.shape) > 1 and not header.is_fortran:
         length = header.shape[0]
         number = int(index)
         if -length <= number < length:
@@ -32,6 +31,11 @@ def read_index(header: npy.Header, index: Any, read: Read) -> Any:
     if parts and _is_sequence(parts[0]):
         return _read_several(header, _as_integers(parts[0]), _as_basic(parts[1:]), read)
     return _read_basic(header, _as_basic(parts), read)
+
+
+def is_integer(index: Any) -> bool:
+    """Return whether `index` is an integer of Python or NumPy, and not a bool."""
+    return type(index) is int or isinstance(index, np.integer)
 
 
 def _is_sequence(part: Any) -> bool:

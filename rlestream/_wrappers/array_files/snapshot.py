@@ -12,10 +12,11 @@ from ..._common.messages import drop_advice
 from ..._formats import npy
 from ..._formats.base import LARGEST_PIECE, SeekPoint
 from ..._kernels.layout import BETWEEN_FRAMES
-from .block_cursor import BlockCursor, read_quickly
+from .block_cursor import BlockCursor
 from .block_index import BlockIndex, is_still_there
+from .quick_slices import QuickSlices
 from .shared_file import SharedFile
-from .slicing import read_index
+from .slicing import is_integer, read_index
 from .stack_layout import StackLayout, end_mark_after
 
 #: A whole array is read in parts of this size.
@@ -59,13 +60,18 @@ class Snapshot:
         self.layout = layout
         #: The point after the last slice of a stack, when `end_of_stack` last looked for it.
         self.known_end: SeekPoint | None = None
-        #: The size of the reads that may try the quick path. Only a stack's slices end blocks, and
-        #: a caller's file object may be slow to seek back.
-        self._quick_size = layout.slice_header.nbytes if layout and file.path else None
+        self._quick: QuickSlices | None = None
+        # A caller's file object may be slow to seek back, and a slice with no axes is a scalar.
+        if layout and file.path and layout.slice_header.shape:
+            self._quick = QuickSlices(file, blocks.points, layout)
         #: The cursor of the last read. The next often starts in the block that this one holds.
         self._idle: deque[BlockCursor] = deque(maxlen=1)
 
     def __getitem__(self, index: Any) -> Any:
+        if self._quick and is_integer(index) and 0 <= index < self.header.shape[0]:
+            result = self._quick.read(int(index))
+            if result is not None:
+                return result
         self._file.check_open()
         return read_index(self.header, index, self._read)
 
@@ -115,9 +121,6 @@ class Snapshot:
     def _read(self, position: int, room: memoryview) -> None:
         """Fill `room` with the array's bytes from `position` on. A cursor that fails is dropped."""
         position += self._data_start
-        is_one_slice = len(room) == self._quick_size
-        if is_one_slice and read_quickly(self._file, self.blocks.points, position, room):
-            return
         try:
             cursor = self._idle.pop()
         except IndexError:
