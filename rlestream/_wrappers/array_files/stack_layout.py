@@ -5,6 +5,7 @@ count can be rewritten in place. The second holds the slices, each of which ends
 """
 
 import re
+import struct
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -27,7 +28,8 @@ from .shared_file import SharedFile
 #: The `.npy` header comes after the headers of its frame and of its block...
 _NPY_AT = 2 * HEADER_SIZE
 #: ...and before the block's checksum, the end mark, and that one's checksum.
-_TRAILER_SIZE = CHECKSUM_SIZE + len(END_MARK) + CHECKSUM_SIZE
+_TRAILER = struct.Struct(f"<I{len(END_MARK)}sI")
+_TRAILER_SIZE = _TRAILER.size
 #: One read of this size takes the first frame of almost any stack but one of records.
 _USUAL_SIZE = 256
 
@@ -120,8 +122,9 @@ class StackLayout(NamedTuple):
     def from_count_on(self, count: int) -> bytes:
         """Return the bytes of the first frame from `count_offset` on."""
         text = _padded(count, self.after_count, self.padded_size)
-        chain = _kernels.active.checksum(text, self.chain)
-        return text + _as_bytes(chain) + end_mark_after(chain)
+        checksum = _kernels.active.checksum
+        chain = checksum(text, self.chain)
+        return text + _TRAILER.pack(chain, END_MARK, checksum(END_MARK, chain))
 
     def empty_file(self) -> bytes:
         """Return a stack with no slices that is not closed.

@@ -224,10 +224,9 @@ class StackWriter:
 
     def _write_at(self, offset: int, data: bytes) -> None:
         file = self._open_file()
-        while data:
-            written = _write_some(file, data, offset)
-            offset += written
-            data = data[written:]
+        written = _write_some(file, data, offset)
+        while written < len(data):
+            written += _write_some(file, data[written:], offset + written)
 
 
 def _write_some(file: io.FileIO, data: bytes, offset: int) -> int:
@@ -235,7 +234,7 @@ def _write_some(file: io.FileIO, data: bytes, offset: int) -> int:
     if sys.platform == "win32":
         file.seek(offset)
         return file.write(data)
-    return os.pwrite(file.fileno(), data, offset)  # without the seeks, an append is a tenth faster
+    return os.pwrite(file.fileno(), data, offset)  # which saves a call to the system
 
 
 def _open_and_lock(path: PathName, mode: str) -> io.FileIO:
