@@ -35,8 +35,8 @@ class ArrayEncodingMachine(FrameEncodingMachine):
 
     def feed_array(self, array: ArrayLike) -> bytes:
         """Return output that holds all of `array`."""
-        if self._is_quick_slice(array):
-            return self._code_quick_slice(array)
+        if self.is_quick_slice(array):
+            return self.code_quick_slice(array)
 
         header, data = self._split(array)
         short = bytes_if_short(data, LONGEST_AT_ONCE)  # first, since making a copy can fail
@@ -46,7 +46,7 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         return self.code_any(data if short is None else short, FLUSH)
 
     def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
-        if self._is_quick_slice(data):
+        if self.is_quick_slice(data):
             return self._code_quick_slice_in_one_step(data)
 
         header, array = self._split(data)
@@ -85,7 +85,7 @@ class ArrayEncodingMachine(FrameEncodingMachine):
             machine._start_stack(npy.read_header(header), header_bytes=b"")
         return machine
 
-    def _is_quick_slice(self, array: Any) -> bool:
+    def is_quick_slice(self, array: Any) -> bool:
         """Return whether `array` is a short slice that the kernel can take as it is.
 
         That skips most of the Python, and so makes a live feed two to five times as fast.
@@ -98,14 +98,15 @@ class ArrayEncodingMachine(FrameEncodingMachine):
             and not self._broken
         )
 
-    def _code_quick_slice(self, array: Any) -> bytes:
+    def code_quick_slice(self, array: Any) -> bytes:
+        """Return the block for an array that `is_quick_slice` has accepted."""
         self._broken = True
         output = self._writer.write_slice(array)
         self._broken = False
         return output
 
     def _code_quick_slice_in_one_step(self, array: Any) -> Iterator[bytes]:
-        yield self._code_quick_slice(array)
+        yield self.code_quick_slice(array)
 
     def _split(self, array: ArrayLike) -> tuple[npy.Header, sending.ArrayData]:
         """Return the header and the data, or raise if the array may not be sent. Change nothing."""

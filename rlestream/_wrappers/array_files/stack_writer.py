@@ -10,7 +10,6 @@ import os
 import stat
 import sys
 import warnings
-from collections.abc import Iterable
 from contextlib import suppress
 from threading import RLock
 from typing import Literal, NoReturn, Self, Unpack
@@ -96,17 +95,18 @@ class StackWriter:
         self._check_process()
         with self._lock:
             self._check_usable()
-            if self._count:
-                pieces = self._machine.steps(array, flush=True)
+            machine = self._machine
+            if not self._count:
+                self._append_first(array)
+            elif machine.is_quick_slice(array):
                 self._broken = True
+                self._write_blocks(machine.code_quick_slice(array))
             else:
-                layout, pieces = self._prepare_first_slice(array)
+                pieces = machine.steps(array, flush=True)  # which refuses an unsuitable array
                 self._broken = True
-                self._start(layout)
-            for piece in pieces:
-                self._write_at(self._end, piece)
-                self._end += len(piece)
-            self._write_at(self._layout.count_offset, self._layout.from_count_on(self._count + 1))
+                for piece in pieces:
+                    self._write_blocks(piece)
+            self._write_at(self._count_offset, self._layout.from_count_on(self._count + 1))
             self._count += 1
             self._broken = False
 
@@ -140,7 +140,7 @@ class StackWriter:
             try:
                 if self._file and not self._broken:
                     self._broken = True
-                    self._write_at(self._end, self._machine.finish())
+                    self._write_blocks(self._machine.finish())
             finally:
                 self.abort()
 
@@ -197,13 +197,17 @@ class StackWriter:
             message = 'an earlier write failed; close this writer, and go on in mode "a"'
             raise OSError(errno.EIO, message, self._path)
 
-    def _prepare_first_slice(self, array: ArrayLike) -> tuple[StackLayout, Iterable[bytes]]:
-        """Return the layout that `array` sets, and its blocks. The file is not changed yet."""
+    def _append_first(self, array: ArrayLike) -> None:
+        """Write the header that `array` sets, and its blocks. The caller must still count it."""
         header, data = sending.split(array, keep_order=False)
         layout = StackLayout.for_slices(sending.check_first_slice(header))
         self._machine.continue_stack(layout.before_first_block.chain, layout.slice_header)
         converted = array if isinstance(data, LazyBytes) else data
-        return layout, self._machine.steps(converted, flush=True)
+        pieces = self._machine.steps(converted, flush=True)
+        self._broken = True
+        self._start(layout)
+        for piece in pieces:
+            self._write_blocks(piece)
 
     def _start(self, layout: StackLayout) -> None:
         """Write the header of a stack with no slices, over any shorter one."""
@@ -218,9 +222,14 @@ class StackWriter:
 
     def _go_on_from(self, end: SeekPoint, layout: StackLayout) -> None:
         self._layout = layout
+        self._count_offset = layout.count_offset
         #: The offset at which the next block goes.
         self._end = end.offset
         self._machine.continue_stack(end.chain, layout.slice_header)
+
+    def _write_blocks(self, blocks: bytes) -> None:
+        self._write_at(self._end, blocks)
+        self._end += len(blocks)
 
     def _write_at(self, offset: int, data: bytes) -> None:
         file = self._open_file()
