@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
-_IS_FREE_THREADED = "free-threading" in sys.version
+IS_FREE_THREADED = "free-threading" in sys.version
 
 
 def broken_error() -> RuntimeError:
@@ -25,18 +25,18 @@ class Machine:
 
 
 def one_thread_at_a_time(method: _Method) -> _Method:
-    """Make a method of an object that has a `_machine` raise if another thread is using that.
+    """Make a method of a machine, or of its owner, raise if another thread is using the machine.
 
     Sharing an encoder or a decoder between threads is a mistake. With a GIL it can only garble the
     stream, so the method is left as it is. Without one, two threads that resize the same buffer
     would crash the interpreter.
     """
-    if not _IS_FREE_THREADED:
+    if not IS_FREE_THREADED:
         return method
 
     @wraps(method)
     def guarded(self: Any, /, *args: Any, **kwargs: Any) -> Any:
-        lock = self._machine.lock
+        lock = getattr(self, "_machine", self).lock
         if not lock.acquire(False):
             raise RuntimeError("another thread is using this object; give each thread its own")
         try:

@@ -11,7 +11,7 @@ from .._common.outputs import reserve, shrink_to_bytes
 from .._formats import find_format
 from .._formats.base import FINISH, FLUSH, HOLD, LONGEST_AT_ONCE
 from .._formats.frame.writer import FrameWriter
-from .base import Machine, broken_error
+from .base import Machine, broken_error, one_thread_at_a_time
 
 #: Input that is longer than LONGEST_AT_ONCE is coded in parts of at least this size.
 _PART_SIZE = 8 << 20
@@ -39,6 +39,7 @@ class EncodingMachine(Machine):
         if self._broken:
             raise broken_error()
 
+    @one_thread_at_a_time
     def hold(self, data: bytes | memoryview) -> bool:
         """Keep `data` for later, in one step that cannot be cut short, or return False."""
         self.check_not_broken()
@@ -54,6 +55,7 @@ class EncodingMachine(Machine):
                 return self.code(data, HOLD)
         return self.code_any(data, HOLD)
 
+    @one_thread_at_a_time
     def code(self, data: bytes | memoryview, mode: int) -> bytes:
         """Return the output for `data`. The mode is HOLD, FLUSH or FINISH."""
         if mode == FINISH:

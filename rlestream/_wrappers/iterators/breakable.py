@@ -13,6 +13,7 @@ from threading import Lock, RLock
 from typing import Any, NoReturn
 
 from ..._common.errors import DecodeError
+from ..._machines.base import IS_FREE_THREADED
 
 
 class _Breakable:
@@ -40,7 +41,8 @@ class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
     def __init__(self, generator: Generator[bytes, None, None]) -> None:
         self._generator = generator
         # Reentrant, so that a Ctrl-C just after it is acquired cannot lock its own thread out.
-        self._lock = RLock()
+        # With a GIL, the generator's own check is enough, and saves a tenth of a short step.
+        self._lock = RLock() if IS_FREE_THREADED else None
 
     def send(self, value: None) -> bytes:
         """Return the next piece, as `next()` does."""
@@ -51,7 +53,8 @@ class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
         return self._resume(self._generator.throw, *error)
 
     def _resume(self, method: Any, *args: Any) -> bytes:
-        if not self._lock.acquire(False):
+        lock = self._lock
+        if lock and not lock.acquire(False):
             raise ValueError("generator already executing")
         try:
             piece: bytes = method(*args)
@@ -64,7 +67,8 @@ class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
                 self._break(error)
             raise
         finally:
-            self._lock.release()
+            if lock:
+                lock.release()
         return piece
 
 
