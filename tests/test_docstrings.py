@@ -16,14 +16,6 @@ FILE_MODES = ["rb", "wb", "rt", "wt"]
 TYPE_ALIASES = {"FormatName", "Method"}
 #: Users get these from a function, so the arguments of their constructors are private.
 NOT_CONSTRUCTED_BY_USERS = {"ArrayFile", "StreamReader", "StreamWriter"}
-#: These methods of files have docstrings that do not name their arguments.
-EXEMPT_FROM_NAMING_ARGUMENTS = {
-    "CompressedAsyncFile.seek",
-    "CompressedAsyncFile.truncate",
-    "FileWriter.seek",
-    "TextReader.seek",
-    "TextWriter.reconfigure",
-}
 
 
 def is_ours(thing):
@@ -75,7 +67,7 @@ def find_gaps(named_objects, private_constructors=NOT_CONSTRUCTED_BY_USERS):
         if not docstring:
             gaps.append(f"{name} has no docstring")
             continue
-        if name in private_constructors or name in EXEMPT_FROM_NAMING_ARGUMENTS:
+        if name in private_constructors:
             continue
         for argument in argument_names(thing):
             # It must be an entry under "Args:" or be in backquotes, not just occur as a word.

@@ -138,7 +138,15 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         return cast(int, await self._call("readinto1", b))
 
     async def seek(self, offset: int, whence: int | None = os.SEEK_SET) -> int:
-        """Move in the decoded data of a file that is being read, and return the new position."""
+        """Move in the decoded data of a file that is being read, and return the new position.
+
+        Args:
+            offset: The distance in bytes, or for text, 0 or a position that `tell()` gave.
+            whence: What `offset` counts from: `os.SEEK_SET`, `os.SEEK_CUR` or `os.SEEK_END`.
+
+        Raises:
+            io.UnsupportedOperation: The file is being written, or cannot seek.
+        """
         return cast(int, await self._call("seek", offset, whence))
 
     async def tell(self) -> int:
@@ -150,7 +158,7 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         await self._call("flush")
 
     async def truncate(self, size: int | None = None) -> int:
-        """Raise `io.UnsupportedOperation`, since a compressed file cannot be truncated."""
+        """Raise `io.UnsupportedOperation` for any `size`: a compressed file cannot be truncated."""
         return cast(int, await self._call("truncate", size))
 
     async def write(self, b: Any) -> int:

@@ -32,7 +32,12 @@ class TextReader(TextFile):
         return self._call(super().readline, size)
 
     def seek(self, cookie: int, whence: int = io.SEEK_SET, /) -> int:
-        """Move to 0, to a position that `tell()` gave, or to the end. Return the position."""
+        """Move to another position, and return it.
+
+        Args:
+            cookie: 0, or a position that `tell()` gave.
+            whence: `io.SEEK_SET`, or with a `cookie` of 0, `io.SEEK_CUR` or `io.SEEK_END`.
+        """
         if self._broken and whence == io.SEEK_CUR:
             raise broken_reader_error()
         try:
@@ -122,7 +127,7 @@ class TextWriter(TextFile):
         return binary
 
     def reconfigure(self, **changes: Any) -> None:
-        """Change the settings, as `io.TextIOWrapper.reconfigure` does."""
+        """Apply `changes`, such as `newline`, as `io.TextIOWrapper.reconfigure` does."""
         with self._no_second_byte_order_mark():
             super().reconfigure(**changes)
 

@@ -84,7 +84,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
             self._process = process
 
     def seek(self, offset: int, whence: int = io.SEEK_SET, /) -> NoReturn:
-        """Raise `io.UnsupportedOperation`, since a file that is being written cannot seek."""
+        """Raise `io.UnsupportedOperation` for any `offset` and `whence`: a writer cannot seek."""
         raise io.UnsupportedOperation("a compressed file can seek when read, but not when written")
 
     def writable(self) -> bool:
@@ -114,7 +114,8 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
             # enter WRITING, where Ctrl-C would break the file and lose what is held back.
             is_held = False
             if self._state is OPEN and view.c_contiguous:
-                is_held = self._encoder.hold(as_bytes(view))
+                flat = data if type(data) is bytes else as_bytes(view)
+                is_held = self._encoder.hold(flat)
             if not is_held:
                 self._put(self._encoder.steps(data, flush=False), FINISH_WRITE)
             size = view.nbytes
