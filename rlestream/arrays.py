@@ -167,7 +167,7 @@ class ArrayEncoder(Picklable):
     @one_thread_at_a_time
     def reset(self) -> None:
         """Abandon the stream, and start a new one."""
-        self._machine.reset()
+        self._machine = self._machine.replacement()
 
 
 class ArrayDecoder(Copyable):
@@ -222,7 +222,8 @@ class ArrayDecoder(Copyable):
     @one_thread_at_a_time
     def reset(self) -> None:
         """Drop all input, arrays and errors, and start a new stream."""
-        self._machine.reset()
+        self._machine = self._machine.replacement()
+        self._arrays._machine = self._machine
 
 
 class _Arrays(Iterator[NDArray[Any]]):

@@ -64,12 +64,13 @@ class Decoder(Copyable):
         if max_length is not None and max_length >= 0:
             limit = min(operator.index(max_length), UNLIMITED)
         data = chunk if type(chunk) is bytes else as_bytes(chunk)
-        output = self._machine.take_quickly(data, limit)
+        machine = self._machine
+        output = machine.take_quickly(data, limit)
         if output is not None:
             return output
-        self._machine.put(data)
+        machine.put(data)
         del data  # or an error's traceback would keep the caller from resizing `chunk`
-        return self._machine.read(limit, copy_rest=True)
+        return machine.read(limit, copy_rest=True)
 
     @one_thread_at_a_time
     def flush(self) -> bytes:
@@ -84,7 +85,7 @@ class Decoder(Copyable):
     @one_thread_at_a_time
     def reset(self) -> None:
         """Drop all input, output and errors, and start a new stream."""
-        self._machine.reset()
+        self._machine = self._machine.replacement()
 
     @property
     def needs_input(self) -> bool:

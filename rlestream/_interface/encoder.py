@@ -75,7 +75,7 @@ class Encoder(Picklable):
     @one_thread_at_a_time
     def reset(self) -> None:
         """Drop what is held back, and start a new stream."""
-        self._machine.reset()
+        self._machine = self._machine.replacement()
 
     def __setstate__(self, state: Any) -> None:
         if isinstance(state, dict):  # release 1.1 pickled an encoder of text as its attributes

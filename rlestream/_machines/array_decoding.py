@@ -97,12 +97,20 @@ class ArrayDecodingMachine(Machine):
         #: The array that is being filled, if any, and a view of the bytes that it still lacks.
         self._array: Arrived = ()
         self._room = memoryview(b"")
-        for _ in self._waiting:  # the caller may still hold this iterator
-            pass
+        self._drop_waiting()
         #: The size of a slice while `take_quickly` may try for one, and otherwise 0.
         self._quick_size = 0
         self._fault: DecodeError | None = None
         self._broken = False
+
+    def _new_like_this(self) -> Self:
+        self._drop_waiting()
+        return type(self)(self._max_size)
+
+    def _drop_waiting(self) -> None:
+        """Exhaust the iterator that `feed` has returned, since the caller may still hold it."""
+        for _ in self._waiting:
+            pass
 
     @property
     def needs_input(self) -> bool:
@@ -122,6 +130,8 @@ class ArrayDecodingMachine(Machine):
         size = self._quick_size
         if not size:
             return None
+        self._quick_size = 0
+        self._broken = True
         header = self._header
         if self._is_plain:
             array = ndarray(header.shape, header.dtype)
@@ -129,8 +139,6 @@ class ArrayDecodingMachine(Machine):
         else:
             array = header.allocate()
             room = npy.bytes_of(array)
-        self._quick_size = 0
-        self._broken = True
         is_taken = self._reader.read_exactly(chunk, room, size)
         if is_taken:
             self._bytes.delivered += size
@@ -249,10 +257,10 @@ class ArrayDecodingMachine(Machine):
         except BaseException:
             self._bytes.reset()  # for the same reason
             raise
-        self._broken = False
         is_between_slices = self._is_in_stack and not self._array and self._bytes.needs_input
         if is_between_slices and self._header.nbytes <= BLOCK_SIZE:
             self._quick_size = self._header.nbytes
+        self._broken = False
         return result
 
     def _check_end(self) -> None:

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable
 from functools import wraps
 from threading import RLock
-from typing import Any, TypeVar, cast
+from typing import Any, Self, TypeVar, cast
 
 _Method = TypeVar("_Method", bound=Callable[..., Any])
 
@@ -17,19 +17,34 @@ def broken_error() -> RuntimeError:
 
 
 class Machine:
-    """The state of one stream, in one direction."""
+    """The state of one stream, in one direction.
+
+    Sharing a machine between threads is a mistake, but must not crash or hang. With a GIL, the mark
+    of a broken machine prevents that: a call tests and sets it with no chance of a thread switch in
+    between, so a second thread finds it set, and raises. Without a GIL, the lock is needed too.
+    """
 
     def __init__(self) -> None:
         #: Held during each method that is marked `one_thread_at_a_time`.
         self.lock = RLock()
 
+    def replacement(self) -> Self:
+        """Return a new machine with the same options and lock, for a public `reset` to put in use.
+
+        Resetting this one would clear its mark, and let a second thread in beside one at work.
+        """
+        machine = self._new_like_this()
+        machine.lock = self.lock
+        return machine
+
+    def _new_like_this(self) -> Self:
+        raise NotImplementedError
+
 
 def one_thread_at_a_time(method: _Method) -> _Method:
     """Make a method of a machine, or of its owner, raise if another thread is using the machine.
 
-    Sharing an encoder or a decoder between threads is a mistake. With a GIL it can only garble the
-    stream, so the method is left as it is. Without one, two threads that resize the same buffer
-    would crash the interpreter.
+    With a GIL this is not needed (see `Machine`), so the method is left as it is.
     """
     if not IS_FREE_THREADED:
         return method

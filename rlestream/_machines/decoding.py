@@ -42,6 +42,9 @@ class DecodingMachine(Machine):
             self.reader.resume(point)
             self.delivered = point.position
 
+    def _new_like_this(self) -> Self:
+        return type(self)(self._new_reader)
+
     def seek_point(self) -> SeekPoint:
         """Return the last point that `reset` could start from."""
         return self.reader.seek_point()
@@ -152,7 +155,7 @@ class DecodingMachine(Machine):
 
     def clone(self) -> Self:
         """Return a machine that continues from the same point, and shares nothing with this."""
-        clone = type(self)(self._new_reader)
+        clone = self._new_like_this()
         clone.reader = deepcopy(self.reader)
         clone._input.extend(memoryview(bytes(chunk)) for chunk in self._input)
         clone._held = bytes(self._held)

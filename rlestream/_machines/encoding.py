@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from copy import copy
-from typing import Any
+from typing import Any, Self
 
 from .._common.buffers import Buffer, LazyBytes, bytes_if_short, in_parts, is_byte_view, size_of
 from .._common.hints import Hints
@@ -33,6 +33,12 @@ class EncodingMachine(Machine):
         """Start a new stream."""
         self._writer.reset()
         self._broken = False
+
+    def _new_like_this(self) -> Self:
+        machine = copy(self)
+        machine._writer = find_format(self._format).writer(**self._options)
+        machine.reset()
+        return machine
 
     def check_not_broken(self) -> None:
         """Raise if an earlier call was cut short."""

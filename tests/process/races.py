@@ -209,6 +209,24 @@ def one_array_decoder():
     assert np.array_equal(decoded, array)
 
 
+@race
+def one_decoder_of_a_stack():
+    import numpy as np
+
+    encoder = rlestream.arrays.ArrayEncoder(stack=True)
+    array = np.tri(60, 40, dtype="u1")
+    messages = [encoder.feed(array) for _ in range(3)]
+    decoder = rlestream.arrays.ArrayDecoder()
+
+    def decode():
+        for message in *messages[:2], messages[2][:20], messages[2][20:]:
+            list(decoder.feed(message))
+        decoder.reset()
+
+    misuse(decoder, decode, rounds=1500)
+    assert np.array_equal(list(decoder.feed(b"".join(messages))), [array] * 3)
+
+
 if __name__ == "__main__":
     sys.setswitchinterval(1e-5)  # with a GIL, this makes the threads take turns often
     RACES[sys.argv[1]]()
