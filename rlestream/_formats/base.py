@@ -42,7 +42,10 @@ class Writer(ABC):
 
     @abstractmethod
     def write(self, data: bytes | memoryview, mode: int) -> bytes:
-        """Code `data`, keeping no view of it. After FINISH, a new stream starts."""
+        """Encode `data`, and return the output that is ready. Keep no view of `data`.
+
+        `mode` is HOLD, FLUSH or FINISH. After FINISH, a new stream starts.
+        """
 
     @abstractmethod
     def reset(self) -> None:

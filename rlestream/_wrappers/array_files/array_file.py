@@ -15,14 +15,14 @@ from ..files.file_objects import File
 from .shared_file import SharedFile
 from .stored_array import StoredArray
 
-_NOT_COMPARED = "an ArrayFile is not compared by items; index it first, as file[...]"
+_NOT_COMPARED = "an ArrayFile cannot be compared elementwise; index it first, as file[...]"
 
 
 class ArrayFile(LazyArray):
     """The first array in a file, as `open` returns it. An index decodes only the blocks it needs.
 
     Index it as an array, with integers, slices, `...` and None; the first place may also hold a
-    list or an array of integers. Each result is a new array. Any other index raises IndexError, and
+    list or an array of integers. Each result is a new copy. Any other index raises IndexError, and
     reaching a damaged or missing part of the file raises a `DecodeError`. `len()`, iteration and
     `np.asarray` work too, but operators such as `==` do not.
 

@@ -69,8 +69,8 @@ def _as_basic_part(part: Any) -> Any:
         if not _is_sequence(part) and not isinstance(part, bool | np.bool_):
             return operator.index(part)
     raise IndexError(
-        "an ArrayFile takes integers, slices, ... and None, and a list of integers in the first "
-        f"place, but not this {type(part).__name__}; read a slice, and index that"
+        "an ArrayFile takes integers, slices, ... and None, and a list of integers only as its "
+        f"first index, so not this {type(part).__name__}; read a slice, and index that"
     )
 
 
