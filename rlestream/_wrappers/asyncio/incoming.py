@@ -15,10 +15,15 @@ class Incoming:
         self.stepper = stepper
         #: The reader and the closing writer both read `source`, which allows one at a time.
         self._lock = asyncio.Lock()
+        #: Whether `read_to_end` has discarded input, so that the rest cannot be decoded.
         self._dropped_input = False
 
     async def feed(self) -> bytes | None:
-        """Wait until the stepper needs no more input, or return output that comes at once."""
+        """If the stepper needs input, wait for one chunk or for the end, and pass it on.
+
+        Return the chunk's output if the quick path decoded it. Otherwise return None, and the
+        caller gets the output from the stepper's `step`.
+        """
         # This runs for every message, and `async with` would add two coroutine calls.
         await self._lock.acquire()
         try:
@@ -54,6 +59,7 @@ class Incoming:
                         return
 
     async def _read_chunk(self) -> bytes:
+        """Return the next chunk, or tell the stepper that the input has ended and return `b""`."""
         if self._dropped_input:
             raise ConnectionAbortedError("the rest of the input was dropped by close()")
         chunk = await self.source.read(LARGEST_PIECE)

@@ -29,7 +29,7 @@ def layers_of(transport: asyncio.WriteTransport) -> list[asyncio.WriteTransport]
 
 
 def _tls_fields(transport: Any) -> list[Any]:
-    """Return some objects among which is the socket's transport. Raise if there is no TLS."""
+    """Return a list of objects that includes the socket's transport. Raise if there is no TLS."""
     uvloop_protocol = transport.get_extra_info("uvloop.sslproto")
     if uvloop_protocol:
         # Its fields are in C, and only the garbage collector can list them.

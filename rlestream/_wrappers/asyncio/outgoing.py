@@ -11,9 +11,9 @@ from typing import Any
 from ..closing import is_peer_gone
 from .loop_internals import layers_of
 
-#: asyncio has no way to wait until a TLS transport has sent all, so a close looks this often.
+#: asyncio cannot wait for a TLS transport's buffers to empty, so a close polls at this interval.
 _POLL_SECONDS = 0.02
-#: What may still be in a buffer, in order of how much its loss matters.
+#: The kinds of output that may still be in a buffer, from the least to the most serious to lose.
 _NOTHING, _END_MARK, _DATA = range(3)
 
 
@@ -33,7 +33,7 @@ class _TLSObserver:
     def data_received(self, data: bytes) -> None:
         outgoing = self._outgoing()
         if outgoing:
-            outgoing.note_progress()
+            outgoing.confirm_all_sent()
         self._protocol.data_received(data)
 
     def eof_received(self) -> Any:
@@ -44,20 +44,22 @@ class _TLSObserver:
 
 
 class Outgoing:
-    """Writes to a connection, and tracks whether all was sent, alike on every event loop.
+    """Writes to a connection, and detects lost output in the same way on every event loop.
 
-    Lost data is always an error. A lost end mark is one too, unless the peer is seen to have gone.
+    Lost data is always an error. So is a lost end mark, unless the peer is known to have left.
     """
 
     def __init__(self, sink: asyncio.StreamWriter) -> None:
         self.sink = sink
         self._loop = asyncio.get_running_loop()
+        #: The transports whose write buffers may hold our output: the sink's own and, with TLS, the
+        #: socket's beneath it. The list is empty until the first write.
         self._layers: list[asyncio.WriteTransport] = []
         #: The most important kind of output that is not yet known to have been sent.
         self._unsent = _NOTHING
         #: Whether data was written when the connection was already lost.
         self._dropped = False
-        #: Whether the peer has ended TLS, after which the transport drops writes in silence.
+        #: Whether the peer has ended TLS. The transport then discards writes without raising.
         self._is_tls_over = False
 
     def write(self, piece: bytes) -> None:
@@ -70,30 +72,38 @@ class Outgoing:
         self._try_write(mark, _END_MARK)
 
     def _try_write(self, piece: bytes, kind: int) -> bool:
+        """Write `piece` and return True, or return False if the connection takes no more output.
+
+        `kind` is `_DATA` or `_END_MARK`, and is recorded in `_unsent`.
+        """
         if self._is_tls_over or self.sink.is_closing():
-            return False  # asyncio would drop it, and uvloop raise RuntimeError
+            return False  # asyncio would drop it, and uvloop would raise RuntimeError
         if not self._layers:
             self._watch(self.sink.transport)
         self._unsent = max(self._unsent, kind)
         self.sink.write(piece)
-        if not self.note_progress():
-            self._loop.call_soon(self.note_progress)  # uvloop sends at the end of its turn
+        if not self.confirm_all_sent():
+            self._loop.call_soon(self.confirm_all_sent)  # uvloop sends at the end of its turn
         return True
 
     def _watch(self, transport: asyncio.WriteTransport) -> None:
+        """Find the write buffers to check. With TLS, also check them whenever input arrives."""
         self._layers = layers_of(transport)
         if transport.get_extra_info("ssl_object"):
             observer: Any = _TLSObserver(transport.get_protocol(), self)
             transport.set_protocol(observer)
 
     def end_tls(self) -> None:
-        """Note that the peer has ended TLS."""
+        """Record that the peer has ended TLS, and check the buffers before the transport closes."""
         self._is_tls_over = True
-        if not self.note_progress() and self._unsent == _END_MARK:
+        if not self.confirm_all_sent() and self._unsent == _END_MARK:
             self._unsent = _NOTHING  # the peer has left, so it needs no end mark
 
     def half_close(self) -> None:
-        """Close the sending side. A transport that cannot do so always raises."""
+        """Close the sending side. It is no error if the connection is closing or the peer has left.
+
+        A transport that cannot half-close, as with TLS, always raises `NotImplementedError`.
+        """
         if self.sink.can_write_eof() and self.sink.is_closing():
             return
         try:
@@ -102,8 +112,12 @@ class Outgoing:
             if isinstance(error, NotImplementedError) or not is_peer_gone(error):
                 raise
 
-    def note_progress(self) -> bool:
-        """Return whether all was sent. An empty buffer proves that only on an open connection."""
+    def confirm_all_sent(self) -> bool:
+        """Return whether all output so far is known to have been sent, and if so clear `_unsent`.
+
+        Empty write buffers prove this only while the connection is open, since a lost connection
+        discards them. So some callers ignore the result, and call this only to record it in time.
+        """
         if self._unsent:
             for layer in self._layers:
                 if layer.is_closing() or layer.get_write_buffer_size():
@@ -114,16 +128,20 @@ class Outgoing:
     async def drain(self) -> None:
         """Wait until the buffer has room, and raise if output was lost."""
         await self.sink.drain()  # it returns normally after an abort, so check for a loss here
-        if self._dropped or (not self.note_progress() and self.sink.is_closing()):
+        if self._dropped or (not self.confirm_all_sent() and self.sink.is_closing()):
             self._check_nothing_lost()
 
     async def wait_sent(self) -> None:
         """Wait until all output is sent, or the connection is lost."""
-        while not (self.note_progress() or self.sink.is_closing()):
+        while not (self.confirm_all_sent() or self.sink.is_closing()):
             await asyncio.sleep(_POLL_SECONDS)
 
     async def wait_closed(self, ignore_loss: bool) -> None:
-        """Wait for the close. Raise if this end failed, or if output was lost and that matters."""
+        """Wait until the connection is closed, and raise if this end failed or output was lost.
+
+        With `ignore_loss`, lost output is no error. A lost end mark is never one if the peer is
+        known to have left.
+        """
         try:
             await self.sink.wait_closed()
         except OSError as error:

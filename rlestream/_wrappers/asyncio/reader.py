@@ -130,7 +130,10 @@ class StreamReader:
         raise StopAsyncIteration
 
     def _find_first(self, separators: tuple[bytes, ...], offset: int) -> tuple[int, int] | None:
-        """Return the start and end of the match that ends first, and of those the shortest."""
+        """Search the buffer from `offset`, and return a separator's start and end, or None.
+
+        The match that ends first wins. If several end at the same place, the shortest wins.
+        """
         best = None
         for separator in separators:
             start = self._buffer.find(separator, offset)

@@ -116,7 +116,7 @@ class StreamWriter(WriterState):
         """
         if self._state in (CLOSED, ABORTED):
             return
-        self._outgoing.note_progress()
+        self._outgoing.confirm_all_sent()
         try:
             self._write_end_mark()
         except BaseException:
@@ -153,6 +153,7 @@ class StreamWriter(WriterState):
         await self._outgoing.wait_closed(ignore_loss=was_aborted)
 
     def _write(self, data: Buffer, flush: bool) -> None:
+        """Encode `data` and queue the output. If that fails part-way, abort the connection."""
         if START_WRITE not in TRANSITIONS[self._state]:
             raise RuntimeError("cannot write after write_eof(), close() or abort()")
         steps = self._encoder.steps(data, flush)
@@ -167,6 +168,7 @@ class StreamWriter(WriterState):
             raise
 
     def _write_end_mark(self) -> None:
+        """Finish the stream, unless the writer has already ended, or is closed or broken."""
         if self._allows(START_WRITE):
             last = self._encoder.finish()
             self._record(START_WRITE)
@@ -174,7 +176,7 @@ class StreamWriter(WriterState):
             self._record(END)
 
     async def _linger(self) -> None:
-        """Wait until all is sent and the peer has ended, so that closing causes no reset."""
+        """Wait until all is sent, then briefly for the peer to end, to avoid a connection reset."""
         half_close = not self._sink.is_closing() and self.can_write_eof()
         if half_close:
             self._outgoing.half_close()
