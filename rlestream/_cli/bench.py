@@ -27,6 +27,7 @@ class _Codec(NamedTuple):
     name: str
     encode: Callable[[bytes], bytes]
     decode: Callable[[bytes], bytes]
+    #: Whether it runs in Python, and so is measured on a shorter sample.
     is_slow: bool = False
 
 

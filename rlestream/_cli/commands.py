@@ -62,6 +62,7 @@ def run(arguments: Arguments) -> int:
 
 
 def _format_ratio(coded_size: int, plain_size: int) -> str:
+    """Return the encoded size as a percentage of the decoded size, or "-" if that is 0."""
     return f"{coded_size / plain_size:.2%}" if plain_size else "-"
 
 
@@ -130,6 +131,7 @@ def _compress(source: Input, output: Output, arguments: Arguments) -> None:
 
 
 def _decompress(source: Input, output: Output, arguments: Arguments) -> None:
+    """Decode all of `source` to `output`. Without -f, refuse to send binary data to a terminal."""
     text_only = output.isatty() and not arguments.force
     for piece in _decode_pieces(source, arguments):
         if text_only and b"\0" in piece:  # grep and git also take a zero byte to mean binary data
@@ -153,7 +155,7 @@ def _decode_pieces(source: Input, arguments: Arguments) -> Iterator[bytes]:
 
 
 class _Chunks(Iterator[bytes]):
-    """The chunks of an input. It remembers enough to look again at a bad frame header."""
+    """Iterates over an input in chunks, and keeps the latest bytes for `are_zeros_from`."""
 
     def __init__(self, source: Input) -> None:
         self._source = source
@@ -171,8 +173,14 @@ class _Chunks(Iterator[bytes]):
         return chunk
 
     def are_zeros_from(self, offset: int) -> bool:
-        """Return whether the input holds only zeros from `offset` on. This may read all of it."""
+        """Return whether the input holds only zeros from `offset` to its end.
+
+        `offset` counts from the start of the input. It must be that of a byte in the last chunk or
+        in the HEADER_SIZE bytes before it, since no others are kept. That is true of a frame header
+        that the decoder has just rejected. This may consume the rest of the input.
+        """
         remembered = self._earlier_bytes + self._last_chunk
+        # The source's `size` is the number of bytes read so far, not the size of the file.
         read_since_offset = self._source.size - offset
         if remembered[-read_since_offset:].strip(b"\0"):
             return False
@@ -187,11 +195,13 @@ def _measure(name: str, arguments: Arguments) -> tuple[int, int]:
 
 
 def _test(name: str, arguments: Arguments) -> str:
+    """Check an input by decoding all of it, and return the summary to show."""
     _, decoded_size = _measure(name, arguments)
     return f"whole, {decoded_size:,} bytes"
 
 
 def _list(name: str, arguments: Arguments) -> None:
+    """Print an input's row of the --list table."""
     summarize = find_format(arguments.format).summarize
     if summarize:
         with open_path(name, buffering=-1) as file:

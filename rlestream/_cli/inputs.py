@@ -31,9 +31,10 @@ class Input(io.RawIOBase):
         self.status = os.fstat(file.fileno())
         self.is_regular = stat.S_ISREG(self.status.st_mode)
         has_name = name != STANDARD_STREAM and descriptor_of(name) is None
-        #: Whether it is a file of its own, which may be removed.
+        #: Whether it is a regular file that was given by its own path, so that --rm may remove it.
         self.is_named = has_name and self.is_regular
-        #: Whether its owner and mode say who may read the data, so that the output takes them.
+        #: Whether the output takes its owner and permissions from this input. Only those of a named
+        #: file or disk say who may read the data.
         self.lends_rights = self.is_named or (has_name and stat.S_ISBLK(self.status.st_mode))
         self._is_sparse = (
             self.is_regular
@@ -42,7 +43,7 @@ class Input(io.RawIOBase):
         )
         #: Once this has started, it does all of the reading.
         self._read_ahead: ReadAhead | None = None
-        #: The count of bytes that have been read.
+        #: The number of bytes read so far. The size of the file is in `status`.
         self.size = 0
         self.progress_bar: Any = None
 
@@ -81,6 +82,7 @@ class Input(io.RawIOBase):
         return self._read_ahead.is_ready(timeout)
 
     def _read_once(self, size: int) -> bytes | None:
+        """Read up to `size` bytes. Return None if the file is non-blocking and has none yet."""
         if self._read_ahead:
             return self._read_ahead.read(size)
         if self._is_sparse and self._skip_hole(size):
@@ -100,7 +102,10 @@ class Input(io.RawIOBase):
         return is_hole
 
     def _end_of_hole(self, start: int) -> int:
-        """Return the offset up to which the file is certain to hold only zeros, from `start`."""
+        """Return where the hole at `start` ends, or at most `start` if no hole is known there.
+
+        This moves the file's position.
+        """
         # The file may grow or shrink meanwhile, so its size is taken both before and after.
         end = os.fstat(self.fileno()).st_size
         try:

@@ -13,7 +13,7 @@ _SUFFIX = ".rle"
 
 
 def _is_compressed_name(name: str) -> bool:
-    """Return whether some file could have been compressed to this name."""
+    """Return whether `name` is a possible file name followed by ".rle"."""
     base_name = os.path.normcase(os.path.basename(name))
     stem = base_name.removesuffix(_SUFFIX)
     return base_name.endswith(_SUFFIX) and stem not in ("", os.curdir, os.pardir)

@@ -31,8 +31,9 @@ class Output:
     def __init__(self, file: io.FileIO, name: str, is_new_file: bool = False) -> None:
         self._file = file
         self.name = name
-        #: Otherwise it is a device, a pipe or standard output, written in place.
+        #: True for a draft. False for a device, a pipe or a descriptor, which is written in place.
         self.is_new_file = is_new_file
+        #: The number of bytes written so far, including those left as holes.
         self.size = 0
 
     def isatty(self) -> bool:
@@ -118,7 +119,7 @@ def _exists_error(name: str) -> OSError:
 
 @contextmanager
 def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[Output]:
-    """Yield a draft, and give it the name `name` once the block has ended without an error."""
+    """Yield a draft, and rename it to `name` if the `with` block ends without an error."""
     path = os.path.realpath(name) if os.path.islink(name) else name
     # Register the name before the file exists, so that a signal can never leave it behind.
     draft = new_draft_path(os.path.dirname(path))
@@ -149,7 +150,7 @@ def _new_file(name: str, source: Input, force: bool, durable: bool) -> Iterator[
 def _publish(draft: str, path: str, force: bool) -> None:
     """Give the draft its final name. Without `force`, never replace a file that has appeared."""
     if not force:
-        # POSIX's rename replaces an existing file, whereas these two calls fail.
+        # POSIX's rename replaces an existing file, whereas link and Windows' rename fail.
         add_name = os.rename if IS_WINDOWS else os.link
         try:
             add_name(draft, path)

@@ -21,8 +21,8 @@ def grant_rights(path: str, source: Input, replaced: str | None) -> None:
 
     Args:
         path: The new file.
-        source: The input. It counts only if it `lends_rights`.
-        replaced: The file that `path` will replace. It is required unless the input counts.
+        source: The input. It is used only if its `lends_rights` is true.
+        replaced: The file that `path` will replace, if any. It is required if `source` is not used.
     """
     # The files whose permissions the output must not exceed. The first also gives the owner.
     models: list[int | str] = []
@@ -60,7 +60,10 @@ def _umask() -> int:
 
 
 def _most_allowed(model: int | str, group: int) -> int:
-    """Return the widest mode, for a file in `group`, that lets in nobody whom `model` keeps out."""
+    """Return the widest mode that gives nobody more access than the file `model` does.
+
+    `model` is a path or a descriptor. `group` is the group ID of the file that will get the mode.
+    """
     status = os.stat(model)
     for_owner = status.st_mode & stat.S_IRWXU
     with suppress(OSError, AttributeError):

@@ -11,6 +11,7 @@ from .windows import IS_WINDOWS, despite_read_only
 
 # These do not end a process, cannot be caught, or mean a crash, which a handler would only repeat.
 _LEFT_ALONE = "CHLD CONT INFO TSTP TTIN TTOU URG WINCH KILL STOP BUS FPE ILL SEGV"
+#: All other signals, on which the command cleans up and exits.
 _FATAL = signal.valid_signals() - {getattr(signal, f"SIG{name}", 0) for name in _LEFT_ALONE.split()}
 #: How a Windows program says that it was interrupted, as a C int.
 _CONTROL_C_EXIT = 0xC000013A - (1 << 32)
@@ -24,7 +25,7 @@ class _Stopped(BaseException):
 
 
 def _stop(number: int, frame: FrameType | None) -> None:
-    """The handler for every fatal signal."""
+    """Handle a fatal signal: remove the drafts, and raise `_Stopped`."""
     for each in _FATAL:  # a second Ctrl-C must not cut the clean-up short
         if signal.getsignal(each) is _stop:
             signal.signal(each, signal.SIG_IGN)

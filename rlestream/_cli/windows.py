@@ -32,6 +32,7 @@ def is_link(status: os.stat_result) -> bool:
 
 
 def _has_wildcards(name: str) -> bool:
+    """Return whether `name` has wildcards that we must expand, which is only so on Windows."""
     if not IS_WINDOWS:
         return False
     _, path = os.path.splitdrive(name)  # the drive of an extended path contains a question mark
