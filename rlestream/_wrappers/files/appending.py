@@ -36,11 +36,14 @@ class _LastCheck:
 
 @lru_cache(maxsize=_REMEMBERED_PATHS)
 def _last_check_of(path: str | bytes) -> _LastCheck:
+    """Return the record for `path`, which callers update in place. At first it is empty."""
     return _LastCheck()
 
 
 def prepare_append(file: Any, owned: bool, format: Format, item_size: int | None) -> bool:
-    """Check a path or a file object, and move the latter to its end.
+    """Check that `file` can be appended to. It is a path if `owned`, or else a file object.
+
+    A file object is moved to its end, if it can seek.
 
     Returns:
         Whether the file already holds data. If that cannot be checked, any bytes count as data.
@@ -62,6 +65,7 @@ def prepare_append(file: Any, owned: bool, format: Format, item_size: int | None
 
 
 def _prepare_file_object(file: Any, measure: _Measure) -> bool:
+    """Do the work of `prepare_append` for a file object."""
     adapter = FileAdapter(file, owned=False)
     adapter.flush_file()
     end = None
@@ -89,6 +93,7 @@ def _prepare_file_object(file: Any, measure: _Measure) -> bool:
 
 
 def _is_readable(file: FileAdapter) -> bool:
+    """Return whether the first byte of `file` can be read. This moves its position."""
     with if_supported():
         file.seek(0)
         return bool(file.read(1))
@@ -96,6 +101,7 @@ def _is_readable(file: FileAdapter) -> bool:
 
 
 def _check_path(path: Any, measure: _Measure) -> bool:
+    """Work like `_check_file` on the file at `path`, which may be empty."""
     with OwnedFile(path) as file:
         is_empty = not file.read(1)
         return not is_empty and _check_file(file, measure)
@@ -117,13 +123,17 @@ def _check_file(file: io.RawIOBase, measure: _Measure) -> bool:
 
 
 def _measure_frames(last_check: _LastCheck, file: io.BufferedReader) -> int:
+    """Check a file of frames, update `last_check`, and return the decoded size."""
     checked = check_frames(file, last_check.prefix)
     last_check.prefix = checked
     return checked.decoded_size
 
 
 def _measure_by_decoding(format: Format, item_size: int | None, file: io.BufferedReader) -> int:
-    """With no headers to go by, decode the whole file, and then try whether more would decode."""
+    """Return the decoded size of a file in a format with no headers, by decoding all of it.
+
+    Raise ValueError if the file is unfinished, or if appended data would not decode correctly.
+    """
     options: Any = {"item_size": item_size} if format.required else {}
     decoder = Decoder(format.name, **options)
     size = 0

@@ -23,7 +23,10 @@ _LINES_PER_CHECKPOINT = 256
 
 
 class _Worker:
-    """Runs a file's calls in threads. asyncio.timeout() abandons one, but cannot stop it."""
+    """Runs a file's blocking calls in worker threads, and tracks whether one was abandoned.
+
+    `asyncio.timeout()` can stop waiting for a call, but cannot stop the thread that runs it.
+    """
 
     def __init__(self) -> None:
         #: Whether a call was abandoned, so that its outcome is unknown.
@@ -34,6 +37,7 @@ class _Worker:
             raise BrokenResourceError("an earlier call was cancelled part-way")
 
     async def run(self, function: Callable[..., _Result], *args: Any) -> _Result:
+        """Return `function(*args)` from a thread. Abandoning it once it has begun sets `broken`."""
         self.check()
         # The thread and a cancellation race for this. If the cancellation wins, the function never
         # runs, and the file stays usable.
@@ -105,6 +109,7 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         return method(*args, **keywords)
 
     def _close(self) -> None:
+        """Close the blocking file, or abort it if a cancellation has broken it."""
         if self._worker.broken:
             self._file.abort()
         else:
@@ -170,6 +175,7 @@ class CompressedAsyncFile(AbortsOnError, AsyncFile[AnyStr]):
         await self._write("writelines", lines)
 
     async def _write(self, name: str, data: Any) -> Any:
+        """Work like `_call`, but let any cancellation break the file."""
         try:
             return await self._call(name, data)
         except get_cancelled_exc_class():  # even if it never began, the file now lacks it

@@ -15,7 +15,7 @@ def broken_reader_error() -> OSError:
 
 
 class Abortable:
-    """Leaves a file unfinished if it is left by an exception, or dropped without being closed."""
+    """A mixin that aborts a file if an exception ends its `with` block, or it is never closed."""
 
     if TYPE_CHECKING:
 

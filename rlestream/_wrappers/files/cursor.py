@@ -57,11 +57,14 @@ class Cursor:
         return piece
 
     def read_into(self, room: memoryview) -> int:
-        """Put the next piece of data in `room`, and return its size."""
+        """Decode the next piece to `room`. Return its size: 0 at the end, or if `room` is empty."""
         return self._advance(len(room), room) if room else 0
 
     def _advance(self, limit: int, room: memoryview | None) -> int:
-        """Advance by 1 to `limit` bytes, or by none at the end, and put them in `room` if given."""
+        """Decode up to `limit` bytes to `room`, or skip them if it is None.
+
+        Return how many, which is 0 only at the end.
+        """
         self._start_move()
         size = 0
         while not size and self._prepare_step():
@@ -70,6 +73,7 @@ class Cursor:
         return size
 
     def _start_move(self) -> None:
+        """Mark the position unknown until `_finish_move`, and allow for a file that has grown."""
         self._position_unknown = True
         self._stepper.expect_more()
 
@@ -86,6 +90,7 @@ class Cursor:
         return True
 
     def _finish_move(self, size: int) -> None:
+        """Record that the cursor has advanced by `size` bytes, and offer a new seek point."""
         self._points.add(self._stepper.seek_point())
         self.position += size
         self._position_unknown = False

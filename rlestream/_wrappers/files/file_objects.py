@@ -57,7 +57,7 @@ class WriterFile(OwnedFile):
 
 @contextmanager
 def if_supported() -> Iterator[None]:
-    """Skip what a file cannot do, in whichever way it says so. A real failure is raised."""
+    """Suppress the errors by which a file says that it lacks an operation, and no others."""
     try:
         yield
     except (AttributeError, NotImplementedError, ValueError):
@@ -86,7 +86,10 @@ def _find_read1(file: Any) -> Callable[[int], Any] | None:
 
 
 class FileAdapter(io.RawIOBase):
-    """Behaves as a raw file should, whatever `file` does. It closes `file` only if it is owned."""
+    """Gives any binary file object the behaviour of a raw file.
+
+    `owned` means that we opened `file`, so that `release` closes it.
+    """
 
     def __init__(self, file: Any, owned: bool) -> None:
         self._file = file
@@ -106,7 +109,10 @@ class FileAdapter(io.RawIOBase):
         return True  # as far as anyone knows before trying
 
     def read(self, size: int = -1) -> Any:
-        """Return what is available, without waiting for more of a pipe. Only the end gives none."""
+        """Return up to `size` bytes, or `b""` at the end.
+
+        If the file has `read1`, this returns what is available, without waiting for a pipe to fill.
+        """
         if self._read1:
             try:
                 chunk = self._read1(size)
@@ -127,7 +133,7 @@ class FileAdapter(io.RawIOBase):
         return len(chunk)
 
     def find_position(self) -> int | None:
-        """Return the position, if it seems possible to come back to it."""
+        """Return the current position, or None if the file cannot seek to it."""
         with if_supported():
             if not hasattr(self._file, "seekable") or self._file.seekable():
                 return self.seek(self._file.tell())

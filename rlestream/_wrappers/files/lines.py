@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 _LARGEST_BATCH = 256 << 10
-#: Putting lines back may decode from the start, so a caller who keeps causing it gets no batches.
+#: Putting lines back may mean decoding from the start, so batching stops after this many times.
 _MOST_PUT_BACKS = 4
 
 
@@ -20,6 +20,7 @@ class LineBatcher:
 
     def __init__(self, file: Any) -> None:
         self.file = file
+        #: The lines that have been read ahead, and not yet returned.
         self.lines: deque[Any] = deque()
         #: What ended the batch early. It is raised once the lines before it have been used.
         self._error: Exception | None = None
@@ -69,6 +70,7 @@ class LineBatcher:
         self._batch_length = length
 
     def _call_after_putting_back(self, method: Callable[..., Any], *args: Any) -> Any:
+        """Move the file back to the first unused line, drop the batch, and call `method`."""
         if self.lines or self._error:
             # Skip the used lines by length, not by count: the file may have grown since, and with
             # it a last line that had no newline yet.

@@ -28,7 +28,11 @@ def _check_seek(is_seekable: bool, offset: int, whence: int) -> None:
 
 
 class _RawReader(io.RawIOBase):
-    """A failed seek leaves the position as it was. A failed read breaks this until a seek."""
+    """The unbuffered file of decoded bytes beneath a `FileReader`.
+
+    A failed seek leaves the position unchanged. A failed read breaks this object until a seek to an
+    absolute position succeeds.
+    """
 
     def __init__(self, cursor: Cursor) -> None:
         self._cursor = cursor
@@ -76,6 +80,7 @@ class _RawReader(io.RawIOBase):
             return rest
 
     def _remember(self, read: memoryview) -> None:
+        """If the file cannot seek, keep the last bytes of `read`, to allow a short step back."""
         if not self._cursor.can_go_back:
             self._recent = (self._recent + read[-_KEPT_OF_A_PIPE:])[-_KEPT_OF_A_PIPE:]
 

@@ -9,12 +9,12 @@ _MOST_POINTS = 1024
 
 
 class SeekPoints:
-    """Remembers where decoding can start again, evenly over all that was passed, in 24 KiB."""
+    """Up to 1,024 seek points (24 KiB), spread evenly over the data that has been decoded."""
 
     def __init__(self) -> None:
         #: One array for each field of a point, which takes far less memory than a list of points.
         self._columns = [array("Q", [0]) for _ in SeekPoint._fields]
-        #: The least distance between two, in decoded bytes.
+        #: The least distance between two points, in decoded bytes.
         self._spacing = 256 << 10
 
     def add(self, point: SeekPoint) -> None:

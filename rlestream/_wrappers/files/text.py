@@ -51,6 +51,7 @@ class TextReader(TextFile):
         return position
 
     def _call(self, method: Any, size: int | None) -> str:
+        """Return `method(size)`, and break this file if the read fails and may have lost text."""
         if self._broken:
             raise broken_reader_error()
         try:
@@ -67,9 +68,9 @@ class TextReader(TextFile):
 class TextWriterBuffer(FileWriter):
     """The binary file beneath a text file that is open for writing."""
 
-    #: What `tell` adds to the count of bytes written.
+    #: What `tell` adds to its result. See `TextWriter._no_second_byte_order_mark`.
     offset = 0
-    #: False while the text file aborts.
+    #: Whether `flush` does anything. `TextWriter.abort` turns it off.
     passes_flushes = True
     #: Whether the text file has let go of this one.
     is_detached = False

@@ -45,7 +45,9 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
         self._position = 0
         # asyncio.timeout() abandons a write in its worker thread, and abort() follows at once.
         self.lock = threading.RLock()
+        #: The ID of the process that owns the file. See `claim`.
         self._process = os.getpid()
+        #: By process ID, the lock that replaces `lock` in a forked child.
         self._locks_of_children: dict[int, threading.RLock] = {}
         self._state = OPEN
 
@@ -71,7 +73,10 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
 
     @property
     def is_inherited(self) -> bool:
-        """Whether this is a forked child that has not written. What is held is the parent's."""
+        """Whether this is a forked child that has not written to the file yet.
+
+        Any data that is held back then belongs to the parent, so the child must not flush it.
+        """
         return self._process != os.getpid()
 
     def claim(self) -> None:
@@ -161,7 +166,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
                 self._release(ABORT)
 
     def flush_unless_busy(self, top: io.IOBase) -> None:
-        """Flush this file, or the text file on `top` of it, but wait for no other thread."""
+        """Flush `top`, which is this file or its text wrapper, unless another thread is writing."""
         if self.lock.acquire(blocking=False):
             try:
                 top.flush()
@@ -169,6 +174,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
                 self.lock.release()
 
     def _release(self, event: Event) -> None:
+        """Record `event` (CLOSE or ABORT), reset the encoder, and close the file if it is ours."""
         self._record(event)
         self._encoder.reset()
         self._file.release()
@@ -178,7 +184,11 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
             raise ValueError("I/O operation on closed file")
 
     def _put(self, pieces: Iterable[bytes], on_success: Event, flush_file: bool = False) -> None:
-        """Pass `pieces` on to the underlying file, as one write. The caller holds the lock."""
+        """Write `pieces` to the underlying file, and then record the event `on_success`.
+
+        If this is cut short, the writer stays in WRITING, and so is broken. The caller holds the
+        lock.
+        """
         if not self._allows(START_WRITE):
             self._check_open()
             raise OSError(errno.EIO, "an earlier write failed, so the file cannot be finished")
