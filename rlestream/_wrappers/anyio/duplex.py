@@ -16,7 +16,7 @@ from .halves import ReceivingHalf, SendingHalf
 
 
 class Duplex(AbortsOnError):
-    """Two halves on one transport, for bytes and for arrays."""
+    """The base of the two-way streams: a sending and a receiving half that share a transport."""
 
     def __init__(
         self, transport_stream: AnyByteStream, encoder: EncodingMachine, stepper: Stepper[Any]

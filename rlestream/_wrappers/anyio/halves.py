@@ -39,6 +39,7 @@ class ReceivingHalf(Receiver[_Piece]):
 
     @property
     def peer_has_ended(self) -> bool:
+        """Whether a receive has reached the end of the transport's input."""
         return self._stepper.ended
 
     def stop(self) -> None:
@@ -67,6 +68,7 @@ class ReceivingHalf(Receiver[_Piece]):
         return self._fetch_until_stopped()
 
     async def _fetch_until_stopped(self) -> bytes:
+        """Return the transport's next chunk, or `b""` if `stop` is called during the wait."""
         with CancelScope() as self._waiting:
             return await self.transport_stream.receive()
         return b""
@@ -99,6 +101,7 @@ class SendingHalf(Sender):
                 self._record(HALF_CLOSE)
 
     async def _send_end_mark(self) -> None:
+        """Send what is held back and the end mark. The caller holds the guard."""
         self._check_can_write()
         last = self._encoder.finish()
         self._record(START_WRITE)
@@ -109,6 +112,7 @@ class SendingHalf(Sender):
         self._record(END)
 
     async def _half_close(self) -> None:
+        """Close the transport's sending side, or raise NotImplementedError if it cannot do that."""
         try:
             with ignoring_gone_peer():  # a closed peer answers our end mark with a reset
                 await self.transport_stream.send_eof()
@@ -116,6 +120,7 @@ class SendingHalf(Sender):
             raise NotImplementedError("the transport cannot half-close") from error
 
     async def _finish_sending(self, previous: State) -> None:
+        """Send the end mark. Unless the peer has ended, also half-close and briefly wait for it."""
         if self._receiver.peer_has_ended:
             await super()._finish_sending(previous)
             return

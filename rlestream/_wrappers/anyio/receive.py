@@ -33,6 +33,10 @@ class Receiver(Generic[_Piece]):
         self._transport_error: Exception | None = None
 
     async def _receive(self, max_bytes: int) -> _Piece:
+        """Return the next piece of output, which is never empty, or raise EndOfStream.
+
+        `max_bytes` limits each step of decoding, so it bounds a piece of bytes but not an array.
+        """
         if max_bytes < 1:
             raise ValueError("max_bytes must be a positive integer")
 
@@ -75,6 +79,7 @@ class Receiver(Generic[_Piece]):
                     raise self._transport_error or EndOfStream
 
     def _fetch(self) -> Awaitable[bytes]:
+        """Return an awaitable for the transport's next chunk. `ReceivingHalf` overrides this."""
         return self.transport_stream.receive()
 
     async def aclose(self) -> None:

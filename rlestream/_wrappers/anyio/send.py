@@ -79,6 +79,7 @@ class Sender(WriterState, AbortsOnError):
         return self.transport_stream.extra_attributes
 
     async def _send(self, item: Any, flush: bool) -> None:
+        """Encode and send `item`. If this is cut short part-way, the stream is left broken."""
         with self._guard:
             await checkpoint_if_cancelled()
             if self._state is not OPEN:
@@ -100,6 +101,7 @@ class Sender(WriterState, AbortsOnError):
             self._state = TRANSITIONS[self._state][FINISH_WRITE if flush else HOLD_BACK]
 
     def _check_can_write(self) -> None:
+        """Raise if the stream is broken, has ended or is closed."""
         if self._allows(START_WRITE):
             return
         # The caller holds the guard, so no other write is under way.
@@ -108,7 +110,7 @@ class Sender(WriterState, AbortsOnError):
         raise ClosedResourceError
 
     def _check_still(self, state: State) -> None:
-        """Raise if another task has closed or aborted the stream during an `await`."""
+        """Raise unless the state is still `state`. Another task may close during an `await`."""
         if self._state is not state:
             raise ClosedResourceError
 
@@ -135,6 +137,7 @@ class Sender(WriterState, AbortsOnError):
                 raise
 
     async def _wait_for_close(self, is_over: Event) -> None:
+        """Wait for the `aclose()` that another task has begun. If cancelled first, abort."""
         try:
             await is_over.wait()
         except BaseException:
@@ -144,12 +147,16 @@ class Sender(WriterState, AbortsOnError):
             raise
 
     async def _finish_sending(self, previous: State) -> None:
-        """Do what must precede the transport's own close."""
+        """Send what is held back and the end mark, unless that was done before the close.
+
+        `previous` is the state in which the close began.
+        """
         if previous not in (ENDED, HALF_CLOSED):
             await self._send_last(self._encoder.finish())
             self._check_still(CLOSED)
 
     async def _send_last(self, last: bytes) -> None:
+        """Send the encoder's final output, if there is any."""
         if last:  # most formats have no end mark
             await self.transport_stream.send(last)
 
