@@ -47,6 +47,8 @@ _LINGER_UNANNOUNCED = 0.05
 
 
 class _QuickEnum(Enum):
+    """An enum whose members hash by identity, for speed."""
+
     # Each write looks members up in the table, and Enum's own hash is a function in Python.
     __hash__ = object.__hash__
 
@@ -139,12 +141,15 @@ class AbortsOnError(ABC):
 
 
 def linger_time(half_closed: bool) -> float:
-    """Return for how many seconds a close reads the peer's input."""
+    """Return the most seconds that a close waits for the peer to end, while reading its input."""
     return _LINGER if half_closed else _LINGER_UNANNOUNCED
 
 
 def is_peer_gone(error: BaseException | None) -> bool:
-    """Return whether `error` means that the peer has left, and not that this end has failed."""
+    """Return whether `error` means that the peer has left, and not that this end has failed.
+
+    `error` must come from a transport: most errors with no OSError among their causes give True.
+    """
     if type(error) is RuntimeError:  # uvloop's answer to any use of a lost connection
         return "the handler is closed" in str(error)
     # anyio raises BrokenResourceError for every failure, and gives the OSError as its cause.

@@ -14,7 +14,7 @@ from .._formats.base import LARGEST_PIECE, SeekPoint
 from .._machines.base import one_thread_at_a_time
 from .._machines.decoding import DecodingMachine
 
-#: An async reader lets other tasks run at least once in this many bytes of output.
+#: A checkpoint is where an async reader lets other tasks run. One is due after this much output.
 _WORK_PER_CHECKPOINT = 128 << 10
 #: Each step counts as this many bytes more, so that tiny steps add up too.
 _WORK_PER_STEP = 4 << 10
@@ -23,7 +23,7 @@ _Piece = TypeVar("_Piece", bound=Sized, covariant=True)
 
 
 class _Source(Protocol[_Piece]):
-    """What a stepper asks of a machine. A piece is false if it is empty."""
+    """What a stepper needs from a machine. A piece is its unit of output, and is false if empty."""
 
     slice_size: int
 
@@ -47,6 +47,7 @@ class Stepper(Generic[_Piece]):
 
     def __init__(self, machine: _Source[_Piece], slice_size: int) -> None:
         self._machine = machine
+        #: The most input that one step parses.
         self._slice_size = slice_size
         #: The count of delivered bytes at which a checkpoint is due. Each step also lowers it.
         self._checkpoint_at = _WORK_PER_CHECKPOINT
@@ -68,7 +69,8 @@ class Stepper(Generic[_Piece]):
     def claim_checkpoint(self) -> bool:
         """Return whether an async reader must let other tasks run now. If so, restart the count.
 
-        Waiting for input lets them run by itself, unless the input is always available.
+        The answer is False only if the reader is about to wait for input, which normally lets them
+        run anyway. Input may always be ready, though, so it is True at intervals even then.
         """
         if self.needs_input and self._machine.delivered < self._checkpoint_at:
             return False
@@ -77,7 +79,12 @@ class Stepper(Generic[_Piece]):
 
     @one_thread_at_a_time
     def take(self, chunk: Buffer, max_length: int = LARGEST_PIECE) -> _Piece | None:
-        """Take input that is needed. Return its output if one short step gives all of that."""
+        """Accept a chunk of input. Call this only while `needs_input` is true.
+
+        If the quick path can use all of the chunk, return its output, which may be empty and, for
+        bytes, is at most `max_length` long. Otherwise queue it for `step`, as `put` does, and
+        return None.
+        """
         if type(chunk) is bytes and len(chunk) <= self._slice_size:
             piece = self._machine.take_quickly(chunk, min(max_length, LARGEST_PIECE))
             if piece is not None:
@@ -88,7 +95,7 @@ class Stepper(Generic[_Piece]):
 
     @one_thread_at_a_time
     def put(self, chunk: Buffer) -> None:
-        """Take input, which must stay unchanged until the stepper needs input again."""
+        """Queue input for `step`. It must stay unchanged until the stepper needs input again."""
         self._machine.put(chunk)
 
     def end(self) -> None:
@@ -97,7 +104,10 @@ class Stepper(Generic[_Piece]):
 
     @one_thread_at_a_time
     def step(self, max_length: int = LARGEST_PIECE) -> _Piece | None:
-        """Return some output, perhaps none, or raise a DecodeError once the good output is out."""
+        """Decode up to `max_length` bytes, and return the output, which may be empty or None.
+
+        For bad input, raise a DecodeError once all the output before the fault has been returned.
+        """
         piece = None
         if not self._machine.needs_input:
             piece = self._machine.read(min(max_length, LARGEST_PIECE), self._slice_size)
@@ -108,6 +118,7 @@ class Stepper(Generic[_Piece]):
         return piece
 
     def _count_step(self, piece: Sized | None) -> None:
+        """Bring the next checkpoint nearer, to account for a step whose output was `piece`."""
         # A step with no output may have read a whole slice, so it makes a checkpoint due at once.
         self._checkpoint_at -= _WORK_PER_STEP if piece else _WORK_PER_CHECKPOINT
 
@@ -118,7 +129,7 @@ class ByteStepper(Stepper[bytes]):
     _machine: DecodingMachine
 
     def __init__(self, format: FormatName, options: Mapping[str, Any], cooperative: bool) -> None:
-        """A `cooperative` stepper takes small steps even where the input gives no output."""
+        """Async callers set `cooperative`, so that each step parses less input and ends sooner."""
         machine = DecodingMachine(find_format(format).prepare_reader(options))
         super().__init__(machine, machine.slice_size if cooperative else LARGEST_PIECE)
 
@@ -129,7 +140,10 @@ class ByteStepper(Stepper[bytes]):
 
     @one_thread_at_a_time
     def step_into(self, room: memoryview | None, limit: int) -> int:
-        """Advance by at most `limit` bytes, perhaps none, and put them in `room` if it is given."""
+        """Decode up to `limit` bytes to `room`, or skip them if it is None. Return how many.
+
+        A result of 0 does not mean that the stream has ended; `finished` tells that.
+        """
         if self._machine.needs_input:
             self.step()
             return 0
@@ -148,6 +162,6 @@ class ByteStepper(Stepper[bytes]):
 
     @one_thread_at_a_time
     def resume(self, point: SeekPoint) -> None:
-        """Start again. The next input is that from the point's offset on."""
+        """Restart decoding at `point`. The caller must then supply input from `point.offset` on."""
         self._machine.reset(point)
         self.expect_more()

@@ -17,10 +17,13 @@ from ..._machines.base import IS_FREE_THREADED
 
 
 class _Breakable:
+    """A base for generator wrappers, which remembers the error that ended the generator."""
+
     #: What to raise in place of ending.
     _broken_by: Exception | None = None
 
     def _break(self, error: BaseException) -> None:
+        """Choose what later calls raise, now that `error` has ended the generator."""
         if isinstance(error, DecodeError):
             self._broken_by = copy(error)  # without the traceback, whose frames hold the input
         elif not isinstance(error, GeneratorExit):
@@ -53,6 +56,7 @@ class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
         return self._resume(self._generator.throw, *error)
 
     def _resume(self, method: Any, *args: Any) -> bytes:
+        """Call the generator's `send` or `throw`, and remember any error that ends it."""
         lock = self._lock
         if lock and not lock.acquire(False):
             raise ValueError("generator already executing")
@@ -102,9 +106,11 @@ class BreakableAsyncGenerator(_Breakable, AsyncGenerator[bytes, None]):
             raise RuntimeError("asynchronous generator is already running")
 
     def _has_frame(self) -> bool:
+        """Return whether the generator can still run. One that has ended has no stack frame."""
         return getattr(self._generator, "ag_frame", None) is not None
 
     async def _resume(self, method: Any, *args: Any) -> bytes:
+        """Call the generator's `asend` or `athrow`, and remember any error that ends it."""
         self._acquire()
         try:
             # An event loop that shuts down closes the inner generator without our `aclose()`.
