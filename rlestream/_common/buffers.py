@@ -37,6 +37,7 @@ class LazyBytes(NamedTuple):
 #: The type codes that mean the same to memoryview and to NumPy.
 _PLAIN_TYPES = frozenset("?bBhHiIlLqQfd")
 _NOT_TEXT = "expected bytes, not str: encode it, as in text.encode(), or open it if a path"
+#: The error message for an array whose items cannot be encoded.
 POINTERS = (
     "an array of objects or of variable-width strings holds pointers, not data: "
     "convert it to a dtype of fixed size first"
@@ -44,7 +45,7 @@ POINTERS = (
 
 
 def view_of(data: Buffer) -> memoryview:
-    """Return a view of `data` as it is shaped, or raise a TypeError that says why not."""
+    """Return a memoryview of `data` in its own shape, or raise TypeError if it is unsuitable."""
     has_numpy_dtype = hasattr(getattr(data, "dtype", None), "hasobject")
     source: Any = _as_raw_items(data) if has_numpy_dtype else data
     try:
@@ -61,10 +62,11 @@ def view_of(data: Buffer) -> memoryview:
 
 
 def _as_raw_items(data: Any) -> Any:
-    """Return a NumPy array of anything but plain numbers as one whose items are only bytes.
+    """Return a NumPy array or scalar in a form whose buffer holds exactly its bytes.
 
-    NumPy gives no buffer for dates. For records it spells out each name and each byte of a gap, and
-    its copies of them leave out the gaps.
+    Plain numbers, and objects that are not from NumPy, are returned unchanged. Other arrays are
+    viewed with a void dtype of the same item size, because NumPy gives no buffer for dates. For
+    records, its buffer format lists every field and padding byte, and its copies omit the padding.
     """
     # NumPy is gone from sys.modules when finalizers run at exit, so go by attributes, not types.
     is_from_numpy = hasattr(data, "setflags")
@@ -88,7 +90,7 @@ def is_byte_view(view: memoryview) -> bool:
 
 
 def as_bytes(data: Buffer) -> memoryview:
-    """Return a new view of the bytes of `data` in C order, copied only if they lie otherwise."""
+    """Return a new flat view of the bytes of `data` in C order, copying only if necessary."""
     if type(data) is bytes:
         return memoryview(data)
     if type(data) is memoryview and is_byte_view(data):
@@ -147,7 +149,10 @@ def in_parts(data: Buffer | LazyBytes, size: int) -> Iterator[memoryview]:
 
 
 def _sliceable(data: Buffer, view: memoryview) -> Any:
-    """Return `data` as a NumPy array, which copies many times faster, if NumPy is loaded."""
+    """Return `data` as a NumPy array if possible, or else `view`, which is its memoryview.
+
+    Both can be sliced by rows, but NumPy copies them many times faster. This never imports NumPy.
+    """
     numpy = sys.modules.get("numpy")
     if numpy is None:
         return view
@@ -164,7 +169,7 @@ def _copy_of(rows: Any) -> memoryview:
 
 
 def check_writable(out: Buffer, data: Buffer) -> None:
-    """Raise unless `data` can be decoded to `out`."""
+    """Raise TypeError if `out` is read-only, or ValueError if it overlaps the input `data`."""
     # The views get no names, or an error's traceback would keep the buffers from being resized.
     if view_of(out).readonly:
         raise TypeError(f"out must be writable, and this {type(out).__name__} is not")
@@ -173,7 +178,7 @@ def check_writable(out: Buffer, data: Buffer) -> None:
 
 
 def as_room(out: Buffer, data: Buffer) -> memoryview:
-    """Return the bytes of `out`, for decoding `data` to, or raise an error that says why not."""
+    """Return a flat, writable view of `out` to decode `data` to, or raise if it is unsuitable."""
     check_writable(out, data)
     view = view_of(out)
     if not view.c_contiguous:

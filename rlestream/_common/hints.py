@@ -16,7 +16,9 @@ class Hints(NamedTuple):
     kernels' first guess for each block, and an option that the caller gives outranks them.
     """
 
+    #: The likely size of an item: that of the dtype, or of a whole pixel such as RGBA.
     item: int = 0
+    #: The bytes spanned by the innermost axis, and by the innermost two. Either may be a row.
     last_axis: int = 0
     last_two_axes: int = 0
 

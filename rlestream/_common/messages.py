@@ -26,7 +26,7 @@ def _as_keyword(option: Option) -> str:
 
 
 class Message(str):
-    """Its parts joined into a string, with each option written as a keyword argument.
+    """A string that is joined from `parts`, with each option written as a keyword argument.
 
     A part that is itself a Message is optional: `render` leaves it out if it names an option that
     is not available.

@@ -59,7 +59,7 @@ Check: TypeAlias = Callable[[str, Any], Any]
 
 
 def bad_value(name: str, wanted: str, value: object) -> ValueError:
-    """Return the error for an option whose value is not `wanted`."""
+    """Return the error for a bad option. `wanted` describes the valid values, in words."""
     return ValueError(Message(Option(name), f" must be {wanted}, not {value!r}"))
 
 
@@ -76,7 +76,7 @@ def cached_by_options(
     def look_up(format: FormatName, options: Mapping[str, Any]) -> _Result:
         try:
             return cached(format, **options) if options else cached(format)
-        except TypeError:  # perhaps only the cache objects, to a value that has no hash
+        except TypeError:  # a value may be unhashable, so try again without the cache
             pass
         return function(format, **options)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import _kernels
 
-#: glibc never reuses the memory of a larger block.
+#: glibc never reuses the memory of an allocation that is larger than this.
 _LARGEST_REUSED = 32 << 20
 #: Up to this, copying an output beats shrinking its room, as measured on Wine and on glibc.
 _LONGEST_CHEAP_COPY = (500 if sys.platform == "win32" else 64) << 10
@@ -17,7 +17,11 @@ _largest_freed = 0
 
 
 class Gathered(BytesIO):
-    """Input that waits: the bytes before the position. Seeking to 0 empties it but keeps memory."""
+    """A reusable buffer for input that is waiting to be coded.
+
+    Its content is the bytes before the current position, so `tell()` gives its size, and `seek(0)`
+    empties it without freeing its memory.
+    """
 
     # BytesIO's finalizer closes it, and the collector may run that before the finalizer of a file
     # that must still flush this input. `object` is a callable that does nothing. A function of ours
@@ -25,7 +29,7 @@ class Gathered(BytesIO):
     __del__: Any = object
 
     def view(self) -> memoryview:
-        """Return the input. Nothing can be added until the view is gone."""
+        """Return a view of the content. Nothing can be written until the view is released."""
         return self.getbuffer()[: self.tell()]
 
 

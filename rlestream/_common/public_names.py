@@ -24,7 +24,7 @@ _FORMER_MODULES = (
     "_streams.send",
 )
 
-#: The codecs have no public module. Their pickles name the key, and their code is in the value.
+#: The codecs have no public module. This maps the module that their pickles name to the real one.
 _CODEC_MODULES = {
     "_numcodecs": "_codecs.for_numcodecs",
     "_zarr": "_codecs.for_zarr",
