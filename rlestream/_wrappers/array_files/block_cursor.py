@@ -87,6 +87,7 @@ class BlockCursor:
         self._block = memoryview(b"")
 
     def _copy_from_block(self, position: int, room: memoryview) -> int:
+        """Copy from `position` in the kept block to `room`, and return the number of bytes."""
         start = len(self._block) - (self._position - position)
         piece = self._block[start : start + len(room)]
         room[: len(piece)] = piece
@@ -132,6 +133,7 @@ class BlockCursor:
             self._read_more(needed)
 
     def _pass(self, size: int) -> None:
+        """Advance the position by `size` decoded bytes, and add an index point if one is due."""
         self._position += size
         if self._block:
             self._block = memoryview(b"")

@@ -69,6 +69,7 @@ class BlockIndex:
             self.next_position = point.position + self._spacing
 
     def _thin_out(self) -> None:
+        """Drop every other point, and set the spacing to the mean distance between the rest."""
         points = self._points[::2]
         self._spacing = (points[-1].position - points[0].position) // (len(points) - 1)
         self._points = points

@@ -94,10 +94,12 @@ class _Source:
 
 
 def _count(snapshot: Snapshot) -> int:
+    """Return the length of the first axis, or raise TypeError if the array has no axes."""
     return len(snapshot.header.stand_in())
 
 
 def _read_from_plain_array(snapshot: Snapshot, start: int) -> list[NDArray[Any]] | None:
+    """Work like `_Source.read_batch`, for an array that is not a stack and so cannot grow."""
     if start < _count(snapshot):
         return _read_slices(snapshot, start)
     snapshot.has_more()  # which raises if the file is unfinished
@@ -149,6 +151,7 @@ class Follower(AsyncIterator[NDArray[Any]]):
         await checkpoint()
 
     async def _read_or_wait(self) -> None:
+        """Add a batch to `_ready`, or end the iteration, or sleep if there is no new slice yet."""
         try:
             batch = await anyio.to_thread.run_sync(
                 self._source.read_batch, self._next_index, abandon_on_cancel=True

@@ -54,7 +54,11 @@ def lock(file: FileIO) -> None:
 
 
 def unlock_and_close(file: FileIO) -> None:
-    """Closing alone frees the lock too, but Windows may take a while, and so may a new child."""
+    """Release the lock, and close the file.
+
+    Closing alone releases it too, but perhaps late: on Windows, or while a newly forked child still
+    has the file open.
+    """
     try:
         if not file.closed:
             with suppress(OSError):

@@ -92,6 +92,7 @@ def _mapped_inode(address: int) -> int | None:
 
 
 def _size_of_mapped_file(owner: object) -> int | None:
+    """Return the size of the file that `owner` maps, or None if that is not known."""
     try:
         return owner.size() if isinstance(owner, mmap.mmap) else None
     except (OSError, ValueError):  # it maps no file, or has not kept the descriptor

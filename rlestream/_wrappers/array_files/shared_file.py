@@ -47,6 +47,7 @@ class SharedFile:
             raise
 
     def _find_start(self) -> int:
+        """Return the file's current position, or raise if the file cannot seek."""
         adapter = FileAdapter(self.file, owned=False)
         start = adapter.find_position()
         if start is None or not (self.path or _can_go_back(adapter, start)):
@@ -113,7 +114,10 @@ class SharedFile:
 
 
 def _can_go_back(file: FileAdapter, start: int) -> bool:
-    """Try it. Some objects, such as a gzip file on a pipe, claim to seek but only go forward."""
+    """Return whether `file` can seek back to `start`, by reading ahead and trying it.
+
+    Some objects, such as a gzip file on a pipe, claim to seek but can only go forward.
+    """
     left = _SEEK_TEST_DISTANCE
     while left > 0 and (chunk := file.read(left)):
         left -= len(chunk)

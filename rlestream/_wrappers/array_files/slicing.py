@@ -75,6 +75,7 @@ def _as_basic_part(part: Any) -> Any:
 
 
 def _read_basic(header: npy.Header, parts: tuple[Any, ...], read: Read) -> Any:
+    """Return `array[parts]`, where `parts` holds only integers, slices, Ellipsis and None."""
     stand_in = header.stand_in()[parts]  # NumPy checks the index, and builds the error message
     result = header._replace(shape=stand_in.shape).allocate()
     if result.nbytes:

@@ -144,6 +144,7 @@ class Snapshot:
             raise another_array()
 
     def _parts(self) -> Iterator[Buffer]:
+        """Yield the array's bytes in their stored order. Each part overwrites the one before."""
         nbytes = self.header.nbytes
         room = memoryview(bytearray(min(nbytes, _PART_SIZE)))
         for start in range(0, nbytes, _PART_SIZE):
@@ -153,6 +154,7 @@ class Snapshot:
             yield part
 
     def _parts_in_c_order(self) -> Iterator[NDArray[Any]]:
+        """Yield the array in parts along its first axis, for a caller that needs C order."""
         if self.header.nbytes <= _REORDERED_PART_SIZE:
             yield self[...]
             return

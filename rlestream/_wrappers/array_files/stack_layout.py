@@ -135,6 +135,7 @@ class StackLayout(NamedTuple):
 
 
 def _padded(count: int, after_count: bytes, size: int) -> bytes:
+    """Return a header's text from the count on, padded to `size` bytes with its newline."""
     return (b"%d%s" % (count, after_count)).ljust(size - 1) + b"\n"
 
 

@@ -187,6 +187,7 @@ class StackWriter:
             )
 
     def _open_file(self) -> io.FileIO:
+        """Return the file, which is already open, or raise ValueError if the writer is closed."""
         if self._file is None:
             raise ValueError("I/O operation on closed file")
         return self._file
@@ -221,6 +222,7 @@ class StackWriter:
         self._go_on_from(layout.before_first_block, layout)
 
     def _go_on_from(self, end: SeekPoint, layout: StackLayout) -> None:
+        """Prepare to write the next slice at the point `end`, in a stack with this layout."""
         self._layout = layout
         self._count_offset = layout.count_offset
         #: The offset at which the next block goes.

@@ -92,6 +92,7 @@ class StoredArray:
         return None
 
     def _new_plain_array(self) -> Snapshot:
+        """Return a snapshot of a file that is not a stack, by decoding its first header."""
         machine = ArrayDecodingMachine(UNLIMITED)
         header, data_start, anchor = machine.read_first_header(self._chunks())
         index = index_for(self.file, anchor, anchor, grows=False)
@@ -104,6 +105,7 @@ class StoredArray:
             offset += len(chunk)
 
     def _new_stack(self, layout: StackLayout, count: int) -> Snapshot:
+        """Return the first snapshot of a stack that has `count` slices."""
         start = layout.slices_start
         # The header's own checksum changes with the count, so the anchor is the block after it.
         anchor = self._end_of_block(layout.before_first_block) if count else None
