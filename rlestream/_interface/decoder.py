@@ -226,6 +226,7 @@ def decode_into(
 
 
 def _holds_an_array(data: Buffer, new_reader: Callable[..., Reader]) -> bool:
+    """Return whether `data` decodes to something that starts like a `.npy` file."""
     machine = DecodingMachine(new_reader)
     machine.put(data)
     try:

@@ -44,9 +44,10 @@ def limit_for(max_size: int | None, out: NDArray[Any] | None = None) -> int:
 
 
 def decode_quickly(data: Span, limit: int, out: NDArray[Any] | None) -> NDArray[Any] | None:
-    """Return the one array of a sound stream whose header has a short block of its own.
+    """The quick path: return the array of a valid stream that holds exactly one.
 
-    Return None for anything else, which a machine must then decode or find fault with.
+    The header must have a short block of its own. Return None for any other input, which a machine
+    must then decode or reject.
     """
     room = bytearray(_SHORT_HEADER)
     read, header_size, chain, _ = _kernels.active.walk_blocks(
@@ -65,7 +66,7 @@ def decode_quickly(data: Span, limit: int, out: NDArray[Any] | None) -> NDArray[
 
 
 class ArrayDecodingMachine(Machine):
-    """Works as a `DecodingMachine` does, and has one decode straight into each array.
+    """Decodes arrays, using an inner `DecodingMachine` that writes straight into each one.
 
     It alternates between gathering a header and filling its array. After the header of a stack,
     it fills one slice after another until the frame ends.
@@ -276,6 +277,7 @@ class ArrayDecodingMachine(Machine):
             raise CorruptError(message, self._offset)
 
     def _advance(self, limit: int, input_limit: int) -> Arrived:
+        """Do the work of `read`: take a header if one is due, and then fill its array."""
         if not self._array:
             if not self._is_in_stack and not self._take_header(input_limit):
                 return ()
@@ -357,6 +359,7 @@ class ArrayDecodingMachine(Machine):
         self._header_size = npy.PREFIX_SIZE
 
     def _start_stack(self) -> None:
+        """Treat the rest of the current frame as slices that the current header describes."""
         reader = self._bytes.reader
         assert isinstance(reader, FrameReader)
         reader.stop_after_this_frame()
@@ -365,7 +368,10 @@ class ArrayDecodingMachine(Machine):
         self._is_in_stack = True
 
     def _check_slice_in_progress(self) -> None:
-        """Deal with a slice that the input so far does not complete. The stack may be over."""
+        """Handle an incomplete slice. If the frame has ended, end the stack.
+
+        Raise TruncatedError if it ended inside the slice.
+        """
         has_begun = len(self._room) < self._header.nbytes
         if not has_begun:
             self._drop_array()
@@ -378,6 +384,7 @@ class ArrayDecodingMachine(Machine):
         self._is_in_stack = False
 
     def _start_array(self) -> None:
+        """Choose the array to fill for the current header: `out` if it was given, or a new one."""
         header = self._header
         array = self._out
         if array is None:

@@ -61,7 +61,7 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         return output
 
     def continue_stack(self, chain: int, header: npy.Header) -> None:
-        """Go on from `chain`, in a stack whose start something else has written."""
+        """Continue a stack whose header is already written, from the frame's checksum `chain`."""
         self.reset()
         self._writer.chain = chain
         self._start_stack(header, header_bytes=b"")
@@ -141,6 +141,7 @@ class ArrayEncodingMachine(FrameEncodingMachine):
             raise
 
     def _start_stack(self, header: npy.Header, header_bytes: bytes) -> None:
+        """Begin a stack of slices like `header`. The next output starts with any `header_bytes`."""
         self.start_array(header_bytes, sending.hints_for_slice(header))
         self._slice_header = header
         if npy.is_plain_number(header.dtype) and header.nbytes <= BLOCK_SIZE:

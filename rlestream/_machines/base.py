@@ -38,6 +38,7 @@ class Machine:
         return machine
 
     def _new_like_this(self) -> Self:
+        """Return a machine with the same options, at the start of a stream."""
         raise NotImplementedError
 
 

@@ -29,7 +29,7 @@ class DecodingMachine(Machine):
         self.slice_size = self.reader.slice_size
 
     def reset(self, point: SeekPoint | None = None) -> None:
-        """Start again, perhaps from a `point`. The next input is that from its offset on."""
+        """Start again, from `point` if it is given. Input must then resume at `point.offset`."""
         self.reader = self._new_reader()
         #: The chunks that the reader has not taken yet.
         self._input: deque[memoryview] = deque()
@@ -122,7 +122,10 @@ class DecodingMachine(Machine):
         return size if size or used else None
 
     def fill(self, room: memoryview | None, limit: int, input_limit: int) -> int:
-        """Advance by at most `limit` bytes, perhaps none, and put them in `room` if it is given."""
+        """Decode up to `limit` bytes to `room`, or skip them if it is None. Return how many.
+
+        That may be 0. `input_limit` is as for `read`.
+        """
         size = self.read_into(room, limit, input_limit)
         if size is not None:
             return size
@@ -134,7 +137,7 @@ class DecodingMachine(Machine):
         return len(piece)
 
     def put_back(self, output: bytes) -> None:
-        """Make what `read_into` has just given the next output again."""
+        """Take back the `output` of the last `read_into`, so that the next read returns it."""
         self._held = output
         self.delivered -= len(output)
 
@@ -164,7 +167,7 @@ class DecodingMachine(Machine):
         return clone
 
     def _begin(self, bounded: bool, final: bool) -> None:
-        """Start a call. See `Reader.start_call`."""
+        """Mark the machine broken until `_end`. The arguments are those of `Reader.start_call`."""
         if self._broken:
             raise broken_error()
         self._broken = True
@@ -181,6 +184,7 @@ class DecodingMachine(Machine):
         self._broken = False
 
     def _copy_last_chunk(self) -> None:
+        """Replace the last queued chunk with a copy, so that the caller may reuse its buffer."""
         last = self._input[-1]
         if type(last.obj) is not bytes:  # which cannot change
             self._input[-1] = memoryview(bytes(last))

@@ -47,7 +47,7 @@ class EncodingMachine(Machine):
 
     @one_thread_at_a_time
     def hold(self, data: bytes | memoryview) -> bool:
-        """Keep `data` for later, in one step that cannot be cut short, or return False."""
+        """Buffer `data` without encoding it and return True, or change nothing and return False."""
         self.check_not_broken()
         return self._writer.hold(data)
 
@@ -90,6 +90,7 @@ class EncodingMachine(Machine):
         return self.code_in_parts(data, mode, self.slice_size)
 
     def _code_in_one_step(self, data: bytes | memoryview, mode: int) -> Iterator[bytes]:
+        """Yield the output for `data`. This is a generator so that coding waits for iteration."""
         yield self.code(data, mode)
 
     def code_in_parts(self, data: Buffer | LazyBytes, mode: int, size: int) -> Iterator[bytes]:
@@ -134,6 +135,7 @@ class EncodingMachine(Machine):
         return machine
 
     def _restore(self, progress: list[Any]) -> None:
+        """Set the writer's `saved` attributes to the values in `progress`."""
         for name, value in zip(self._writer.saved, progress, strict=True):
             setattr(self._writer, name, value)
 
