@@ -37,7 +37,10 @@ class Writer(ABC):
         """Raise ValueError if the stream may not end after `more` further bytes."""
 
     def hold(self, data: bytes | memoryview) -> bool:
-        """Keep `data` for later, in one step that cannot be cut short, or return False."""
+        """Buffer `data` without encoding it and return True, or change nothing and return False.
+
+        Buffering is a single step, so an interruption cannot leave it half done.
+        """
         return False
 
     @abstractmethod
@@ -104,7 +107,10 @@ class Reader(ABC):
         """Raise if the input may not end here."""
 
     def read_quickly(self, data: Span, limit: int) -> bytes | None:
-        """Take all of `data` if that is simple and gives at most `limit` bytes, or else none."""
+        """The quick path: take all of `data`, and return its output of at most `limit` bytes.
+
+        If that is not possible, change nothing and return None.
+        """
         return None
 
     def read_into(self, data: memoryview, room: memoryview | None, goal: int) -> tuple[int, int]:
@@ -122,7 +128,7 @@ class Reader(ABC):
         """Make a new reader continue from `point`."""
 
     def raises_at_once(self, kind: type[DecodeError]) -> bool:
-        """Return whether the current call would give no output before such a fault."""
+        """Return whether a fault of type `kind` makes the current call raise, with no output."""
         return self.is_final or (kind is LimitError and self.max_size is None)
 
     @property
@@ -153,13 +159,16 @@ class Reader(ABC):
         self.fault = copy(error)  # without the traceback, whose frames hold views
 
     def allowance(self) -> int:
-        """Return how much output may be counted that neither ends the stream nor is too much."""
+        """Return how much more output fits within the limit without reaching `decoded_size`."""
         if self.decoded_size is None:
             return self._limit - self.counted
         return min(self.decoded_size - 1, self._limit) - self.counted
 
     def admit(self, size: int) -> int:
-        """Count a token's output, and return how much of it `decoded_size` leaves."""
+        """Count `size` bytes of output, cut short at `decoded_size`, and return how many that is.
+
+        Raise LimitError if they would pass the current limit.
+        """
         if self.decoded_size is not None:
             size = min(size, self.decoded_size - self.counted)
         if self.counted + size > self._limit and self._limit != UNLIMITED:

@@ -27,7 +27,7 @@ _DECODING_JOBS_PER_THREAD = 8
 
 
 def threads_for(size: int, threads: int) -> int:
-    """Return how many threads to use for `size` decoded bytes: one, unless they make two jobs."""
+    """Return how many threads to use for `size` decoded bytes: 1 if that is under two jobs."""
     return count_threads(threads) if size >= 2 * LEAST_JOB else 1
 
 
@@ -116,6 +116,9 @@ def walk_in_threads(
 
 
 def _decoding_job_size(total: int, threads: int) -> int:
-    """Jobs are large, since threads that write close together fault in each other's pages."""
+    """Return how many of the `total` decoded bytes each job should produce.
+
+    Jobs are large, since threads that write close together fault in each other's pages.
+    """
     share = total // (_DECODING_JOBS_PER_THREAD * threads)
     return max(LEAST_JOB, share - share % BLOCK_SIZE)

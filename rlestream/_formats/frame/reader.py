@@ -21,7 +21,7 @@ from .parallel import walk_in_threads
 
 
 class FrameReader(Reader):
-    """Has the kernel walk over whole blocks, and deals with whatever the kernel stops at.
+    """Decodes frames. The kernel walks over whole blocks, and this handles what it stops at.
 
     That is mostly a block that the end of a chunk has cut. The reader gathers its bytes until it
     is complete, and starts the next walk with it. If it is bad, the reader builds the error.
@@ -205,6 +205,7 @@ class FrameReader(Reader):
         return used
 
     def _advance(self, read: int, size: int, chain: int) -> None:
+        """Record that `read` bytes of input gave `size` bytes of output, and ended at `chain`."""
         self.offset += read
         self.counted += size
         self._chain = chain

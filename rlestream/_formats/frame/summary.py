@@ -139,6 +139,7 @@ class _HeaderWalker:
         return passed
 
     def _start_frame(self) -> bool:
+        """Read and check a frame's header. Return False if the file ends after the last frame."""
         header = self._file.read(HEADER_SIZE)
         if not header and self.offset:
             return False
@@ -164,6 +165,7 @@ class _HeaderWalker:
         return int.from_bytes(self._read(CHECKSUM_SIZE), "little")
 
     def _skip(self, size: int) -> None:
+        """Pass a payload of `size` bytes. Seeking over a long one gives up the fingerprint."""
         if size > _LONGEST_READ and self._file.seekable():
             # A seek past the end succeeds, so read the last byte to learn whether it is there.
             self._file.seek(size - 1, SEEK_CUR)

@@ -101,6 +101,7 @@ def write_header(header: Header, indent: int = 0) -> bytes:
 
 
 def _text_of(header: Header, indent: int) -> str:
+    """Return the text of a header, which is a dict literal. See `write_header` for `indent`."""
     shape = (literals.UNKNOWN_COUNT, *header.shape) if header.is_stack else header.shape
     descr = dtypes.describe(header.dtype)
     text = f"{{'descr': {descr!r}, 'fortran_order': {header.is_fortran}, "
@@ -181,6 +182,7 @@ def _parse(data: bytes) -> Header:
 
 
 def _check_shape(header: Header) -> None:
+    """Raise ValueError if no array, or no stack, can have the header's shape and order."""
     # An array with bytes that is this large is refused later, as being over every limit.
     span = dtypes.count_items(header.shape) * max(1, header.dtype.itemsize)
     if span > sys.maxsize and not header.nbytes:

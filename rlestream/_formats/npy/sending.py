@@ -21,7 +21,7 @@ class LazyArray:
     """A base for arrays that are not in memory, and so must be read a part at a time."""
 
     def _read_lazily(self, keep_order: bool) -> tuple[Header, LazyBytes]:
-        """Return what `split` does."""
+        """Return the header and the data, as `split` does, without reading the data yet."""
         raise NotImplementedError
 
 
