@@ -143,6 +143,12 @@ async def test_slices_with_no_axes_are_arrays_too(path):
     assert [(type(each), each["f0"]) for each in arrived] == [(np.ndarray, n) for n in range(3)]
 
 
+async def test_an_array_with_no_axes_is_refused(path):
+    arrays.save(path, 7)
+    with pytest.raises(CorruptError, match="no axes"):
+        await gather(path, [])
+
+
 async def test_a_file_from_save_is_read_and_must_be_complete(path):
     arrays.save(path, [numbered_slice(number) for number in range(3)])
     assert numbers_in(await gather(path, [])) == [0, 1, 2]

@@ -11,7 +11,7 @@ import anyio
 from anyio.lowlevel import checkpoint
 from numpy.typing import NDArray
 
-from ..._common.errors import DecodeError
+from ..._common.errors import CorruptError, DecodeError
 from ..._common.options import at_least, bad_value
 from ..._formats.base import LARGEST_PIECE
 from .shared_file import PathName, SharedFile
@@ -39,7 +39,8 @@ def follow(path: PathName, *, start: int = 0, interval: float = 0.1) -> "Followe
     Raises:
         ValueError: `start` or `interval` is negative.
         FileNotFoundError: From the iterator, if there is no such file.
-        DecodeError: From the iterator, if the file is damaged or has become another array.
+        DecodeError: From the iterator, if the file is damaged, holds an array with no axes, or has
+            become another array.
     """
     first = at_least(0)("start", start)
     if not 0 <= interval < math.inf:
@@ -94,8 +95,11 @@ class _Source:
 
 
 def _count(snapshot: Snapshot) -> int:
-    """Return the length of the first axis, or raise TypeError if the array has no axes."""
-    return len(snapshot.header.stand_in())
+    """Return the length of the first axis, or raise if the array has no axes."""
+    shape = snapshot.header.shape
+    if not shape:
+        raise CorruptError("the array has no axes, and so no slices; read it with load()", 0)
+    return shape[0]
 
 
 def _read_from_plain_array(snapshot: Snapshot, start: int) -> list[NDArray[Any]] | None:
