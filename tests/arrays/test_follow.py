@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from rlestream import CorruptError, TruncatedError, arrays
+from rlestream._wrappers.array_files import following
 from rlestream._wrappers.array_files.shared_file import SharedFile
 from rlestream.arrays import StackWriter, follow
 
@@ -114,6 +115,29 @@ async def test_a_slow_disk_blocks_neither_the_loop_nor_a_cancellation(path):
             tasks.cancel_scope.cancel()
         may_go_on.set()
         assert numbers_in([each async for each in slices]) == [0, 1, 2]
+
+
+async def test_timeouts_during_a_slow_read_start_no_more_reads_and_keep_its_result(path):
+    write_stack(path, range(3))
+    may_go_on = threading.Event()
+    starts = []
+    read_batch = following._Source._read_batch
+
+    def slow_read_batch(source, start):
+        starts.append(start)
+        assert may_go_on.wait(100)
+        return read_batch(source, start)
+
+    slices = follow(path)
+    with patch.object(following._Source, "_read_batch", slow_read_batch):
+        timeouts = 0
+        while timeouts < 20 or not starts:
+            with anyio.move_on_after(0.002):
+                await anext(slices)
+            timeouts += 1
+        may_go_on.set()
+        assert numbers_in([each async for each in slices]) == [0, 1, 2]
+    assert starts == [0, 3]
 
 
 async def test_good_slices_come_before_damage_and_the_error_stays(path):

@@ -5,6 +5,7 @@ import os
 from collections import deque
 from collections.abc import AsyncIterator
 from copy import copy
+from threading import Lock
 from typing import Any
 
 import anyio
@@ -21,6 +22,8 @@ from .stored_array import StoredArray
 
 #: A trip to a worker thread costs more than decoding a small slice, so each takes up to this many.
 _MOST_IN_A_BATCH = 256
+#: In seconds. Nothing can await a thread that a cancellation has abandoned, so it is polled.
+_PAUSE_FOR_ABANDONED_THREAD = 0.002
 
 
 def follow(path: PathName, *, start: int = 0, interval: float = 0.1) -> "Follower":
@@ -45,19 +48,50 @@ def follow(path: PathName, *, start: int = 0, interval: float = 0.1) -> "Followe
     first = at_least(0)("start", start)
     if not 0 <= interval < math.inf:
         raise bad_value("interval", "a number of seconds, 0 or more", interval)
-    return Follower(_Source(os.path.abspath(path)), first, interval)
+    return Follower(_Source(os.path.abspath(path), first), interval)
 
 
 class _Source:
-    """The blocking half of a follower. It keeps no position, so a batch may be dropped unread."""
+    """The blocking half of a follower, which runs in worker threads.
 
-    def __init__(self, path: str | bytes) -> None:
+    A cancellation abandons the thread, which goes on running. So the thread leaves its results
+    here, or a caller with a short timeout would never get any, and only one thread reads at a time.
+    """
+
+    def __init__(self, path: str | bytes, start: int) -> None:
         self._path = path
         self._stored: StoredArray | None = None
         self._has_failed_to_open = False
         self._closed = False
+        self._reading = Lock()
+        #: The slices that have been read but not yielded, and the index of the one after them.
+        self.ready: deque[NDArray[Any]] = deque()
+        self._next_index = start
+        #: Whether all slices have been taken from `ready`, and no more will come.
+        self.is_exhausted = False
 
-    def read_batch(self, start: int) -> list[NDArray[Any]] | None:
+    @property
+    def is_busy(self) -> bool:
+        """Whether a thread is reading."""
+        return self._reading.locked()
+
+    def fill(self) -> None:
+        """Put any new slices in `ready`, unless it has some or another thread is doing that."""
+        if not self._reading.acquire(blocking=False):
+            return
+        try:
+            if self.ready:
+                return
+            batch = self._read_batch(self._next_index)
+            if batch is None:
+                self.is_exhausted = True
+            else:
+                self._next_index += len(batch)
+                self.ready.extend(batch)
+        finally:
+            self._reading.release()
+
+    def _read_batch(self, start: int) -> list[NDArray[Any]] | None:
         """Return some slices from `start` on, perhaps none for now, or None if none will come."""
         stored = self._stored or self._open()
         if stored is None:
@@ -90,6 +124,7 @@ class _Source:
 
     def close(self) -> None:
         self._closed = True
+        self.ready.clear()
         if self._stored:
             self._stored.file.close()
 
@@ -103,7 +138,7 @@ def _count(snapshot: Snapshot) -> int:
 
 
 def _read_from_plain_array(snapshot: Snapshot, start: int) -> list[NDArray[Any]] | None:
-    """Work like `_Source.read_batch`, for an array that is not a stack and so cannot grow."""
+    """Work like `_Source._read_batch`, for an array that is not a stack and so cannot grow."""
     if start < _count(snapshot):
         return _read_slices(snapshot, start)
     snapshot.has_more()  # which raises if the file is unfinished
@@ -127,39 +162,40 @@ def _read_slices(snapshot: Snapshot, start: int) -> list[NDArray[Any]]:
 class Follower(AsyncIterator[NDArray[Any]]):
     """The iterator that `follow` returns. Unlike a generator, it survives being cancelled."""
 
-    def __init__(self, source: _Source, start: int, interval: float) -> None:
+    def __init__(self, source: _Source, interval: float) -> None:
         self._source = source
         self._interval = interval
         self._guard = anyio.ResourceGuard("reading from")
-        #: The slices that have been read but not yielded, and the index of the one after them.
-        self._ready: deque[NDArray[Any]] = deque()
-        self._next_index = start
         self._is_over = False
         self._fault: DecodeError | None = None
 
     async def __anext__(self) -> NDArray[Any]:
+        source = self._source
         with self._guard:
             await checkpoint()
-            while not self._ready:
-                if self._fault:
-                    raise copy(self._fault)
-                if self._is_over:
-                    raise StopAsyncIteration
-                await self._read_or_wait()
-            return self._ready.popleft()
+            while not self._is_over:
+                if source.ready:
+                    return source.ready.popleft()
+                if source.is_exhausted:
+                    self._end()
+                elif source.is_busy:
+                    await anyio.sleep(_PAUSE_FOR_ABANDONED_THREAD)
+                else:
+                    await self._read_or_wait()
+            if self._fault:
+                raise copy(self._fault)
+            raise StopAsyncIteration
 
     async def aclose(self) -> None:
         """Close the file, and end the iteration."""
-        self._ready.clear()
         self._end()
         await checkpoint()
 
     async def _read_or_wait(self) -> None:
-        """Add a batch to `_ready`, or end the iteration, or sleep if there is no new slice yet."""
+        """Have the source read a batch, and sleep if there is no new slice yet."""
+        source = self._source
         try:
-            batch = await anyio.to_thread.run_sync(
-                self._source.read_batch, self._next_index, abandon_on_cancel=True
-            )
+            await anyio.to_thread.run_sync(source.fill, abandon_on_cancel=True)
         except DecodeError as error:
             self._fault = copy(error)
             self._end()
@@ -168,12 +204,8 @@ class Follower(AsyncIterator[NDArray[Any]]):
             if self._is_over:  # another task has closed the file meanwhile
                 return
             raise
-        if batch is None or self._is_over:
-            self._end()
-        elif batch:
-            self._ready.extend(batch)
-            self._next_index += len(batch)
-        else:
+        # Test `is_busy` first: a thread that finishes during these tests has then left its result.
+        if not (source.is_busy or source.ready or source.is_exhausted or self._is_over):
             await anyio.sleep(self._interval)
 
     def _end(self) -> None:
