@@ -60,7 +60,9 @@ native_error: ImportError | None = None
 try:
     _compiled = _import_backends()
 except ImportError as error:
-    native_error = error
+    # A traceback would keep the importer's globals alive, and so delay their finalizers at exit
+    # until nothing works any more.
+    native_error = error.with_traceback(None)
     _compiled = {}
 
 #: The names of the backends that can run here, the fastest first.

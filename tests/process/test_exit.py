@@ -149,6 +149,23 @@ last = Last()
     assert (result.stdout, result.stderr) == ("done", "")
 
 
+def test_missing_kernels_do_not_delay_finalizers():
+    program = """
+import os, sys
+sys.modules["rlestream._kernels._native"] = None
+import rlestream.arrays  # which stays alive longer than the main module
+assert rlestream.backend == "python"
+
+class Last:
+    def __del__(self):
+        os.write(1, rlestream.decode(rlestream.encode(b"done")))
+
+last = Last()
+"""
+    result = run_python("-c", program)
+    assert (result.stdout, result.stderr) == ("done", "")
+
+
 HOLDERS = {
     "a global": "file = {open}\n{write}",
     "a cycle": "def unused(): pass\nfile = {open}\n{write}",
