@@ -9,7 +9,7 @@ import pytest
 
 import rlestream
 
-from ..support import needs_native, run_python
+from ..support import needs_native, run_python, wine_lacks
 
 pytestmark = needs_native
 
@@ -170,6 +170,7 @@ CASES = {
 }
 
 
+@wine_lacks("quick switches between threads, so each case would take a minute")
 @pytest.mark.parametrize(("create", "calls"), CASES.values(), ids=CASES)
 def test_any_calls_and_a_close(create, calls):
     functions = ", ".join(f"lambda it: {call}" for call in calls)

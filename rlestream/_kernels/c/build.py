@@ -18,7 +18,8 @@ from tempfile import TemporaryDirectory
 
 ZIG_REQUIREMENT = "ziglang==0.17.1"
 LIMITED_API = "-DPy_LIMITED_API=0x030B0000"
-FLAGS = ["-std=c11", "-O3", "-g0", "-fvisibility=hidden"]
+#: Some Pythons pass on their own -flto, which compiles everything twice, and merges stack frames.
+FLAGS = ["-std=c11", "-O3", "-g0", "-fvisibility=hidden", "-fno-lto"]
 
 #: zig's name for each wheel platform. Without a target, zig would use every instruction that the
 #: building CPU has, and the result could crash on another.
