@@ -7,6 +7,7 @@ and the like are often wrong, so the code here tries each operation and looks at
 import errno
 import io
 import os
+import sys
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, Protocol, TypeAlias
@@ -125,6 +126,9 @@ class FileAdapter(io.RawIOBase):
         chunk = self._file.read(size)
         if chunk is None:
             raise _would_block()
+        if not chunk and sys.platform == "win32" and self._owned:
+            # Under Wine, a file that has reached its end ignores appended data until the next seek.
+            self.find_position()
         return chunk
 
     def readinto(self, buffer: Any) -> int:
