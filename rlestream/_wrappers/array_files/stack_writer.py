@@ -22,6 +22,7 @@ from ..._formats.base import SeekPoint
 from ..._formats.npy import sending
 from ..._machines.array_encoding import ArrayEncodingMachine
 from ..files import drafts
+from ..files.base import AbortsOnException
 from ..files.file_objects import OwnedFile
 from . import locking
 from .resuming import find_progress
@@ -29,7 +30,7 @@ from .shared_file import PathName
 from .stack_layout import StackLayout, layout_before_first_slice
 
 
-class StackWriter:
+class StackWriter(AbortsOnException):
     """Writes arrays of one shape and dtype to a file, as the slices of one array that grows.
 
     Other processes can read the file meanwhile, with `open` or `follow`. `close`, or the normal end
@@ -159,12 +160,6 @@ class StackWriter:
 
     def __enter__(self) -> Self:
         return self
-
-    def __exit__(self, exc_type: type[BaseException] | None, *rest: object) -> None:
-        if exc_type is None:
-            self.close()
-        else:
-            self.abort()
 
     def __reduce_ex__(self, protocol: object) -> NoReturn:
         raise TypeError("cannot copy or pickle a StackWriter")

@@ -14,7 +14,22 @@ def broken_reader_error() -> OSError:
     return OSError(errno.EIO, "an earlier failure lost the place in the file; seek() to go on")
 
 
-class Abortable:
+class AbortsOnException:
+    """A mixin for `with`: a normal end calls `close`, and an exception calls `abort`."""
+
+    if TYPE_CHECKING:
+
+        def close(self) -> None: ...
+        def abort(self) -> None: ...
+
+    def __exit__(self, exc_type: type[BaseException] | None, *rest: object) -> None:
+        if exc_type is None:
+            self.close()
+        else:
+            self.abort()
+
+
+class Abortable(AbortsOnException):
     """A mixin that aborts a file if an exception ends its `with` block, or it is never closed."""
 
     if TYPE_CHECKING:
@@ -22,17 +37,10 @@ class Abortable:
         @property
         def closed(self) -> bool: ...
         def flush(self) -> None: ...
-        def close(self) -> None: ...
 
     def abort(self) -> None:
         """Close the file. For a file that is being read, this is the same as `close()`."""
         self.close()
-
-    def __exit__(self, exc_type: type[BaseException] | None, *rest: object) -> None:
-        if exc_type is None:
-            self.close()
-        else:
-            self.abort()
 
     def __reduce_ex__(self, protocol: object) -> NoReturn:
         raise TypeError("cannot copy or pickle an open file")
