@@ -19,7 +19,7 @@ from .._formats.base import CUT_SHORT_ADVICE, UNLIMITED, SeekPoint
 from .._formats.frame.quick import decode_frames_into
 from .._formats.frame.reader import FrameReader
 from .._kernels.layout import BETWEEN_FRAMES, BLOCK_SIZE, DECODE, Span
-from .base import Machine, broken_error
+from .base import CopyableMachine, Machine, broken_error
 from .decoding import DecodingMachine
 
 #: One array, or none. Unlike an array, a tuple can be tested for truth, as a piece of bytes can.
@@ -65,7 +65,7 @@ def decode_quickly(data: Span, limit: int, out: NDArray[Any] | None) -> NDArray[
     return array if written == nbytes else None
 
 
-class ArrayDecodingMachine(Machine):
+class ArrayDecodingMachine(CopyableMachine):
     """Decodes arrays, using an inner `DecodingMachine` that writes straight into each one.
 
     It alternates between gathering a header and filling its array. After the header of a stack,
@@ -85,11 +85,6 @@ class ArrayDecodingMachine(Machine):
         #: Yields the slice that `feed` has decoded, unless that has been taken.
         self._waiting: Iterator[NDArray[Any]] = iter(())
         self._bytes = DecodingMachine(partial(FrameReader, threads=threads))
-        self.reset()
-
-    def reset(self) -> None:
-        """Drop all input, arrays and errors, and start a new stream."""
-        self._bytes.reset()
         #: What has come of the next header, and how much of it is known to be needed.
         self._header_bytes = b""
         self._header_size = npy.PREFIX_SIZE
@@ -98,20 +93,18 @@ class ArrayDecodingMachine(Machine):
         #: The array that is being filled, if any, and a view of the bytes that it still lacks.
         self._array: Arrived = ()
         self._room = memoryview(b"")
-        self._drop_waiting()
         #: The size of a slice while `take_quickly` may try for one, and otherwise 0.
         self._quick_size = 0
         self._fault: DecodeError | None = None
-        self._broken = False
 
-    def _new_like_this(self) -> Self:
-        self._drop_waiting()
-        return type(self)(self._max_size)
-
-    def _drop_waiting(self) -> None:
-        """Exhaust the iterator that `feed` has returned, since the caller may still hold it."""
+    def replacement(self) -> Self:
+        # Exhaust the iterator that `feed` has returned, since the caller may still hold it.
         for _ in self._waiting:
             pass
+        return super().replacement()
+
+    def _new_like_this(self) -> Self:
+        return type(self)(self._max_size)
 
     @property
     def needs_input(self) -> bool:
@@ -133,6 +126,7 @@ class ArrayDecodingMachine(Machine):
             return None
         self._quick_size = 0
         self._broken = True
+        self._calls += 1
         header = self._header
         if self._is_plain:
             array = ndarray(header.shape, header.dtype)
@@ -203,10 +197,10 @@ class ArrayDecodingMachine(Machine):
                 break
         return self._header, self.delivered, self._bytes.seek_point()
 
-    def clone(self) -> Self:
-        """Return a machine that continues from the same point, and shares nothing with this."""
+    def _copy(self) -> Self:
         clone = copy(self)
         Machine.__init__(clone)  # for a lock of its own
+        clone._quick_size = 0  # the quick path does not look at the mark, which `clone` may set
         clone._bytes = self._bytes.clone()
         clone._room = memoryview(b"")
         if self._is_in_stack:
@@ -248,15 +242,18 @@ class ArrayDecodingMachine(Machine):
             raise copy(self._fault)
         self._quick_size = 0
         self._broken = True
+        self._calls += 1
         try:
             result = work(*arguments)
         except DecodeError as error:
-            self.reset()  # drops the input, or a traceback would keep the caller from resizing it
+            self._bytes.drop_input()  # or a traceback would keep the caller from resizing it
+            self._drop_array()
             drop_advice(error, offered={"max_size"})
             self._fault = copy(error)
+            self._broken = False
             raise
         except BaseException:
-            self._bytes.reset()  # for the same reason
+            self._bytes.drop_input()  # for the same reason
             raise
         is_between_slices = self._is_in_stack and not self._array and self._bytes.needs_input
         if is_between_slices and self._header.nbytes <= BLOCK_SIZE:

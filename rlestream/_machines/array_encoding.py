@@ -12,6 +12,7 @@ from .._formats import npy
 from .._formats.base import FINISH, FLUSH, LONGEST_AT_ONCE
 from .._formats.npy import sending
 from .._kernels.layout import BLOCK_SIZE
+from .base import broken_error
 from .encoding import FrameEncodingMachine
 
 
@@ -95,11 +96,12 @@ class ArrayEncodingMachine(FrameEncodingMachine):
             and array.shape == self._quick_shape
             and array.dtype == self._quick_dtype
             and array.flags.c_contiguous
-            and not self._broken
         )
 
     def code_quick_slice(self, array: Any) -> bytes:
         """Return the block for an array that `is_quick_slice` has accepted."""
+        if self._broken:
+            raise broken_error()
         self._broken = True
         output = self._writer.write_slice(array)
         self._broken = False
@@ -125,20 +127,22 @@ class ArrayEncodingMachine(FrameEncodingMachine):
             self._start_stack(header, npy.write_header(header))
 
     def _code_lazy_array(self, header: npy.Header, data: LazyBytes) -> bytes:
-        """Code an array that is read in parts. If reading fails, the stream stays usable."""
-        self.check_not_broken()
-        chain = self._writer.chain
-        was_in_stack = self._slice_header is not None
-        self._announce(header)
-        try:
-            return self.code_any(data, FLUSH)
-        except Exception:
-            # None of the output has been returned, so the stream can go on as it was.
-            super().reset()
-            self._writer.chain = chain
-            if not was_in_stack:
-                self._end_stack()
-            raise
+        """Code an array that is read in parts.
+
+        A copy of this machine does the work, so that the stream stays usable if reading fails.
+        """
+        clone = self.load_for_arrays(*self.save())
+        clone._announce(header)
+        output = clone.code_any(data, FLUSH)
+
+        if self._broken:
+            raise broken_error()
+        self._broken = True
+        self._writer.chain = clone._writer.chain
+        if clone._slice_header:
+            self._start_stack(clone._slice_header, header_bytes=b"")
+        self._broken = False
+        return output
 
     def _start_stack(self, header: npy.Header, header_bytes: bytes) -> None:
         """Begin a stack of slices like `header`. The next output starts with any `header_bytes`."""

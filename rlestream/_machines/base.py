@@ -21,15 +21,17 @@ class Machine:
 
     Sharing a machine between threads is a mistake, but must not crash or hang. With a GIL, the mark
     of a broken machine prevents that: a call tests and sets it with no chance of a thread switch in
-    between, so a second thread finds it set, and raises. Without a GIL, the lock is needed too.
+    between, so a second thread finds it set, and raises. That holds only if no call clears a mark
+    that another has set. Without a GIL, the lock is needed too.
     """
 
     def __init__(self) -> None:
+        self._broken = False
         #: Held during each method that is marked `one_thread_at_a_time`.
         self.lock = RLock()
 
     def replacement(self) -> Self:
-        """Return a new machine with the same options and lock, for a public `reset` to put in use.
+        """Return a new machine with the same options and lock, for its owner to start again with.
 
         Resetting this one would clear its mark, and let a second thread in beside one at work.
         """
@@ -39,6 +41,29 @@ class Machine:
 
     def _new_like_this(self) -> Self:
         """Return a machine with the same options, at the start of a stream."""
+        raise NotImplementedError
+
+
+class CopyableMachine(Machine):
+    """A machine that can be copied in the middle of a stream."""
+
+    #: How many calls have set the mark of a broken machine.
+    _calls = 0
+
+    def clone(self) -> Self:
+        """Return a machine that continues from the same point, and shares nothing with this.
+
+        If another thread's call overlaps this one, the copy may mix two states, and so is broken.
+        Copying sets no mark itself, so that several threads may copy an idle machine.
+        """
+        calls_before = self._calls
+        was_broken = self._broken
+        clone = self._copy()
+        clone._broken = was_broken or self._calls != calls_before
+        return clone
+
+    def _copy(self) -> Self:
+        """Return a machine with a copy of this one's state, and a lock of its own."""
         raise NotImplementedError
 
 

@@ -9,10 +9,10 @@ from .._common.buffers import Buffer, as_bytes
 from .._common.errors import DecodeError
 from .._formats import base
 from .._formats.base import LARGEST_PIECE, UNLIMITED, Reader, SeekPoint
-from .base import Machine, broken_error
+from .base import CopyableMachine, broken_error
 
 
-class DecodingMachine(Machine):
+class DecodingMachine(CopyableMachine):
     """A format's reader, between the input that waits for it and the output that it has made.
 
     A fault is recorded, and raised once the output before it is gone. It is raised from a frame
@@ -25,28 +25,28 @@ class DecodingMachine(Machine):
     def __init__(self, new_reader: Callable[[], Reader]) -> None:
         super().__init__()
         self._new_reader = new_reader
-        self.reset()
+        self.reader = new_reader()
         self.slice_size = self.reader.slice_size
-
-    def reset(self, point: SeekPoint | None = None) -> None:
-        """Start again, from `point` if it is given. Input must then resume at `point.offset`."""
-        self.reader = self._new_reader()
         #: The chunks that the reader has not taken yet.
         self._input: deque[memoryview] = deque()
         #: Output that did not fit the last call's limit.
         self._held: bytes | memoryview = b""
-        self._broken = False
         #: The size of all output that has been returned.
         self.delivered = 0
-        if point and point.offset:
-            self.reader.resume(point)
-            self.delivered = point.position
+
+    def replacement_at(self, point: SeekPoint) -> Self:
+        """Return a `replacement` that starts at `point`. Input must resume at `point.offset`."""
+        machine = self.replacement()
+        if point.offset:
+            machine.reader.resume(point)
+            machine.delivered = point.position
+        return machine
 
     def _new_like_this(self) -> Self:
         return type(self)(self._new_reader)
 
     def seek_point(self) -> SeekPoint:
-        """Return the last point that `reset` could start from."""
+        """Return the last point that `replacement_at` could start from."""
         return self.reader.seek_point()
 
     @property
@@ -73,6 +73,7 @@ class DecodingMachine(Machine):
         if limit is None:
             limit = base.LARGEST_UNBOUNDED_OUTPUT
         self._broken = True
+        self._calls += 1
         output = self.reader.read_quickly(chunk, limit)
         if output:
             self.delivered += len(output)
@@ -156,13 +157,15 @@ class DecodingMachine(Machine):
             raise copy(reader.fault)
         return output
 
-    def clone(self) -> Self:
-        """Return a machine that continues from the same point, and shares nothing with this."""
+    def drop_input(self) -> None:
+        """Let go of the chunks that wait, so that their owners may resize them."""
+        self._input.clear()
+
+    def _copy(self) -> Self:
         clone = self._new_like_this()
         clone.reader = deepcopy(self.reader)
         clone._input.extend(memoryview(bytes(chunk)) for chunk in self._input)
         clone._held = bytes(self._held)
-        clone._broken = self._broken
         clone.delivered = self.delivered
         return clone
 
@@ -171,6 +174,7 @@ class DecodingMachine(Machine):
         if self._broken:
             raise broken_error()
         self._broken = True
+        self._calls += 1
         # An unbounded call must judge the size of all its output before it makes any.
         if not bounded and len(self._input) > 1 and not self.reader.ended:
             self._input = deque([memoryview(b"".join(self._input))])
@@ -179,7 +183,7 @@ class DecodingMachine(Machine):
     def _end(self, delivered: int) -> None:
         """End a call that returns `delivered` bytes."""
         if self.reader.fault:
-            self._input.clear()
+            self.drop_input()
         self.delivered += delivered
         self._broken = False
 

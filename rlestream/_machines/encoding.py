@@ -27,10 +27,9 @@ class EncodingMachine(Machine):
         self._options = entry.check_encoding(options)
         self._writer = entry.writer(**self._options, **threads)
         self.slice_size = self._writer.slice_size
-        self._broken = False
 
     def reset(self) -> None:
-        """Start a new stream."""
+        """Start a new stream. No other thread may be using this machine (see `replacement`)."""
         self._writer.reset()
         self._broken = False
 

@@ -163,5 +163,5 @@ class ByteStepper(Stepper[bytes]):
     @one_thread_at_a_time
     def resume(self, point: SeekPoint) -> None:
         """Restart decoding at `point`. The caller must then supply input from `point.offset` on."""
-        self._machine.reset(point)
+        self._machine = self._machine.replacement_at(point)
         self.expect_more()

@@ -58,13 +58,17 @@ class Cursor:
 
     def read_into(self, room: memoryview) -> int:
         """Decode the next piece to `room`. Return its size: 0 at the end, or if `room` is empty."""
-        return self._advance(len(room), room) if room else 0
+        return self._advance(len(room), room)
 
     def _advance(self, limit: int, room: memoryview | None) -> int:
         """Decode up to `limit` bytes to `room`, or skip them if it is None.
 
-        Return how many, which is 0 only at the end.
+        Return how many, which is 0 only at the end, or if `limit` is not positive.
         """
+        # A thread that shares the file by mistake may have moved the cursor past the target of
+        # `go_to`. No step makes progress with such a limit, so the loop below would never end.
+        if limit <= 0:
+            return 0
         self._start_move()
         size = 0
         while not size and self._prepare_step():
