@@ -133,12 +133,11 @@ class BlockCursor:
             self._read_more(needed)
 
     def _pass(self, size: int) -> None:
-        """Advance the position by `size` decoded bytes, and add an index point if one is due."""
+        """Advance the position by `size` decoded bytes, and tell the index."""
         self._position += size
         if self._block:
             self._block = memoryview(b"")
-        is_wanted = self._position >= self._index.next_position
-        if is_wanted and self._chain != BETWEEN_FRAMES:
+        if self._chain != BETWEEN_FRAMES:
             self._index.add(self.point)
 
     def _size_of_next_part(self) -> int:

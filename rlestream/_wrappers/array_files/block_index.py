@@ -5,8 +5,9 @@ from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from threading import Lock
 
+from ... import _kernels
 from ..._formats.base import UNLIMITED, SeekPoint
-from ..._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE
+from ..._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, FRAME_HEADER
 from .shared_file import SharedFile
 
 #: These take about 1.5 MB. Beyond that, every other point is dropped.
@@ -15,6 +16,8 @@ _MOST_POINTS = 8192
 _LEAST_SPACING = 32 << 10
 #: How many files' indexes a process keeps after the files have been closed.
 _CACHED_FILES = 32
+#: The chains of points that follow no block of their frame, and so have no checksum to compare.
+_CHAINS_WITHOUT_CHECKSUM = (BETWEEN_FRAMES, _kernels.active.checksum(FRAME_HEADER, 0))
 
 
 class BlockIndex:
@@ -25,17 +28,14 @@ class BlockIndex:
 
     def __init__(self, first: SeekPoint) -> None:
         self._points = [first]
+        #: The end of the furthest block that has been checked. It need not be one of the points.
+        self.furthest = first
         #: The least distance between two points, in decoded bytes.
         self._spacing = _LEAST_SPACING
         #: The position from which on another point is wanted.
         self.next_position = first.position + 1
         #: By process, the lock for adding a point.
         self._locks: dict[int, Lock] = {}
-
-    @property
-    def last(self) -> SeekPoint:
-        """The furthest point."""
-        return self._points[-1]
 
     def around(self, start: int, end: int) -> tuple[SeekPoint | None, SeekPoint | None]:
         """Return the last point at or before position `start`, and the first at or after `end`."""
@@ -56,12 +56,20 @@ class BlockIndex:
         return point.position <= position and point.chain != BETWEEN_FRAMES
 
     def add(self, point: SeekPoint) -> None:
-        """Keep `point` if it is far enough beyond the last, and no other thread is adding one."""
+        """Note that the blocks up to `point` are checked.
+
+        It becomes one of the points if it is far enough beyond the last, and no other thread is
+        adding one.
+        """
+        if point.position > self.furthest.position:
+            self.furthest = point
+        if point.position < self.next_position:
+            return
         lock = self._locks.setdefault(os.getpid(), Lock())
         if lock.locked():  # perhaps by this very thread, beneath a signal handler
             return
         with lock:
-            if point.position < self.next_position:
+            if point.position < self.next_position:  # another thread has just added one
                 return
             self._points.append(point)
             if len(self._points) > _MOST_POINTS:
@@ -80,7 +88,7 @@ def is_still_there(file: SharedFile, point: SeekPoint) -> bool:
 
     Each checksum continues the one before, so this vouches for all of its frame up to there.
     """
-    if point.chain == BETWEEN_FRAMES:  # where there is nothing to vouch for
+    if point.chain in _CHAINS_WITHOUT_CHECKSUM:
         return True
     stored = file.read_at(point.offset - CHECKSUM_SIZE, CHECKSUM_SIZE)
     return stored == point.chain.to_bytes(CHECKSUM_SIZE, "little")
@@ -101,7 +109,7 @@ def index_for(file: SharedFile, first: SeekPoint, anchor: SeekPoint, grows: bool
         identity += (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     holder = _cached_index(identity, first)
     index = holder[0]
-    if not is_still_there(file, index.last):
+    if not is_still_there(file, index.furthest):
         index = BlockIndex(first)
         holder[0] = index
     return index

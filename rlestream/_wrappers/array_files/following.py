@@ -63,6 +63,8 @@ class _Source:
         self._stored: StoredArray | None = None
         self._has_failed_to_open = False
         self._closed = False
+        #: What ended the last batch early. It is raised once the slices before it have been taken.
+        self._fault: DecodeError | None = None
         self._reading = Lock()
         #: The slices that have been read but not yielded, and the index of the one after them.
         self.ready: deque[NDArray[Any]] = deque()
@@ -92,18 +94,38 @@ class _Source:
             self._reading.release()
 
     def _read_batch(self, start: int) -> list[NDArray[Any]] | None:
-        """Return some slices from `start` on, perhaps none for now, or None if none will come."""
+        """Return some slices from `start` on. [] means "try later", and None means "finished"."""
+        if self._fault:
+            raise copy(self._fault)
         stored = self._stored or self._open()
         if stored is None:
             return []
-        if not stored.snapshot.layout:
-            return _read_from_plain_array(stored.snapshot, start)
-        if start >= _count(stored.snapshot) and not stored.update_count():
-            return []
+        is_stack = stored.snapshot.layout is not None
+        if is_stack and start >= _count(stored.snapshot):
+            is_up_to_date = stored.update_count()
+            if not is_up_to_date:
+                return []
+
         snapshot = stored.snapshot
         if start < _count(snapshot):
-            return _read_slices(snapshot, start)
-        return None if snapshot.is_closed_stack() else []
+            return self._read_slices(snapshot, start)
+        if is_stack:
+            return None if snapshot.is_closed_stack() else []
+        snapshot.has_more()  # which raises if the file is unfinished
+        return None
+
+    def _read_slices(self, snapshot: Snapshot, start: int) -> list[NDArray[Any]]:
+        """Return at least one slice. If a later one is damaged, keep its error as the fault."""
+        slices = [snapshot[start, ...]]
+        size = max(1, slices[0].nbytes)
+        end = min(_count(snapshot), start + _MOST_IN_A_BATCH, start + LARGEST_PIECE // size)
+        has_axes = slices[0].ndim > 0
+        try:
+            for index in range(start + 1, end):
+                slices.append(snapshot[index] if has_axes else snapshot[index, ...])
+        except DecodeError as error:
+            self._fault = copy(error)
+        return slices
 
     def _open(self) -> StoredArray | None:
         """Open the file, or return None if a writer has not finished its header yet."""
@@ -135,28 +157,6 @@ def _count(snapshot: Snapshot) -> int:
     if not shape:
         raise CorruptError("the array has no axes, and so no slices; read it with load()", 0)
     return shape[0]
-
-
-def _read_from_plain_array(snapshot: Snapshot, start: int) -> list[NDArray[Any]] | None:
-    """Work like `_Source._read_batch`, for an array that is not a stack and so cannot grow."""
-    if start < _count(snapshot):
-        return _read_slices(snapshot, start)
-    snapshot.has_more()  # which raises if the file is unfinished
-    return None
-
-
-def _read_slices(snapshot: Snapshot, start: int) -> list[NDArray[Any]]:
-    """Return at least one slice. Those before a damaged one are returned before it raises."""
-    slices = [snapshot[start, ...]]
-    size = max(1, slices[0].nbytes)
-    end = min(_count(snapshot), start + _MOST_IN_A_BATCH, start + LARGEST_PIECE // size)
-    has_axes = slices[0].ndim > 0
-    try:
-        for index in range(start + 1, end):
-            slices.append(snapshot[index] if has_axes else snapshot[index, ...])
-    except DecodeError:
-        pass
-    return slices
 
 
 class Follower(AsyncIterator[NDArray[Any]]):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ... import _kernels
 from ..._formats import npy
-from ..._kernels.layout import BETWEEN_FRAMES, CHECK, DECODE
+from ..._kernels.layout import BETWEEN_FRAMES, CHECK, CHECKSUM_SIZE, DECODE
 from .block_index import BlockIndex
 from .shared_file import SharedFile
 from .stack_layout import StackLayout
@@ -47,6 +47,9 @@ class QuickSlices:
         if span > _LONGEST_READ or chain == BETWEEN_FRAMES:
             return None
         data = self._file.read_at(before.offset, span)
+        # An array that has replaced this one may be the same up to `before`, but not up to `after`.
+        if int.from_bytes(data[-CHECKSUM_SIZE:], "little") != after.chain:
+            return None
 
         walk_blocks = _kernels.active.walk_blocks
         to_skip = position - before.position

@@ -30,7 +30,7 @@ class Blocks(NamedTuple):
 
     #: A point from which all of the array can be reached.
     start: SeekPoint
-    #: The end of an early block, whose checksum tells this array from any that may replace it.
+    #: The end of an early block, whose checksum identifies the array before any of it is read.
     anchor: SeekPoint
     points: BlockIndex
 
@@ -58,8 +58,8 @@ class Snapshot:
         self.blocks = blocks
         #: None unless the file is a stack.
         self.layout = layout
-        #: The point after the last slice of a stack, when `end_of_stack` last looked for it.
-        self.known_end: SeekPoint | None = None
+        #: The point after the last slice of a stack, once `end_of_stack` has found it.
+        self._end: SeekPoint | None = None
         self._quick: QuickSlices | None = None
         # A caller's file object may be slow to seek back, and a slice with no axes is a scalar.
         if layout and file.path and layout.slice_header.shape:
@@ -97,16 +97,17 @@ class Snapshot:
         assert self.layout
         if not self.header.nbytes:
             return self.layout.before_first_block
-        position = self._data_start + self.header.nbytes
-        if self.known_end and self.known_end.position == position:
-            return self.known_end
-        self.check_unchanged(self.blocks.anchor)
+        if self._end:
+            return self._end
+        known = self._known_points()
+        self._check_still_there(known)
         cursor = self._new_cursor()
-        ends_a_block = cursor.go_to(position)
+        ends_a_block = cursor.go_to(self._data_start + self.header.nbytes)
+        self._check_still_there(known)
         point = cursor.point
         if not ends_a_block or point.chain == BETWEEN_FRAMES:
             raise CorruptError("the last slice of the stack does not end a block", point.offset)
-        self.known_end = point
+        self._end = point
         return point
 
     def is_closed_stack(self) -> bool:
@@ -114,6 +115,10 @@ class Snapshot:
         end = self.end_of_stack()
         end_mark = end_mark_after(end.chain)
         return self._file.read_at(end.offset, len(end_mark)) == end_mark
+
+    def check_not_replaced(self) -> None:
+        """Raise unless the file still holds all that has been read of it."""
+        self._check_still_there(self._known_points())
 
     def _new_cursor(self) -> BlockCursor:
         return BlockCursor(self._file, self.blocks.points, self.blocks.start)
@@ -125,23 +130,38 @@ class Snapshot:
             cursor = self._idle.pop()
         except IndexError:
             cursor = self._new_cursor()
-        # A read that starts from a known checksum fails by itself if the file has been replaced.
-        needs_anchor = not self.blocks.points.has_checksum_before(position)
+        known = self._points_to_check(position)
         try:
-            if needs_anchor:
-                self.check_unchanged(self.blocks.anchor)
+            # The first check keeps another array's blocks out of the index. The second notices a
+            # file that was replaced during the read.
+            self._check_still_there(known)
             cursor.read(position, room)
-            if needs_anchor:
-                self.check_unchanged(self.blocks.anchor)
+            self._check_still_there(known)
         except DecodeError as error:
             drop_advice(error, offered=())
             raise
         self._idle.append(cursor)
 
-    def check_unchanged(self, point: SeekPoint) -> None:
-        """Raise if the file no longer holds what it did before `point`."""
-        if not is_still_there(self._file, point):
-            raise another_array()
+    def _known_points(self) -> list[SeekPoint]:
+        """Return the points whose checksums vouch for all that has been read of the file."""
+        return [self.blocks.anchor, self.blocks.points.furthest]
+
+    def _points_to_check(self, position: int) -> list[SeekPoint]:
+        """Return those of `_known_points` that a read at `position` must check."""
+        points = []
+        # A read that starts from a known checksum fails by itself if anything before has changed.
+        if not self.blocks.points.has_checksum_before(position):
+            points.append(self.blocks.anchor)
+        # A caller's file object may be slow to seek back, so there this is left to `refresh`.
+        if self._file.path:
+            points.append(self.blocks.points.furthest)
+        return points
+
+    def _check_still_there(self, points: list[SeekPoint]) -> None:
+        """Raise if the file no longer holds what it did before each of these points."""
+        for point in points:
+            if not is_still_there(self._file, point):
+                raise another_array()
 
     def _parts(self) -> Iterator[Buffer]:
         """Yield the array's bytes in their stored order. Each part overwrites the one before."""

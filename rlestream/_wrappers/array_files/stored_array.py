@@ -134,13 +134,10 @@ class StoredArray:
         known_count = known.header.shape[0]
         if layout != known.layout or count < known_count:
             raise another_array()
-        known.check_unchanged(known.blocks.points.last)
-        known.check_unchanged(known.known_end or known.blocks.anchor)
+        known.check_not_replaced()
         if count == known_count:
             return known
         # A new snapshot has new cursors. The old ones may have read ahead into bytes that a failed
         # append left, and that a resumed writer has since replaced.
         header = layout.header_for(count)
-        grown = Snapshot(self.file, header, layout.slices_start.position, known.blocks, layout)
-        grown.known_end = known.known_end
-        return grown
+        return Snapshot(self.file, header, layout.slices_start.position, known.blocks, layout)

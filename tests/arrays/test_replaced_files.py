@@ -1,0 +1,120 @@
+"""A file is rewritten under its reader, with the same start. No reader mixes the two arrays."""
+
+import itertools
+from contextlib import aclosing, suppress
+from unittest.mock import patch
+
+import numpy as np
+import pytest
+
+import rlestream
+from rlestream import CorruptError, DecodeError, arrays
+from rlestream._wrappers.array_files import block_cursor, following
+from rlestream._wrappers.array_files.shared_file import SharedFile
+
+from .support import saved
+
+#: The slices before this one are the same in both runs.
+FIRST_DIFFERENT = 2
+OLD = [0, 1, 2, 3, 4, 5]
+NEW = [0, 1, 102, 103, 104, 105, 106, 107]
+
+#: These fall on either side of the spacing of an index's points.
+shapes = pytest.mark.parametrize("shape", [(3, 4), (100, 100), (256, 256)], ids=str)
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "volume.npy.rle"
+
+
+def write_stack(path, values, shape):
+    """Each slice is constant, so that the blocks of two runs lie at the same offsets."""
+    with arrays.StackWriter(path, "w") as writer:
+        for value in values:
+            writer.append(np.full(shape, value, "u1"))
+
+
+def write_plain_array(path, values, shape):
+    volume = np.array([np.full(shape, value, "u1") for value in values[: len(OLD)]])
+    content = saved(volume)
+    with rlestream.open(path, "wb") as file:
+        file.write(content[: -volume.nbytes])
+        for plane in volume:
+            file.flush()
+            file.write(plane)
+
+
+@shapes
+@pytest.mark.parametrize("as_object", [False, True], ids=["path", "file object"])
+def test_the_first_refresh_notices_a_change_in_what_was_read(path, shape, as_object):
+    write_stack(path, OLD, shape)
+    with path.open("rb", buffering=0) as file, arrays.open(file if as_object else path) as opened:
+        opened[FIRST_DIFFERENT]
+        write_stack(path, NEW, shape)
+        with pytest.raises(CorruptError, match="no longer holds"):
+            opened.refresh()
+
+
+@shapes
+@pytest.mark.parametrize("write", [write_stack, write_plain_array])
+def test_no_later_read_gives_a_slice_of_the_new_array(tmp_path, shape, write):
+    for first, second in itertools.product(range(FIRST_DIFFERENT, len(OLD)), repeat=2):
+        path = tmp_path / f"{first}, {second}"
+        write(path, OLD, shape)
+        with arrays.open(path) as opened:
+            opened[first]
+            opened[0]  # so that the next read cannot simply go on
+            write(path, NEW, shape)
+            for _ in range(2):
+                with suppress(CorruptError):
+                    assert opened[second][0, 0] == OLD[second]
+                with arrays.open(path) as reopened:  # it must not teach the old object anything
+                    assert reopened[len(OLD) - 1][0, 0] == NEW[len(OLD) - 1]
+
+
+@shapes
+@pytest.mark.anyio
+@pytest.mark.parametrize("batch_size", [3, 256])
+async def test_a_follower_never_joins_two_runs(path, shape, batch_size, monkeypatch):
+    """The file is replaced before each of the follower's reads in turn."""
+    monkeypatch.setattr(following, "_MOST_IN_A_BATCH", batch_size)
+    monkeypatch.setattr(block_cursor, "_READ_AHEAD", 0)
+    read_at = SharedFile.read_at
+
+    def replace_or_read(*arguments):
+        nonlocal reads_left
+        reads_left -= 1
+        if reads_left == -1:
+            write_stack(path, NEW, shape)
+        return read_at(*arguments)
+
+    errors = 0
+    for count in itertools.count():
+        path.unlink(missing_ok=True)
+        write_stack(path, OLD, shape)
+        reads_left = count
+        values = []
+        try:
+            with patch.object(SharedFile, "read_at", replace_or_read):
+                async with aclosing(arrays.follow(path, interval=0)) as slices:
+                    async for each in slices:
+                        values.append(each[0, 0])
+        except DecodeError:
+            errors += 1
+            assert values in (OLD[: len(values)], NEW[: len(values)])
+        else:
+            assert values in (OLD, NEW)
+        if reads_left >= 0:
+            break
+    assert errors
+
+
+def test_an_array_in_several_frames_is_never_taken_for_replaced(path):
+    volume = np.arange(40, dtype="u1").repeat(50).reshape(40, 50)
+    content = saved(volume)
+    frames = [rlestream.encode(content[at : at + 170]) for at in range(0, len(content), 170)]
+    path.write_bytes(b"".join(frames))
+    with arrays.open(path) as opened:
+        for index in [*range(40), *reversed(range(40))]:
+            assert np.array_equal(opened[index], volume[index])
