@@ -41,7 +41,8 @@ def summarize_frames(file: IO[bytes]) -> Summary:
     Raises:
         DecodeError: A header or an end mark is damaged, or the last frame is unfinished.
     """
-    walker = _HeaderWalker(file, NOTHING_CHECKED._replace(fingerprint=None))
+    without_fingerprint = NOTHING_CHECKED._replace(fingerprint=None)  # which only appending needs
+    walker = _HeaderWalker(file, without_fingerprint)
     while walker.step():
         pass
     return Summary(walker.offset, walker.decoded_size, walker.methods)

@@ -184,7 +184,7 @@ def _parse(data: bytes) -> Header:
 def _check_shape(header: Header) -> None:
     """Raise ValueError if no array, or no stack, can have the header's shape and order."""
     # An array with bytes that is this large is refused later, as being over every limit.
-    span = dtypes.count_items(header.shape) * max(1, header.dtype.itemsize)
+    span = dtypes.nonzero_product(header.shape) * max(1, header.dtype.itemsize)
     if span > sys.maxsize and not header.nbytes:
         raise ValueError("its shape is too large")
     np.empty([0] * len(header.shape))  # which raises if this NumPy allows fewer axes

@@ -67,7 +67,7 @@ def build(descr: Any) -> np.dtype[Any]:
     return descr_to_dtype(descr)
 
 
-def count_items(shape: Any) -> int:
+def nonzero_product(shape: Any) -> int:
     """Check an untrusted shape, and return the product of its lengths that are not 0.
 
     NumPy leaves those out too, when it judges whether a shape is too large.
@@ -84,7 +84,7 @@ def _checked_size(descr: Any) -> int:
         size = _size_of_type(descr)
     elif type(descr) is tuple and len(descr) == 2:
         base, shape = descr
-        _check_fits(count_items(shape))
+        _check_fits(nonzero_product(shape))
         size = math.prod(shape) * _checked_size(base)
     elif type(descr) is list:
         size = sum(_size_of_field(field) for field in descr)

@@ -87,6 +87,7 @@ class Sender(WriterState, AbortsOnError):
             # This refuses an unsuitable item before the write starts, so the stream stays usable.
             steps = self._encoder.steps(item, flush)
             self._state = TRANSITIONS[self._state][START_WRITE]
+            # Other tasks get a turn with each piece, and may cancel between two pieces.
             is_first = True
             for piece in steps:
                 if not is_first:
@@ -96,6 +97,8 @@ class Sender(WriterState, AbortsOnError):
                 if piece:
                     await self.transport_stream.send(piece)
                 else:
+                    # The encoder has held the data back. A cancellation here would break the
+                    # stream for no reason, so this only lets other tasks run.
                     await cancel_shielded_checkpoint()
             self._check_still(WRITING)
             self._state = TRANSITIONS[self._state][FINISH_WRITE if flush else HOLD_BACK]

@@ -119,12 +119,16 @@ class ArrayFile(LazyArray):
         return self._compare(other, "__ne__")
 
     def _compare(self, other: object, method: str) -> Any:
-        """Let an array compare by items, or refuse: a plain False would pass for an empty mask."""
+        """Let `other` do the comparison if it is an array, and otherwise raise TypeError.
+
+        By default, Python would make `saved == 7` False, which looks as if no item were 7.
+        """
         if other is None or type(other) is object:  # these can only be sentinels
             return NotImplemented
         if getattr(other, "__array_ufunc__", None) and not np.isscalar(other):
             result = getattr(other, method)(self)
-            if result is not NotImplemented and type(result) is not bool:
+            is_elementwise = result is not NotImplemented and type(result) is not bool
+            if is_elementwise:
                 return result
         raise TypeError(_NOT_COMPARED)
 

@@ -11,7 +11,7 @@ from .shared_file import SharedFile
 from .stack_layout import StackLayout, end_mark_after, is_unfinished_start
 from .stored_array import StoredArray
 
-_COPY_ADVICE = "copy the slices that arrays.open can read to a new stack"
+_COPY_ADVICE = "write a new stack, and copy to it any slices that arrays.open can read"
 
 
 class Progress(NamedTuple):
@@ -41,7 +41,7 @@ def find_progress(file: FileIO) -> Progress | None:
         _check_leftover(shared, end, snapshot.layout.slice_header.nbytes)
     except DecodeError as error:
         problem = error.args[0]
-        message = f"cannot append, so {_COPY_ADVICE}: {problem}"
+        message = f"cannot append ({problem}); {_COPY_ADVICE}"
         raise type(error)(message, error.offset) from None
     count = snapshot.header.shape[0]
     return Progress(snapshot.layout, count, end) if count else None

@@ -52,7 +52,7 @@ def _as_integers(sequence: Any) -> NDArray[Any]:
         if not numbers.size and isinstance(sequence, list | range):
             return numbers.astype(np.intp)
     raise IndexError(
-        "a list or an array that indexes an ArrayFile must hold integers; "
+        "a list or an array that indexes an ArrayFile must hold integers of up to 64 bits; "
         "for a mask, use np.flatnonzero(mask)"
     )
 

@@ -96,7 +96,7 @@ class StreamWriter(WriterState):
         """
         if self.can_write_eof():
             self._write_end_mark()
-        self._outgoing.half_close()
+        self._outgoing.half_close()  # which raises if the transport cannot do that
         if self._allows(HALF_CLOSE):
             self._record(HALF_CLOSE)
 
