@@ -9,20 +9,30 @@ from io import FileIO
 from weakref import WeakSet
 
 #: What the systems say when another holds the lock.
-_HELD = (errno.EWOULDBLOCK, errno.EACCES, errno.EDEADLK)
+_HELD = (errno.EWOULDBLOCK, errno.EACCES)
 
 #: The files that this process has locked.
 _locked: WeakSet[FileIO] = WeakSet()
 
 if sys.platform == "win32":
+    import ctypes
     import msvcrt
+    from ctypes import wintypes
+
+    # Not msvcrt.locking, which under Wine fails without saying why. Nor ctypes.windll, whose
+    # functions are shared with other libraries.
+    _kernel32 = ctypes.WinDLL("kernel32", use_last_error=True)
 
     #: A lock on Windows does stop readers, so it covers one byte far beyond any real file's end.
     _LOCKED_OFFSET = 1 << 43
 
     def _set_lock(file: FileIO, held: bool) -> None:
-        file.seek(_LOCKED_OFFSET)
-        msvcrt.locking(file.fileno(), msvcrt.LK_NBLCK if held else msvcrt.LK_UNLCK, 1)
+        function = _kernel32.LockFile if held else _kernel32.UnlockFile
+        handle = wintypes.HANDLE(msvcrt.get_osfhandle(file.fileno()))
+        # The offset and the length are each given as their low and their high 32 bits.
+        offset_high, offset_low = divmod(_LOCKED_OFFSET, 1 << 32)
+        if not function(handle, offset_low, offset_high, 1, 0):
+            raise ctypes.WinError(ctypes.get_last_error())
 
 else:
     import fcntl
