@@ -30,9 +30,12 @@ STRESS_READS = int(os.environ.get("RLESTREAM_STRESS_READS", 5000))
 
 
 @windows_lacks("pread")
-def test_a_read_that_close_overtakes_keeps_its_own_file(tmp_path):
+@pytest.mark.parametrize("is_known", [True, False], ids=["one read", "several reads"])
+def test_a_read_that_close_overtakes_keeps_its_own_file(tmp_path, is_known):
     for value in 1, 2:
-        arrays.save(tmp_path / str(value), np.full((4, 64, 64), value, "u1"))
+        with arrays.StackWriter(tmp_path / str(value)) as writer:
+            for _ in range(4):
+                writer.append(np.full((64, 64), value, "u1"))
     is_reading, may_go_on = threading.Event(), threading.Event()
     pread = os.pread
     descriptors = []
@@ -46,11 +49,17 @@ def test_a_read_that_close_overtakes_keeps_its_own_file(tmp_path):
 
     with patch.object(os, "pread", late_pread), ThreadPoolExecutor(1) as pool:
         with arrays.open(tmp_path / "1") as first:
-            plane = pool.submit(first.__getitem__, 0)
+            if is_known:
+                first[3]
+            plane = pool.submit(first.__getitem__, 3)
             assert is_reading.wait(100)
         with arrays.open(tmp_path / "2"):
             may_go_on.set()
-            assert (plane.result() == 1).all()
+            if is_known:
+                assert (plane.result() == 1).all()
+            else:
+                with pytest.raises(ValueError, match="closed file"):
+                    plane.result()
     with pytest.raises(OSError, match="Bad file descriptor"):  # the read has closed it
         os.fstat(descriptors[0])
 

@@ -38,15 +38,18 @@ class BlockIndex:
         self._locks: dict[int, Lock] = {}
 
     def around(self, start: int, end: int) -> tuple[SeekPoint | None, SeekPoint | None]:
-        """Return the last point at or before position `start`, and the first at or after `end`."""
+        """Return the last point at or before position `start`, and the first at or after `end`.
+
+        For the second, `furthest` counts as a point.
+        """
         points = self._points
         after_start = bisect_right(points, (start, UNLIMITED))
         at_end = after_start
         if at_end < len(points) and points[at_end].position < end:
             at_end = bisect_left(points, (end,), at_end)
         before = points[after_start - 1] if after_start else None
-        after = points[at_end] if at_end < len(points) else None
-        return before, after
+        after = points[at_end] if at_end < len(points) else self.furthest
+        return before, after if after.position >= end else None
 
     def has_checksum_before(self, position: int) -> bool:
         """Return whether a read at `position` will start from a checksum that the index knows."""
