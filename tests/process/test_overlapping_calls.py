@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 
 import rlestream
+from rlestream import DecodeError
 from rlestream._formats.frame.reader import FrameReader
 from rlestream._formats.frame.writer import FrameWriter
 from rlestream._machines import array_encoding, decoding
@@ -40,7 +41,8 @@ class Call(threading.Thread):
         assert self.has_stopped.wait(60)
 
     def run(self):
-        with suppress(RuntimeError):
+        # A shared reader may also lose its place in the file, and then finds no valid block.
+        with suppress(RuntimeError, DecodeError):
             self.result = self.function()
         self.has_stopped.set()
 
@@ -101,7 +103,7 @@ def test_a_seek_during_a_read(pause_after):
         first = Call(lambda: raw.read(99))
         second = Call(rewind_and_read)
         first.finish()
-        with suppress(RuntimeError, OSError):
+        with suppress(RuntimeError, OSError, DecodeError):
             raw.read(1 << 20)
         second.finish()
     assert not shared
