@@ -75,7 +75,8 @@ def test_the_count_lies_within_one_sector_for_any_header(path):
             writer.append(np.zeros(2, dtype))
             before = path.read_bytes()
             writer.append(np.ones(2, dtype))
-            changed = [at for at, byte in enumerate(before) if byte != path.read_bytes()[at]]
+            after = path.read_bytes()
+        changed = [at for at, byte in enumerate(before) if byte != after[at]]
         assert changed[0] // 512 == changed[-1] // 512
         with rlestream.open(path) as file:
             assert np.load(file).view("u1").tolist() == [[0, 0], [1, 1]]
