@@ -51,9 +51,6 @@ class StackWriter(AbortsOnException):
         TypeError: `path` is not a path, or an option is unknown.
     """
 
-    #: None once the writer is closed.
-    _file: io.FileIO | None = None
-
     def __init__(
         self, path: PathName, mode: Literal["x", "w", "a"] = "x", **options: Unpack[EncodeOptions]
     ) -> None:
@@ -121,7 +118,7 @@ class StackWriter(AbortsOnException):
         self._check_process()
         with self._lock:
             try:
-                drafts.sync_file(self._open_file())
+                drafts.sync_file(self._file)
             except OSError:
                 self._broken = True  # the system may have dropped what it could not write
                 raise
@@ -139,7 +136,7 @@ class StackWriter(AbortsOnException):
             return
         with self._lock:
             try:
-                if self._file and not self._broken:
+                if not self._file.closed and not self._broken:
                     self._broken = True
                     self._write_blocks(self._machine.finish())
             finally:
@@ -150,10 +147,7 @@ class StackWriter(AbortsOnException):
         if self._is_inherited:
             return
         with self._lock:
-            file = self._file
-            self._file = None
-            if file:
-                locking.unlock_and_close(file)
+            locking.unlock_and_close(self._file)
 
     def __len__(self) -> int:
         return self._count
@@ -165,8 +159,8 @@ class StackWriter(AbortsOnException):
         raise TypeError("cannot copy or pickle a StackWriter")
 
     def __del__(self) -> None:
-        # Dropping the file closes it, which frees the lock.
-        if self._file and not self._is_inherited:
+        # Dropping the file closes it, which frees the lock. There is none if __init__ has failed.
+        if hasattr(self, "_file") and not self._file.closed and not self._is_inherited:
             message = f"unclosed StackWriter for {self._path!r}, which is left with no end mark"
             warnings.warn(message, ResourceWarning, stacklevel=2, source=self)
 
@@ -181,14 +175,9 @@ class StackWriter(AbortsOnException):
                 "this StackWriter belongs to the process that opened it, not to a fork"
             )
 
-    def _open_file(self) -> io.FileIO:
-        """Return the file, which is already open, or raise ValueError if the writer is closed."""
-        if self._file is None:
-            raise ValueError("I/O operation on closed file")
-        return self._file
-
     def _check_usable(self) -> None:
-        self._open_file()
+        if self._file.closed:
+            raise ValueError("I/O operation on closed file")
         if self._broken:
             message = 'an earlier write failed; close this writer, and go on in mode "a"'
             raise OSError(errno.EIO, message, self._path)
@@ -212,7 +201,7 @@ class StackWriter(AbortsOnException):
         except OSError:
             # The first frame alone would pass for a complete file, so leave no part of it.
             with suppress(OSError):
-                self._open_file().truncate(0)
+                self._file.truncate(0)
             raise
         self._go_on_from(layout.before_first_block, layout)
 
@@ -229,10 +218,9 @@ class StackWriter(AbortsOnException):
         self._end += len(blocks)
 
     def _write_at(self, offset: int, data: bytes) -> None:
-        file = self._open_file()
-        written = _write_some(file, data, offset)
+        written = _write_some(self._file, data, offset)
         while written < len(data):
-            written += _write_some(file, data[written:], offset + written)
+            written += _write_some(self._file, data[written:], offset + written)
 
 
 def _write_some(file: io.FileIO, data: bytes, offset: int) -> int:
