@@ -1,6 +1,7 @@
 """The `threads` option is only a speed-up, and rlestream can be called from any thread."""
 
 import _thread
+import dis
 import itertools
 import os
 import sys
@@ -144,7 +145,9 @@ def interrupt_after_instructions(count):
         if frame.f_globals is not run_in_threads.__globals__:
             return None
         frame.f_trace_opcodes = True
-        if event == "opcode" and next(instructions) == count:
+        # Python 3.14 leaves this marker outside any `try`, but never handles a signal there.
+        is_marker = dis.opname[frame.f_code.co_code[frame.f_lasti]] == "NOT_TAKEN"
+        if event == "opcode" and not is_marker and next(instructions) == count:
             raise KeyboardInterrupt
         return trace
 
