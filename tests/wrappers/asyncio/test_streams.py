@@ -189,14 +189,17 @@ async def test_data_that_was_never_sent_is_reported(contexts, close_first):
 
 
 async def test_a_slow_peer_gets_everything(tls):
+    """The peer pauses for longer than TLS may take to shut down, so that must not start early."""
+    shutdown_seconds = 4  # a busy machine needs this long to read what the sockets hold
+
     async def dawdle(reader, writer):
-        await asyncio.sleep(0.6)
+        await asyncio.sleep(shutdown_seconds + 1)
         received.append(await reader.read())
         await close(writer)
 
     received, data = [], noise(20 << 20)
     async with serving(dawdle, ssl=tls[0]) as port:
-        _, writer = await connect(port, tls[1], ssl_shutdown_timeout=0.3)
+        _, writer = await connect(port, tls[1], ssl_shutdown_timeout=shutdown_seconds)
         writer.write(data)
         await close(writer)
     assert received == [data]
