@@ -1,6 +1,7 @@
 """What the kernels and their callers must agree on. It mirrors c/kernels.h."""
 
 from typing import NamedTuple, TypeAlias
+from zlib import crc32
 
 #: Contiguous bytes to read, and contiguous bytes to write to.
 Span: TypeAlias = bytes | bytearray | memoryview
@@ -20,6 +21,8 @@ FRAME_HEADER = b"\x89RLE\x01\x00"  # the magic number, the version, and reserved
 END_MARK = bytes(HEADER_SIZE)
 #: The chain is the checksum of a frame so far, from which the next one goes on; or else this.
 BETWEEN_FRAMES = 1 << 32
+#: The chain after a frame's header, from which the checksum of its first block goes on.
+FIRST_CHAIN = crc32(FRAME_HEADER)
 #: What a walk does with each block: add up its size, verify its checksum too, or also decode it.
 MEASURE, CHECK, DECODE = range(3)
 #: A walk's result: the bytes read, the size of their output, the chain after them, and what is

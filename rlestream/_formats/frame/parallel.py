@@ -9,6 +9,7 @@ from ..._kernels.layout import (
     BLOCK_SIZE,
     CHECKSUM_SIZE,
     DECODE,
+    FIRST_CHAIN,
     FRAME_HEADER,
     HEADER_SIZE,
     MEASURE,
@@ -49,7 +50,7 @@ def encode_in_threads(
     pieces: list[Span] = [prefix]
     if chain == BETWEEN_FRAMES:
         pieces.append(FRAME_HEADER)
-        chain = kernels.checksum(FRAME_HEADER, 0)
+        chain = FIRST_CHAIN
 
     def append_with_checksums(result: tuple[bytes, int]) -> None:
         nonlocal chain

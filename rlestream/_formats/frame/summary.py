@@ -9,7 +9,7 @@ from ..._kernels.layout import (
     CHECK,
     CHECKSUM_SIZE,
     END,
-    FRAME_HEADER,
+    FIRST_CHAIN,
     HEADER_SIZE,
     HUFFMAN,
     OUTLINES,
@@ -147,7 +147,7 @@ class _HeaderWalker:
         # An empty file or a header that is cut passes this check, and fails at the next read.
         check_frame_header(header, self.offset)
         self._advance(header)
-        self._chain = _kernels.active.checksum(FRAME_HEADER, 0)
+        self._chain = FIRST_CHAIN
         return True
 
     def _advance(self, data: bytes | memoryview) -> None:

@@ -5,9 +5,8 @@ from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from threading import Lock
 
-from ... import _kernels
 from ..._formats.base import UNLIMITED, SeekPoint
-from ..._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, FRAME_HEADER
+from ..._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, FIRST_CHAIN
 from .shared_file import SharedFile
 
 #: These take about 1.5 MB. Beyond that, every other point is dropped.
@@ -17,7 +16,7 @@ _LEAST_SPACING = 32 << 10
 #: How many files' indexes a process keeps after the files have been closed.
 _CACHED_FILES = 32
 #: The chains of points that follow no block of their frame, and so have no checksum to compare.
-_CHAINS_WITHOUT_CHECKSUM = (BETWEEN_FRAMES, _kernels.active.checksum(FRAME_HEADER, 0))
+_CHAINS_WITHOUT_CHECKSUM = (BETWEEN_FRAMES, FIRST_CHAIN)
 
 
 class BlockIndex:

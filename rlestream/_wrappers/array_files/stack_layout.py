@@ -17,6 +17,7 @@ from ..._kernels.layout import (
     BETWEEN_FRAMES,
     CHECKSUM_SIZE,
     END_MARK,
+    FIRST_CHAIN,
     FRAME_HEADER,
     HEADER_SIZE,
     STORED,
@@ -108,8 +109,7 @@ class StackLayout(NamedTuple):
     def before_first_block(self) -> SeekPoint:
         """The point after the second frame's header."""
         position, offset, _ = self.slices_start
-        chain = _kernels.active.checksum(FRAME_HEADER, 0)
-        return SeekPoint(position, offset + len(FRAME_HEADER), chain)
+        return SeekPoint(position, offset + len(FRAME_HEADER), FIRST_CHAIN)
 
     def end_of_slices(self, count: int) -> int:
         """Return the position after so many slices."""

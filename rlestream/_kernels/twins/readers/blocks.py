@@ -9,6 +9,7 @@ from ...layout import (
     DECODE,
     END,
     END_MARK,
+    FIRST_CHAIN,
     FRAME_HEADER,
     HEADER_SIZE,
     MEASURE,
@@ -53,7 +54,7 @@ def walk_blocks(
         if chain == BETWEEN_FRAMES:
             if view[read : read + HEADER_SIZE] != FRAME_HEADER:
                 break
-            chain, read = crc32(FRAME_HEADER), read + HEADER_SIZE
+            chain, read = FIRST_CHAIN, read + HEADER_SIZE
         if not (taken := _take_block(view[read:])):
             break
         block, rest = taken

@@ -4,6 +4,7 @@ from ...layout import (
     BETWEEN_FRAMES,
     CHECKSUM_SIZE,
     END_MARK,
+    FIRST_CHAIN,
     FRAME_HEADER,
     METHOD_NAMES,
     RUNS,
@@ -50,7 +51,7 @@ def encode_blocks(
     for section in sections:
         if chain == BETWEEN_FRAMES:
             pieces.append(FRAME_HEADER)
-            chain = checksum(FRAME_HEADER, 0)
+            chain = FIRST_CHAIN
         chain = checksum(section, chain)
         pieces += section, chain.to_bytes(CHECKSUM_SIZE, "little")
     return b"".join(pieces), BETWEEN_FRAMES if finish else chain
