@@ -21,10 +21,10 @@ from ._machines.array_decoding import ArrayDecodingMachine, decode_quickly, limi
 from ._machines.array_encoding import ArrayEncodingMachine
 from ._machines.base import one_thread_at_a_time
 from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
-from ._wrappers.array_files.array_file import ArrayFile
-from ._wrappers.array_files.following import follow
+from ._wrappers.array_files.reading.array_file import ArrayFile
 from ._wrappers.array_files.saving import load, save
-from ._wrappers.array_files.stack_writer import StackWriter
+from ._wrappers.array_files.stacks.following import follow
+from ._wrappers.array_files.stacks.stack_writer import StackWriter
 from ._wrappers.files.file_objects import File
 
 __all__ = [

@@ -20,7 +20,7 @@ from hypothesis import strategies as st
 import rlestream
 from rlestream import CorruptError, DecodeError, LimitError, TruncatedError, _kernels, arrays
 from rlestream._machines import encoding
-from rlestream._wrappers.array_files import slicing
+from rlestream._wrappers.array_files.reading import slicing
 
 from .. import samples
 from ..support import cut, linux_only, needs_native, run_python, windows_lacks

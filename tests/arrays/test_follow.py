@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from rlestream import CorruptError, TruncatedError, arrays
-from rlestream._wrappers.array_files import following
-from rlestream._wrappers.array_files.shared_file import SharedFile
+from rlestream._wrappers.array_files.reading.shared_file import SharedFile
+from rlestream._wrappers.array_files.stacks import following
 from rlestream.arrays import StackWriter, follow
 
 from ..support import ROOT, linux_only, wine_lacks

@@ -9,8 +9,9 @@ import pytest
 
 import rlestream
 from rlestream import CorruptError, DecodeError, arrays
-from rlestream._wrappers.array_files import block_cursor, following
-from rlestream._wrappers.array_files.shared_file import SharedFile
+from rlestream._wrappers.array_files.reading import block_cursor
+from rlestream._wrappers.array_files.reading.shared_file import SharedFile
+from rlestream._wrappers.array_files.stacks import following
 
 from .support import saved
 

@@ -16,8 +16,8 @@ import numpy as np
 import pytest
 
 from rlestream import DecodeError, TruncatedError, arrays
-from rlestream._wrappers.array_files import snapshot
-from rlestream._wrappers.array_files.shared_file import SharedFile
+from rlestream._wrappers.array_files.reading import snapshot
+from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 
 from .. import samples
 from ..support import needs_native, windows_lacks

@@ -13,8 +13,8 @@ import pytest
 
 import rlestream
 from rlestream import CorruptError, DecodeError, TruncatedError, arrays
-from rlestream._wrappers.array_files import stack_writer
-from rlestream._wrappers.array_files.stack_writer import _write_some
+from rlestream._wrappers.array_files.stacks import stack_writer
+from rlestream._wrappers.array_files.stacks.stack_writer import _write_some
 from rlestream.arrays import StackWriter
 
 from ..support import ROOT, run_python, windows_lacks

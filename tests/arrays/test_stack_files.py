@@ -19,8 +19,8 @@ from hypothesis import assume, given, settings
 
 import rlestream
 from rlestream import CorruptError, DecodeError, TruncatedError, _kernels, arrays
-from rlestream._wrappers.array_files import block_index
-from rlestream._wrappers.array_files.shared_file import SharedFile
+from rlestream._wrappers.array_files.reading import block_index
+from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 from rlestream.arrays import StackWriter
 
 from .. import samples, spec_decoder

@@ -14,7 +14,7 @@ from anyio.streams.buffered import BufferedByteReceiveStream
 
 import rlestream
 from rlestream import arrays
-from rlestream._wrappers.array_files import block_index
+from rlestream._wrappers.array_files.reading import block_index
 
 from .loopback import connected_pair
 from .throughput import best_time, best_times, table

@@ -19,7 +19,7 @@ from rlestream import DecodeError
 from rlestream._formats.frame.reader import FrameReader
 from rlestream._formats.frame.writer import FrameWriter
 from rlestream._machines import array_encoding, decoding
-from rlestream._wrappers.array_files.shared_file import SharedFile
+from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 from rlestream.arrays import ArrayDecoder, ArrayEncoder
 
 from ..support import IS_FREE_THREADED

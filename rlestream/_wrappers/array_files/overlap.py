@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..files.file_objects import OwnedFile
-from .stored_array import StoredArray
+from .reading.stored_array import StoredArray
 
 
 class Overlap(Enum):

@@ -21,9 +21,9 @@ from ..._machines.array_decoding import ArrayDecodingMachine
 from ..._machines.encoding import FrameEncodingMachine
 from ..files import drafts
 from ..files.file_objects import File, FileAdapter, OwnedFile, is_path, open_adapter
-from .array_file import stored_array_of
 from .overlap import Overlap, find_overlap
-from .stored_array import StoredArray
+from .reading.array_file import stored_array_of
+from .reading.stored_array import StoredArray
 
 
 def load(file: File, *, max_size: int | None = None) -> NDArray[Any]:

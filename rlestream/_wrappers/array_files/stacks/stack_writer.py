@@ -16,18 +16,18 @@ from typing import Literal, NoReturn, Self, Unpack
 
 from numpy.typing import ArrayLike
 
-from ..._common.buffers import LazyBytes
-from ..._common.options import EncodeOptions, one_of
-from ..._formats.base import SeekPoint
-from ..._formats.npy import sending
-from ..._machines.array_encoding import ArrayEncodingMachine
-from ..files import drafts
-from ..files.base import AbortsOnException
-from ..files.file_objects import OwnedFile
+from ...._common.buffers import LazyBytes
+from ...._common.options import EncodeOptions, one_of
+from ...._formats.base import SeekPoint
+from ...._formats.npy import sending
+from ...._machines.array_encoding import ArrayEncodingMachine
+from ...files import drafts
+from ...files.base import AbortsOnException
+from ...files.file_objects import OwnedFile
+from ..reading.shared_file import PathName
+from ..reading.stack_layout import StackLayout, layout_before_first_slice
 from . import locking
 from .resuming import find_progress
-from .shared_file import PathName
-from .stack_layout import StackLayout, layout_before_first_slice
 
 
 class StackWriter(AbortsOnException):

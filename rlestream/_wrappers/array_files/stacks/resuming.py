@@ -3,13 +3,13 @@
 from io import FileIO
 from typing import NamedTuple
 
-from ..._common.errors import CorruptError, DecodeError
-from ..._formats.base import SeekPoint
-from .block_cursor import BlockCursor
-from .block_index import BlockIndex
-from .shared_file import SharedFile
-from .stack_layout import StackLayout, end_mark_after, is_unfinished_start
-from .stored_array import StoredArray
+from ...._common.errors import CorruptError, DecodeError
+from ...._formats.base import SeekPoint
+from ..reading.block_cursor import BlockCursor
+from ..reading.block_index import BlockIndex
+from ..reading.shared_file import SharedFile
+from ..reading.stack_layout import StackLayout, end_mark_after, is_unfinished_start
+from ..reading.stored_array import StoredArray
 
 _COPY_ADVICE = "write a new stack, and copy to it any slices that arrays.open can read"
 

@@ -9,9 +9,9 @@ from typing import Any
 from numpy import ndarray
 from numpy.typing import NDArray
 
-from ... import _kernels
-from ..._formats import npy
-from ..._kernels.layout import BETWEEN_FRAMES, CHECK, CHECKSUM_SIZE, DECODE
+from .... import _kernels
+from ...._formats import npy
+from ...._kernels.layout import BETWEEN_FRAMES, CHECK, CHECKSUM_SIZE, DECODE
 from .block_index import BlockIndex
 from .shared_file import SharedFile
 from .stack_layout import StackLayout

@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._formats import npy
-from ..._kernels.layout import BLOCK_SIZE
+from ...._formats import npy
+from ...._kernels.layout import BLOCK_SIZE
 
 #: Fills a buffer with the array's bytes, from a position on.
 Read: TypeAlias = Callable[[int, memoryview], None]

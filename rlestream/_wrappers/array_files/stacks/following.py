@@ -12,13 +12,13 @@ import anyio
 from anyio.lowlevel import checkpoint
 from numpy.typing import NDArray
 
-from ..._common.errors import CorruptError, DecodeError
-from ..._common.options import at_least, bad_value
-from ..._formats.base import LARGEST_PIECE
-from .shared_file import PathName, SharedFile
-from .snapshot import Snapshot
-from .stack_layout import is_unfinished_start
-from .stored_array import StoredArray
+from ...._common.errors import CorruptError, DecodeError
+from ...._common.options import at_least, bad_value
+from ...._formats.base import LARGEST_PIECE
+from ..reading.shared_file import PathName, SharedFile
+from ..reading.snapshot import Snapshot
+from ..reading.stack_layout import is_unfinished_start
+from ..reading.stored_array import StoredArray
 
 #: A trip to a worker thread costs more than decoding a small slice, so each takes up to this many.
 _MOST_IN_A_BATCH = 256

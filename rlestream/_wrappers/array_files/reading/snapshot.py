@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
 
-from ..._common.buffers import Buffer, LazyBytes
-from ..._common.errors import CorruptError, DecodeError
-from ..._common.messages import drop_advice
-from ..._formats import npy
-from ..._formats.base import LARGEST_PIECE, SeekPoint
-from ..._kernels.layout import BETWEEN_FRAMES
+from ...._common.buffers import Buffer, LazyBytes
+from ...._common.errors import CorruptError, DecodeError
+from ...._common.messages import drop_advice
+from ...._formats import npy
+from ...._formats.base import LARGEST_PIECE, SeekPoint
+from ...._kernels.layout import BETWEEN_FRAMES
 from .block_cursor import BlockCursor
 from .block_index import BlockIndex, is_still_there
 from .quick_slices import QuickSlices

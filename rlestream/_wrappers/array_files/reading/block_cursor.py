@@ -1,11 +1,11 @@
 """Decoding any part of a file of frames, straight from the file to the caller's memory."""
 
-from ... import _kernels
-from ..._common.errors import TruncatedError
-from ..._formats import npy
-from ..._formats.base import LARGEST_PIECE, SeekPoint
-from ..._formats.frame.headers import check_frame_header, damaged, parse_header, unfinished
-from ..._kernels.layout import BETWEEN_FRAMES, CHECK, CHECKSUM_SIZE, DECODE, HEADER_SIZE
+from .... import _kernels
+from ...._common.errors import TruncatedError
+from ...._formats import npy
+from ...._formats.base import LARGEST_PIECE, SeekPoint
+from ...._formats.frame.headers import check_frame_header, damaged, parse_header, unfinished
+from ...._kernels.layout import BETWEEN_FRAMES, CHECK, CHECKSUM_SIZE, DECODE, HEADER_SIZE
 from .block_index import BlockIndex
 from .shared_file import SharedFile
 

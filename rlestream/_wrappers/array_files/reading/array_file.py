@@ -8,10 +8,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from ..._common.buffers import LazyBytes
-from ..._formats import npy
-from ..._formats.npy.sending import LazyArray
-from ..files.file_objects import File
+from ...._common.buffers import LazyBytes
+from ...._formats import npy
+from ...._formats.npy.sending import LazyArray
+from ...files.file_objects import File
 from .shared_file import SharedFile
 from .stored_array import StoredArray
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from threading import RLock
 from typing import Any, TypeAlias
 
-from ..files.file_objects import FileAdapter, OwnedFile, if_supported, is_path
+from ...files.file_objects import FileAdapter, OwnedFile, if_supported, is_path
 
 PathName: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 

@@ -5,8 +5,8 @@ from bisect import bisect_left, bisect_right
 from functools import lru_cache
 from threading import Lock
 
-from ..._formats.base import UNLIMITED, SeekPoint
-from ..._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, FIRST_CHAIN
+from ...._formats.base import UNLIMITED, SeekPoint
+from ...._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, FIRST_CHAIN
 from .shared_file import SharedFile
 
 #: These take about 1.5 MB. Beyond that, every other point is dropped.

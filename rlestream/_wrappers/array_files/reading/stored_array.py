@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 from threading import RLock
 
-from ..._formats.base import UNLIMITED, SeekPoint
-from ..._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, HEADER_SIZE, unpack_header
-from ..._machines.array_decoding import ArrayDecodingMachine
+from ...._formats.base import UNLIMITED, SeekPoint
+from ...._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, HEADER_SIZE, unpack_header
+from ...._machines.array_decoding import ArrayDecodingMachine
 from .block_index import BlockIndex, index_for
 from .shared_file import SharedFile
 from .snapshot import Blocks, Snapshot, another_array

@@ -10,10 +10,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ... import _kernels
-from ..._formats import npy
-from ..._formats.base import NPY_MAGIC, UNLIMITED, SeekPoint
-from ..._kernels.layout import (
+from .... import _kernels
+from ...._formats import npy
+from ...._formats.base import NPY_MAGIC, UNLIMITED, SeekPoint
+from ...._kernels.layout import (
     BETWEEN_FRAMES,
     CHECKSUM_SIZE,
     END_MARK,

@@ -1,0 +1,1 @@
+"""Stacks in files: writing one, resuming it, and following it as it grows."""
