@@ -2,9 +2,12 @@
 
 import ctypes
 import os
+import pkgutil
+import shutil
 import subprocess
 import sys
 import sysconfig
+import time
 import zlib
 from importlib.util import find_spec
 from itertools import cycle
@@ -12,11 +15,13 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
+import anyio
 import pytest
 from hypothesis import strategies as st
 
 from rlestream import DecodeError, Decoder, Encoder, _kernels
 
+from . import probes
 from .samples import runny
 
 ROOT = Path(__file__).parent.parent
@@ -27,6 +32,9 @@ FRAME_HEADER = b"\x89RLE\x01\x00"
 HEADER_SIZE = 6
 CHECKSUM_SIZE = 4
 END_MARK = bytes(HEADER_SIZE)
+
+#: Seconds to wait for something that should happen at once. It only guards against a hang.
+TIMEOUT = 120
 
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="the corpus and vectors are other people's files, and not here"
@@ -46,7 +54,30 @@ ZARR_IS_MISSING = "Zarr is not installed; its numcodecs has no wheel for Python 
 needs_zarr = pytest.mark.skipif(not find_spec("zarr"), reason=ZARR_IS_MISSING)
 
 
+def needs(name):
+    """Skip the test unless a module or its attribute exists, as in `needs("os.fork")`."""
+    try:
+        pkgutil.resolve_name(name)
+    except (ImportError, AttributeError):
+        exists = False
+    else:
+        exists = True
+    return pytest.mark.skipif(not exists, reason=f"this system has no {name}")
+
+
+def needs_path(path):
+    """Skip the test unless a special file exists, as in `needs_path("/dev/full")`."""
+    # Wine would find the file of the Linux beneath it.
+    exists = os.name == "posix" and os.path.exists(path)
+    return pytest.mark.skipif(not exists, reason=f"this system has no {path}")
+
+
+def needs_program(name):
+    return pytest.mark.skipif(not shutil.which(name), reason=f"{name} is not installed")
+
+
 def windows_lacks(what):
+    """Skip the test on Windows. This and `wine_lacks` are for what no probe can find out."""
     return pytest.mark.skipif(IS_WINDOWS, reason=f"Windows lacks {what}")
 
 
@@ -54,12 +85,37 @@ def wine_lacks(what):
     return pytest.mark.skipif(IS_WINE, reason=f"Wine lacks {what}")
 
 
-needs_symlinks = wine_lacks("symbolic links")
-needs_nonblocking_pipes = wine_lacks("non-blocking pipes")
+HAS_SYMLINKS = probes.succeeds(probes.make_symlink)
+HAS_HARD_LINKS = probes.succeeds(probes.make_hard_link)
+HAS_HOLES = probes.succeeds(probes.leave_holes)
+IGNORES_CASE = probes.succeeds(probes.ignore_case)
+IS_ROOT = hasattr(os, "geteuid") and os.geteuid() == 0
+
+needs_symlinks = pytest.mark.skipif(not HAS_SYMLINKS, reason="this user cannot make symbolic links")
+needs_hard_links = pytest.mark.skipif(not HAS_HARD_LINKS, reason="files have no hard links here")
+needs_holes = pytest.mark.skipif(not HAS_HOLES, reason="this file system leaves no small holes")
+needs_root = pytest.mark.skipif(not IS_ROOT, reason="only root can act as another user")
+needs_fork = needs("os.fork")
+needs_proc = needs_path("/proc/self/status")
+needs_modes = pytest.mark.skipif(
+    not probes.succeeds(probes.set_mode), reason="files have no Unix modes here"
+)
+needs_renaming_open_files = pytest.mark.skipif(
+    not probes.succeeds(probes.rename_open_file),
+    reason="this system cannot rename or replace an open file",
+)
+needs_replacing_mapped_files = pytest.mark.skipif(
+    not probes.succeeds(probes.replace_mapped_file),
+    reason="this system cannot replace a mapped file",
+)
+needs_nonblocking_pipes = pytest.mark.skipif(
+    IS_WINE or not probes.succeeds(probes.make_pipe_nonblocking),
+    reason="this system has no non-blocking pipes",
+)
 
 ASYNCIO_LOOPS = [
     "asyncio",
-    pytest.param(("asyncio", {"use_uvloop": True}), id="uvloop", marks=windows_lacks("uvloop")),
+    pytest.param(("asyncio", {"use_uvloop": True}), id="uvloop", marks=needs("uvloop")),
 ]
 TRIO = pytest.param("trio", marks=wine_lacks("the socket polling that trio uses"))
 
@@ -159,13 +215,28 @@ def blocks_of(frame):
     return [*blocks, rest]
 
 
+def wait_until(condition):
+    """Poll until `condition()` is true. Use this only where there is no event to wait for."""
+    deadline = time.monotonic() + TIMEOUT
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never became true"
+        time.sleep(0.005)
+
+
+async def async_wait_until(condition):
+    """Do the same as `wait_until`, and let other tasks run meanwhile."""
+    with anyio.fail_after(TIMEOUT):
+        while not condition():
+            await anyio.sleep(0.005)
+
+
 def run_python(*arguments, env=None, check=True, **options):
     """Run this Python in a new process, with `env` added to the environment."""
     result = subprocess.run(
         [sys.executable, *map(str, arguments)],
         capture_output=True,
         text=True,
-        timeout=120,
+        timeout=TIMEOUT,
         env=os.environ | (env or {}),
         **options,
     )
