@@ -17,7 +17,7 @@ from rlestream._wrappers.array_files.stacks import stack_writer
 from rlestream._wrappers.array_files.stacks.stack_writer import _write_some
 from rlestream.arrays import StackWriter
 
-from ..support import ROOT, run_python, windows_lacks
+from ..support import ROOT, run_python
 from .support import numbered_slice, numbers_in, write_stack
 
 #: Appends numbered slices to the stack argv[1] until it has argv[2], and prints each new count.
@@ -105,19 +105,20 @@ def test_a_writer_may_die_between_any_two_changes_to_the_file(path, tmp_path, mo
         check_and_resume(path, returned)
 
 
-@windows_lacks("a limit on the size of files")
 def test_a_real_limit_on_the_size_breaks_the_writer(path):
+    pytest.importorskip("resource", reason="this system cannot limit the size of files")
     program = f"""
 import resource
 from tests.arrays.support import StackWriter, numbered_slice
 
-resource.setrlimit(resource.RLIMIT_FSIZE, (1000, resource.RLIM_INFINITY))
+limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+resource.setrlimit(resource.RLIMIT_FSIZE, (1000, limits[1]))
 with StackWriter({str(path)!r}) as writer:
     try:
         while True:
             writer.append(numbered_slice(len(writer)))
     except OSError:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     try:
         writer.append(numbered_slice(len(writer)))
     except OSError as error:
@@ -126,6 +127,16 @@ with StackWriter({str(path)!r}) as writer:
     count, message = run_python("-B", "-c", program, cwd=ROOT).stdout.split(" ", 1)
     assert int(count) > 3 and 'mode "a"' in message
     check_and_resume(path, int(count))
+
+
+def wait_until_unlocked(path):
+    """Windows may release the lock of a killed process some time after its end."""
+    deadline = time.monotonic() + 120
+    with pytest.raises(FileExistsError):
+        while time.monotonic() < deadline:
+            with suppress(BlockingIOError):
+                StackWriter(path, "x")
+            time.sleep(0.01)
 
 
 def test_a_writer_is_killed_again_and_again(path):
@@ -137,6 +148,7 @@ def test_a_writer_is_killed_again_and_again(path):
             time.sleep(rng.random() / 50)
             writer.kill()
             counts += [line for line in writer.stdout if line.endswith(b"\n")]
+        wait_until_unlocked(path)
         check_and_resume(path, int(counts[-1]))
 
 

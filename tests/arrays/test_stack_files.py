@@ -21,10 +21,11 @@ import rlestream
 from rlestream import CorruptError, DecodeError, TruncatedError, _kernels, arrays
 from rlestream._wrappers.array_files.reading import block_index
 from rlestream._wrappers.array_files.reading.shared_file import SharedFile
+from rlestream._wrappers.files import drafts
 from rlestream.arrays import StackWriter
 
 from .. import samples, spec_decoder
-from ..support import ROOT, needs_native, run_python, windows_lacks
+from ..support import ROOT, needs_native, run_python
 from .support import facts, in_c_order, numbered_slice, numbers_in, saved, write_stack
 from .test_round_trips import any_array
 
@@ -32,6 +33,13 @@ from .test_round_trips import any_array
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "stack.npy.rle"
+
+
+def rename_while_open(old, new):
+    try:
+        old.rename(new)
+    except PermissionError:
+        pytest.skip("this system cannot rename an open file, or its folder")
 
 
 @settings(max_examples=60)
@@ -163,17 +171,22 @@ def test_only_close_writes_the_end_mark(path, way, count):
 
 
 def test_sync_stores_the_file_and_its_name(path):
-    with StackWriter(path) as writer, patch.object(os, "fsync", wraps=os.fsync) as fsync:
-        writer.append(numbered_slice(0))
-        writer.sync()
-        assert fsync.call_count == (2 if sys.platform == "linux" else 1)
+    with (
+        StackWriter(path) as writer,
+        patch.object(drafts, "sync_file", wraps=drafts.sync_file) as sync_file,
+        patch.object(drafts, "sync_name", wraps=drafts.sync_name) as sync_name,
+    ):
+        for number in range(2):
+            writer.append(numbered_slice(number))
+            writer.sync()
+    assert sync_file.call_count == 2 and sync_name.call_count == 1
+    assert path.samefile(sync_name.call_args.args[0])
 
 
-@pytest.mark.skipif(sys.platform == "darwin", reason="macOS syncs by another call")
 def test_a_failed_sync_leaves_no_end_mark(path):
     with (
         StackWriter(path) as writer,
-        patch.object(os, "fsync", side_effect=OSError("failed")),
+        patch.object(drafts, "sync_file", side_effect=OSError("failed")),
         pytest.raises(OSError, match="failed"),
     ):
         writer.sync()
@@ -197,7 +210,7 @@ def test_a_second_writer_changes_nothing(path, mode):
     StackWriter(path, "a").close()
 
 
-@windows_lacks("fork")
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
 def test_a_forked_child_writes_nothing_and_keeps_no_lock(path):
     program = f"""
 import os, sys
@@ -338,10 +351,9 @@ def test_no_read_gives_a_slice_of_the_stack_that_came_after(path):
                 opened[index]
 
 
-@windows_lacks("a way to rename an open file")
 def test_a_stack_may_be_moved_but_not_swapped(path, tmp_path):
     with StackWriter(path) as writer, arrays.open(path) as opened:
-        path.rename(tmp_path / "moved")
+        rename_while_open(path, tmp_path / "moved")
         writer.append(numbered_slice(0))
         assert not opened.refresh() and len(opened) == 1
         write_stack(path, range(3))
