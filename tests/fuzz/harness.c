@@ -32,7 +32,7 @@ const struct family families[FAMILIES] = {
     {"runs", fuzz_runs},         {"huffman", fuzz_huffman}, {"best", fuzz_best},
     {"images", fuzz_images},     {"walk", fuzz_walk},       {"markers", fuzz_markers},
     {"packets", fuzz_packets},   {"coco", fuzz_coco},       {"codebook", fuzz_codebook},
-    {"outlines", fuzz_outlines}, {"tiles", fuzz_tiles},
+    {"outlines", fuzz_outlines}, {"tiles", fuzz_tiles},     {"patches", fuzz_patches},
 };
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {

@@ -37,9 +37,9 @@ static inline size_t knob16(const uint8_t *knobs) { return knobs[0] | (size_t)kn
 /* `src` must not be empty. The knobs choose dialects, options and sizes. */
 typedef void fuzzer(source src, const uint8_t *knobs);
 fuzzer fuzz_runs, fuzz_huffman, fuzz_best, fuzz_images, fuzz_outlines, fuzz_tiles, fuzz_walk;
-fuzzer fuzz_markers, fuzz_packets, fuzz_coco, fuzz_codebook;
+fuzzer fuzz_markers, fuzz_packets, fuzz_coco, fuzz_codebook, fuzz_patches;
 
-enum { FAMILIES = 11, KNOBS = 8 };
+enum { FAMILIES = 12, KNOBS = 8 };
 extern const struct family {
     const char *name;
     fuzzer *run;

@@ -83,6 +83,15 @@ enum {
     MASK_TOO_LONG
 };
 
+/* `spans` are pairs of bytes: how many units to keep, and then how many to change. The bytes of the
+ * changed units, end to end, are a patch's changes. A call moves those after the first `skip`.
+ * A `unit` is never 0. */
+typedef struct {
+    source spans;
+    size_t unit, skip;
+    bool is_xor;
+} patch_part;
+
 enum { LARGEST_BLOCK = 1 << 20, DEEPEST_NESTING = 4, LONGEST_CODEWORD_BYTES = 32 };
 enum { FEWEST_FOR_OUTLINES = 1024, MODEL_SCRATCH = 72 << 10 };
 
@@ -93,6 +102,7 @@ static inline bool is_item_size(size_t size) { return (size >= 1 && size <= 4) |
 /* The least `dst.size` that each encoder needs for `size` bytes. */
 static inline size_t token_workspace(size_t size) { return 2 * size + 256; }
 static inline size_t mask_workspace(size_t size) { return size + size / 4 + 32; }
+static inline size_t spans_workspace(size_t size, size_t unit) { return 2 * (size / unit + 1); }
 static inline size_t block_workspace(size_t size, size_t block_size) {
     return size + size / block_size * 10 + 2 * smaller(size, block_size) + 1024;
 }
@@ -132,6 +142,13 @@ typedef struct {
      * Its counts are text, or else int64_t. Decoding returns one of MASK_WHOLE and its fellows. */
     size_t (*encode_mask)(source src, target dst, uint8_t *scratch, size_t width);
     size_t (*decode_mask)(source src, target dst, bool is_text, progress *done);
+
+    /* `before` has the size of `src`. This writes spans that cover it, and returns their size. */
+    size_t (*list_changes)(source src, source before, target dst, size_t unit);
+    /* The first moves changes out of the slice `src`, and the second into the slice `dst`. They
+     * take any spans, stop at the end of either buffer, and leave no litter. */
+    void (*gather_changes)(source src, target dst, patch_part);
+    void (*apply_changes)(source src, target dst, patch_part);
 } backend;
 
 /* The backends that this CPU can run, best first, then NULL. */

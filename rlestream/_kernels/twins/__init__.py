@@ -1,6 +1,8 @@
 """The kernels in Python: slow, readable, and byte for byte the same as the C."""
 
 from .codebook import count_bytes, read_codes, write_codes
+from .patches.changes import apply_changes, gather_changes
+from .patches.compare import list_changes
 from .readers.blocks import decode_blocks, walk_blocks
 from .tokens.coco import decode_mask, encode_mask
 from .tokens.markers import decode_markers, encode_markers

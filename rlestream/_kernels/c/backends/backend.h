@@ -1,4 +1,6 @@
 /* Every algorithm, compiled once for each set of vector instructions. */
+#include "../patches/changes.h"
+#include "../patches/compare.h"
 #include "../readers/blocks.h"
 #include "../tokens/coco.h"
 #include "../tokens/markers.h"
@@ -6,5 +8,7 @@
 #include "../writers/blocks.h"
 
 #define BACKEND(name)                                                                              \
-    {name,         encode_markers, encode_packets, decode_markers, decode_packets,                 \
-     write_blocks, walk_blocks,    encode_mask,    decode_mask}
+    {                                                                                              \
+        name, encode_markers, encode_packets, decode_markers, decode_packets, write_blocks,        \
+            walk_blocks, encode_mask, decode_mask, list_changes, gather_changes, apply_changes     \
+    }

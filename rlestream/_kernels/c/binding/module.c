@@ -5,6 +5,7 @@
 
 #include "buffers.h"
 #include "frame.h"
+#include "patches.h"
 #include "tokens.h"
 
 FUNCTION(count_bytes, "sd") {
@@ -46,6 +47,9 @@ static PyMethodDef kernel_functions[] = {
     ENTRY(checksum),
     ENTRY(encode_mask),
     ENTRY(decode_mask),
+    ENTRY(list_changes),
+    ENTRY(gather_changes),
+    ENTRY(apply_changes),
     {"overlap", overlap, METH_VARARGS, NULL},
     {"allocate", allocate, METH_O, NULL},
     {NULL, NULL, 0, NULL},

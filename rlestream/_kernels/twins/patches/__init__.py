@@ -1,0 +1,1 @@
+"""Comparing slices, and patching them."""

@@ -1,0 +1,94 @@
+/* The kernels that compare and patch slices. */
+#include "harness.h"
+
+static target copy_of(source bytes) {
+    target copy = allocate(bytes.size);
+    memcpy(copy.data, bytes.data, bytes.size);
+    return copy;
+}
+
+static source as_source(target bytes) { return (source){bytes.data, bytes.size}; }
+
+static result list_changes(source slice, source before, size_t unit) {
+    result first = {0};
+    EACH_BACKEND(each) {
+        target out = allocate(spans_workspace(slice.size, unit));
+        agree(&first, out, (progress){0, (*each)->list_changes(slice, before, out, unit)}, NULL);
+    }
+    return first;
+}
+
+/* These two return what `start` becomes. */
+static result gather_changes(source slice, source start, patch_part part) {
+    result first = {0};
+    EACH_BACKEND(each) {
+        target out = copy_of(start);
+        (*each)->gather_changes(slice, out, part);
+        agree(&first, out, (progress){0, out.size}, NULL);
+    }
+    return first;
+}
+
+static result apply_changes(source changes, source start, patch_part part) {
+    result first = {0};
+    EACH_BACKEND(each) {
+        target out = copy_of(start);
+        (*each)->apply_changes(changes, out, part);
+        agree(&first, out, (progress){0, out.size}, NULL);
+    }
+    return first;
+}
+
+/* Returns `before` with `size` bytes of the changes, from `part.skip` on, applied to it. */
+static result patch_a_part(source slice, source before, patch_part part, size_t size) {
+    target blank = allocate(size);
+    patch_part copying = part;
+    copying.is_xor = false;
+    result changes = gather_changes(slice, as_source(blank), copying);
+    if (part.is_xor) {
+        result new_units = changes;
+        changes = gather_changes(before, bytes_of(new_units), part);
+        free(new_units.data);
+    }
+    result patched = apply_changes(bytes_of(changes), before, part);
+    free(changes.data);
+    free(blank.data);
+    return patched;
+}
+
+/* The input is a slice. A patch, made in two parts, must turn a damaged copy back into it. */
+static void check_patching(source slice, patch_part part, const uint8_t *knobs) {
+    target before = copy_of(slice);
+    const size_t largest_gap = (size_t)1 << knobs[5] % 13;
+    for (size_t at = knobs[6]; at < before.size; at += 1 + before.data[at] * largest_gap / 256)
+        before.data[at] ^= knobs[7];
+
+    result spans = list_changes(slice, as_source(before), part.unit);
+    part.spans = bytes_of(spans);
+    const size_t first_size = part.skip;
+    part.skip = 0;
+    result half = patch_a_part(slice, as_source(before), part, first_size);
+    part.skip = first_size;
+    check_round_trip(patch_a_part(slice, bytes_of(half), part, slice.size), slice);
+    free(half.data);
+    free(spans.data);
+    free(before.data);
+}
+
+/* The input is the spans, which may claim far more than the other buffers hold. */
+static void check_any_spans(source spans, patch_part part, const uint8_t *knobs) {
+    part.spans = spans;
+    target other = allocate(knob16(knobs + 6) >> knobs[5] % 12);
+    free(gather_changes(spans, as_source(other), part).data);
+    free(apply_changes(spans, as_source(other), part).data);
+    free(other.data);
+}
+
+void fuzz_patches(source src, const uint8_t *knobs) {
+    patch_part part = {.unit = 1 + ((size_t)knobs[0] << knobs[1] % 8 >> 4),
+                       .skip = knob16(knobs + 2) % (src.size + 1),
+                       .is_xor = knobs[4] % 2};
+    check_patching(src, part, knobs);
+    if (knobs[1] >= 240) part.unit = SIZE_MAX >> knobs[0] % 16;
+    check_any_spans(src, part, knobs);
+}
