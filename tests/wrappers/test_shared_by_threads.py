@@ -3,13 +3,11 @@
 Each case runs in a process of its own, so that a crash fails only that case.
 """
 
-import os
-
 import pytest
 
 import rlestream
 
-from ..support import needs_native, run_python, wine_lacks
+from ..support import TIMEOUT, needs_fork, needs_native, run_python, wine_lacks
 
 pytestmark = needs_native
 
@@ -200,7 +198,7 @@ with rlestream.open("out.rle", {mode!r}, **{{"newline": ""}} if {mode!r} == "wt"
     assert (len(lines), set(lines)) == (2000, {b"a" * 2999})
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
+@needs_fork
 @pytest.mark.parametrize("mode", ["wb", "wt"])
 def test_a_child_forked_during_another_threads_write_raises(mode):
     program = f"""
@@ -219,7 +217,7 @@ with rlestream.open(Stalled(), {mode!r}) as file:
     thread.start()
     entered.wait()
     if not os.fork():
-        signal.alarm(20)
+        signal.alarm({TIMEOUT})
         try:
             file.write(data)
         except OSError as error:

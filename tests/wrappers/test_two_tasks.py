@@ -23,7 +23,7 @@ from rlestream import RLEReceiveStream, RLESendStream, RLEStream, TruncatedError
 from rlestream._wrappers import closing
 
 from ..samples import noise
-from ..support import ASYNCIO_LOOPS, decode_chunks, needs_native
+from ..support import ASYNCIO_LOOPS, TIMEOUT, decode_chunks, needs_native
 from .transports import connected
 
 pytestmark = [pytest.mark.anyio, needs_native]
@@ -123,6 +123,7 @@ async def test_anyio_streams(kind, options, is_secure, tls):
             assert heard.output == sent and {"aclose", "send_eof"} & {*names}, case
 
 
+@pytest.mark.usefixtures("patient_close")
 async def test_receive_while_a_close_waits_for_the_peer():
     async with connected() as (near, far), anyio.create_task_group() as tasks:
         stream = RLEStream(near)
@@ -191,7 +192,7 @@ async def test_asyncio_writers(is_secure, tls):
             await asyncio.sleep(0)
             returned = await race(attempt, names, offset)
             writer.abort()
-            heard = await asyncio.wait_for(results.get(), 10)
+            heard = await asyncio.wait_for(results.get(), TIMEOUT)
             if "close" in returned and returned[0] != "abort":
                 is_cut_first = returned[0] == "abort_transport" and heard.error
                 assert heard.output == b"".join(written), (names, offset)
@@ -232,16 +233,17 @@ async def test_a_tls_peer_that_takes_all_and_leaves_is_no_loss(tls, ending):
     async def take(reader, writer):
         await reader.readexactly(len(data))
         writer.write(b"thanks")
-        await writer.drain()
-        await asyncio.sleep(0.01)
+        await thanked.wait()
         getattr(writer.transport, ending)()
 
-    data = noise(8 << 20)
+    data, thanked = noise(8 << 20), asyncio.Event()
     async with await rlestream.asyncio.start_server(take, "127.0.0.1", 0, ssl=tls[0]) as server:
         reader, writer = await rlestream.asyncio.open_connection(
             *server.sockets[0].getsockname(), ssl=tls[1], server_hostname="localhost"
         )
         writer.write(data)
+        assert await reader.readexactly(6) == b"thanks"
+        thanked.set()
         with pytest.raises(TruncatedError):
             await reader.read()
         writer.close()

@@ -8,6 +8,8 @@ from anyio.abc import ByteStream, SocketAttribute
 from anyio.lowlevel import checkpoint
 from anyio.streams.tls import TLSStream
 
+from ..support import TIMEOUT
+
 HANG = object()
 
 
@@ -67,7 +69,7 @@ async def connected(tls=None):
         ends[index] = await TLSStream.wrap(ends[index], **options)
 
     try:
-        with anyio.fail_after(30):
+        with anyio.fail_after(TIMEOUT):
             if tls:
                 async with anyio.create_task_group() as tasks:
                     tasks.start_soon(lambda: secure(1, ssl_context=tls[0], server_side=True))

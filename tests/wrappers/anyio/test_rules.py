@@ -24,7 +24,7 @@ from rlestream import (
 from rlestream._wrappers import closing
 
 from ...samples import runny
-from ...support import ASYNCIO_LOOPS, decode_chunks, needs_native
+from ...support import ASYNCIO_LOOPS, TIMEOUT, decode_chunks, needs_native
 from ..transports import HANG, Mock, read_all
 
 pytestmark = pytest.mark.anyio
@@ -359,7 +359,7 @@ async def test_one_huge_chunk_without_output_is_taken_in_steps():
 async def test_close_waits_for_the_peer_only_so_long(peer, monkeypatch):
     monkeypatch.setattr(closing, "_LINGER", 0.01)
     transport = type(peer)(peer.incoming)
-    with anyio.fail_after(10):
+    with anyio.fail_after(TIMEOUT):
         await RLEStream(transport).aclose()
     assert transport.closed and decode(transport.sent) == b""
 

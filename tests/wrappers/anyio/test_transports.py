@@ -24,7 +24,7 @@ from rlestream import (
 )
 
 from ...samples import noise, runny
-from ...support import linux_only
+from ...support import TIMEOUT, needs_path
 from ..transports import connected, read_all
 
 pytestmark = pytest.mark.anyio
@@ -67,6 +67,7 @@ async def test_an_abort_is_seen(security):
         await receiver.aclose()
 
 
+@pytest.mark.usefixtures("patient_close")
 @pytest.mark.parametrize("end_mark_after", [0, 0.1])
 async def test_the_peers_end_mark_costs_it_no_data(security, end_mark_after):
     reply = noise(4 << 20)
@@ -109,7 +110,7 @@ async def test_closing_after_the_peer_has_gone(security):
 
 async def test_two_peers_close_together_on_a_transport_with_no_buffer():
     (to_far, from_near), (to_near, from_far) = [anyio.create_memory_object_stream() for _ in "ab"]
-    with anyio.fail_after(10):
+    with anyio.fail_after(TIMEOUT):
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(RLEStream(StapledObjectStream(to_far, from_far)).aclose)
             tasks.start_soon(RLEStream(StapledObjectStream(to_near, from_near)).aclose)
@@ -142,6 +143,7 @@ async def test_closing_wakes_a_receiver(security):
         await stream.aclose()
 
 
+@pytest.mark.usefixtures("patient_close")
 async def test_a_waiting_receiver_does_not_cut_the_close_short(security):
     async def listen():
         with suppress(anyio.ClosedResourceError):
@@ -226,7 +228,7 @@ async def test_a_failure_closes_the_file_unfinished(tmp_path):
         decode(Path(file.name).read_bytes())
 
 
-@linux_only
+@needs_path("/dev/full")
 @pytest.mark.parametrize("buffering", [0, -1], ids=["unbuffered", "buffered"])
 @pytest.mark.parametrize("sender", [RLESendStream, RLEStream])
 async def test_a_full_disk_is_no_gone_peer(buffering, sender):

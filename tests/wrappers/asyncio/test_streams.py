@@ -2,6 +2,7 @@ import asyncio
 import socket
 import struct
 from contextlib import asynccontextmanager, nullcontext
+from pathlib import Path
 from unittest.mock import patch
 
 import anyio
@@ -9,9 +10,10 @@ import pytest
 
 import rlestream.asyncio
 from rlestream import CorruptError, RLEStream, TruncatedError, encode
+from rlestream._wrappers import closing
 
 from ...samples import noise, runny
-from ...support import ASYNCIO_LOOPS, windows_lacks
+from ...support import ASYNCIO_LOOPS, TIMEOUT, async_wait_until, needs
 from ..transports import read_all
 
 pytestmark = pytest.mark.anyio
@@ -40,7 +42,7 @@ async def serving(handler, start=rlestream.asyncio.start_server, **options):
         finally:
             done.set()
 
-    async with asyncio.timeout(30), await start(handle, "127.0.0.1", 0, **options) as server:
+    async with asyncio.timeout(TIMEOUT), await start(handle, "127.0.0.1", 0, **options) as server:
         yield server.sockets[0].getsockname()[1]
         await done.wait()
 
@@ -109,6 +111,7 @@ async def test_an_anyio_server_and_an_asyncio_client(contexts):
     assert received == [DATA]
 
 
+@pytest.mark.usefixtures("patient_close")
 @pytest.mark.parametrize("end_mark_after", [0, 0.1])
 async def test_the_peers_end_mark_costs_it_no_data(end_mark_after):
     reply = noise(4 << 20)
@@ -182,27 +185,30 @@ async def test_data_that_was_never_sent_is_reported(contexts, close_first):
             writer.close()
         await asyncio.sleep(0.1)
         go.set()
-        while not writer.transport.is_closing():
-            await asyncio.sleep(0.01)
+        await async_wait_until(writer.transport.is_closing)
         with pytest.raises(ConnectionError):
             await close(writer)
 
 
-async def test_a_slow_peer_gets_everything(tls):
-    """The peer pauses for longer than TLS may take to shut down, so that must not start early."""
-    shutdown_seconds = 4  # a busy machine needs this long to read what the sockets hold
+async def test_a_slow_peer_gets_everything(tls, monkeypatch):
+    """TLS may take only so long to shut down, so that must not start while data is unsent."""
+    monkeypatch.setattr(closing, "_LINGER_UNANNOUNCED", 0)
 
     async def dawdle(reader, writer):
-        await asyncio.sleep(shutdown_seconds + 1)
+        await go.wait()
         received.append(await reader.read())
         await close(writer)
 
-    received, data = [], noise(20 << 20)
+    received, data, go = [], noise(20 << 20), asyncio.Event()
     async with serving(dawdle, ssl=tls[0]) as port:
-        _, writer = await connect(port, tls[1], ssl_shutdown_timeout=shutdown_seconds)
+        _, writer = await connect(port, tls[1], ssl_shutdown_timeout=TIMEOUT)
         writer.write(data)
-        await close(writer)
-    assert received == [data]
+        writer.close()
+        await asyncio.sleep(0.1)  # a longer pause only gives the fault more time to show
+        has_begun_to_shut_down = writer.transport.is_closing()
+        go.set()
+        await writer.wait_closed()
+    assert received == [data] and not has_begun_to_shut_down
 
 
 @pytest.mark.parametrize("writes_late", [False, True], ids=["no late write", "late write"])
@@ -216,8 +222,7 @@ async def test_closing_after_the_peer_has_gone(contexts, writes_late):
     async with serving(reset, asyncio.start_server, ssl=contexts[0]) as port:
         _, writer = await connect(port, contexts[1])
         writer.write(b"sent")
-        while not writer.transport.is_closing():
-            await asyncio.sleep(0.01)
+        await async_wait_until(writer.transport.is_closing)
         if writes_late:
             writer.write(b"lost")
             with pytest.raises(ConnectionError):
@@ -228,6 +233,7 @@ async def test_closing_after_the_peer_has_gone(contexts, writes_late):
             await close(writer)
 
 
+@pytest.mark.usefixtures("patient_close")
 async def test_a_flood_during_close_is_dropped_and_costs_the_peer_nothing():
     async def talk_first(reader, writer):
         writer.write(noise(8 << 20))
@@ -332,14 +338,15 @@ async def test_input_that_is_always_at_hand_starves_nobody():
     assert task.cancelled() and 0 < len(received) < 100
 
 
-@windows_lacks("Unix sockets in asyncio")
-async def test_unix_sockets(tmp_path):
+@needs("asyncio.start_unix_server")
+async def test_unix_sockets(tmp_path, monkeypatch):
     async def echo(reader, writer):
         writer.write(await reader.read())
         await close(writer)
         done.set()
 
-    path, done = tmp_path / "s", asyncio.Event()
+    monkeypatch.chdir(tmp_path)  # a socket's whole path may have only about 100 bytes
+    path, done = Path("socket"), asyncio.Event()
     async with await rlestream.asyncio.start_unix_server(echo, path, method="best", backlog=5):
         reader, writer = await rlestream.asyncio.open_unix_connection(path, max_size=len(DATA))
         assert (type(reader), type(writer)) == (

@@ -10,7 +10,7 @@ import pytest
 
 from rlestream import TruncatedError, decode, encode, open_file
 
-from ...support import ASYNCIO_LOOPS, decode_chunks
+from ...support import ASYNCIO_LOOPS, TIMEOUT, decode_chunks
 
 pytestmark = pytest.mark.anyio
 
@@ -84,13 +84,13 @@ async def test_a_write_that_asyncio_abandons_leaves_the_file_unfinished():
     class Slow(io.BytesIO):
         def write(self, data):
             entered.set()
-            release.wait(10)
+            release.wait(TIMEOUT)
             return super().write(data)
 
     entered, release, inner = threading.Event(), threading.Event(), Slow()
     async with await open_file(inner, "wb") as file:
         writing = asyncio.create_task(file.write(bytes(2 << 20)))
-        await asyncio.to_thread(entered.wait, 10)
+        await asyncio.to_thread(entered.wait, TIMEOUT)
         writing.cancel()
         await asyncio.wait([writing])
         release.set()
@@ -106,14 +106,14 @@ async def test_a_read_that_asyncio_abandons_leaves_no_gap(way):
     class Slow(io.BytesIO):
         def read(self, size):
             entered.set()
-            release.wait(10)
+            release.wait(TIMEOUT)
             return super().read(size)
 
     entered, release = threading.Event(), threading.Event()
     async with await open_file(Slow(encode(TEXT.encode()))) as file:
         read = aiter(file).__anext__ if way == "lines" else getattr(file, way)
         reading = asyncio.create_task(read())
-        await asyncio.to_thread(entered.wait, 10)
+        await asyncio.to_thread(entered.wait, TIMEOUT)
         reading.cancel()
         await asyncio.wait([reading])
         release.set()
@@ -125,14 +125,14 @@ async def test_a_read_that_asyncio_abandons_leaves_no_gap(way):
 async def test_a_tell_that_asyncio_abandons_repeats_no_line():
     def stall():
         entered.set()
-        release.wait(10)
+        release.wait(TIMEOUT)
 
     entered, release = threading.Event(), threading.Event()
     async with await open_file(io.BytesIO(encode(TEXT.encode()))) as file:
         await anext(lines := aiter(file))
         with patch.object(file.wrapped, "tell", stall):
             telling = asyncio.create_task(file.tell())
-            await asyncio.to_thread(entered.wait, 10)
+            await asyncio.to_thread(entered.wait, TIMEOUT)
             telling.cancel()
             await asyncio.wait([telling])
             release.set()
@@ -190,14 +190,14 @@ async def test_a_flush_that_asyncio_abandons_breaks_the_file():
     class Slow(io.BytesIO):
         def write(self, data):
             entered.set()
-            release.wait(10)
+            release.wait(TIMEOUT)
             return super().write(data)
 
     entered, release = threading.Event(), threading.Event()
     async with await open_file(Slow(), "wb") as file:
         await file.write(b"held")
         flushing = asyncio.create_task(file.flush())
-        await asyncio.to_thread(entered.wait, 10)
+        await asyncio.to_thread(entered.wait, TIMEOUT)
         flushing.cancel()
         await asyncio.wait([flushing])
         release.set()

@@ -15,7 +15,7 @@ import rlestream
 from rlestream import TruncatedError, encode
 from rlestream._wrappers.files.file_objects import open_adapter
 
-from ...support import linux_only, needs_native, needs_nonblocking_pipes
+from ...support import needs_native, needs_nonblocking_pipes, needs_proc
 
 pytestmark = needs_native
 
@@ -151,7 +151,7 @@ def open_as_arrays_do(path, mode):
         pass
 
 
-@linux_only
+@needs_proc
 @pytest.mark.parametrize("mode", ["rb", "rt", "wb", "wt", "ab"])
 @pytest.mark.parametrize("use", [open_and_close, open_and_abort, open_as_arrays_do])
 def test_ctrl_c_at_any_call_leaks_no_descriptor(tmp_path, mode, use):

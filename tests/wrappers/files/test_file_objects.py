@@ -26,7 +26,7 @@ import rlestream
 from rlestream import TruncatedError, decode, encode
 
 from ...samples import prose
-from ...support import needs_nonblocking_pipes
+from ...support import TIMEOUT, needs_nonblocking_pipes
 
 TEXT = prose(40_000)
 
@@ -228,7 +228,7 @@ def test_an_open_file_cannot_be_copied():
 def test_sendall_on_a_socket_with_a_timeout():
     near, far = socket.socketpair()
     with near, far:
-        near.settimeout(10)
+        near.settimeout(TIMEOUT)
         with rlestream.open(SimpleNamespace(write=near.sendall, fileno=near.fileno), "wb") as file:
             file.write(b"data")
         assert decode(far.recv(100)) == b"data"

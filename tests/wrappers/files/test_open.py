@@ -14,7 +14,7 @@ import rlestream
 from rlestream import CorruptError, Decoder, TruncatedError, decode, encode
 
 from ...samples import runny
-from ...support import decode_chunks, linux_only
+from ...support import decode_chunks, needs_path
 
 DATA = runny(300_000)
 
@@ -196,7 +196,7 @@ def test_a_failed_write_is_never_finished():
         file.write(b"")
 
 
-@linux_only
+@needs_path("/dev/full")
 def test_a_full_disk_is_reported():
     file = rlestream.open("/dev/full", "wb")
     with pytest.raises(OSError, match="space"):

@@ -1,0 +1,13 @@
+"""Fixtures for the tests of streams and files."""
+
+import pytest
+
+from rlestream._wrappers import closing
+
+from ..support import TIMEOUT
+
+
+@pytest.fixture
+def patient_close(monkeypatch):
+    """Make a close that has half-closed wait for its peer, however busy the machine is."""
+    monkeypatch.setattr(closing, "_LINGER", TIMEOUT)
