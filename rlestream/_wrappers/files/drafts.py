@@ -8,7 +8,6 @@ import errno
 import os
 import stat
 import sys
-from contextlib import suppress
 from functools import partial
 from io import FileIO
 
@@ -21,6 +20,12 @@ ACCESS_LIST = "system.posix_acl_access"
 
 if sys.platform == "darwin":
     import fcntl
+
+#: The errors by which a file system says that it cannot do a kind of sync.
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
+#: The flags of fcopyfile(3) on macOS.
+_COPYFILE_ACL = 1 << 0
+_COPYFILE_XATTR = 1 << 2
 
 
 def new_draft_path(folder: str) -> str:
@@ -38,33 +43,39 @@ def create_draft(path: str, private: bool) -> FileIO:
 def sync_file(file: FileIO) -> None:
     """Return once the file's content would survive a loss of power."""
     if sys.platform == "darwin":  # where fsync leaves the data in the drive's cache
-        with suppress(OSError):  # not every file system can do more
+        try:
             fcntl.fcntl(file, fcntl.F_FULLFSYNC)
             return
+        except OSError as error:
+            if error.errno not in _CANNOT_SYNC:
+                raise
     os.fsync(file.fileno())
 
 
 def sync_name(path: str) -> None:
     """Make the name of a new or renamed file survive a loss of power, where the system can."""
+    if sys.platform == "win32":  # where Python cannot open a folder
+        return
     try:
         folder = os.open(os.path.dirname(path) or os.curdir, os.O_RDONLY)
-    except PermissionError:  # Windows opens no folder, and others may be unreadable
+    except (PermissionError, FileNotFoundError):  # it is unreadable, or has been moved since
         return
     try:
         os.fsync(folder)
     except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
+        if error.errno not in _CANNOT_SYNC:
             raise
     finally:
         os.close(folder)
 
 
 def copy_rights(model: str, draft: str) -> bool:
-    """Give a draft exactly the owner, group, mode and extended attributes of the file `model`.
+    """Give a draft the owner, group, mode, access list and extended attributes of the file `model`.
 
-    Return False if this user or this system cannot do that.
+    Return False if this user or this system cannot do that. On macOS, the draft also keeps the
+    entries of its access list that it inherited from its folder.
     """
-    if sys.platform == "win32":  # Python cannot read an access list there
+    if sys.platform != "linux" and sys.platform != "darwin":  # we cannot read an access list there
         return False
     wanted = os.stat(model)
     try:
@@ -72,11 +83,28 @@ def copy_rights(model: str, draft: str) -> bool:
         present = os.stat(draft)
         if (present.st_uid, present.st_gid) != (wanted.st_uid, wanted.st_gid):
             os.chown(draft, wanted.st_uid, wanted.st_gid)
-        _copy_extended_attributes(model, draft)
+        if sys.platform == "darwin":
+            _copy_attributes_on_macos(model, draft)
+        else:
+            _copy_extended_attributes(model, draft)
         os.chmod(draft, stat.S_IMODE(wanted.st_mode))
     except OSError:
         return False
     return True
+
+
+def _copy_attributes_on_macos(model: str, draft: str) -> None:
+    """Copy the access list and the extended attributes, for which Python has no call on macOS."""
+    try:
+        import ctypes  # it is slow to import, and some builds of Python lack it
+
+        fcopyfile = ctypes.CDLL(None, use_errno=True).fcopyfile
+    except (ImportError, AttributeError) as error:
+        raise OSError(errno.ENOTSUP, "fcopyfile is not available") from error
+    # Attributes can be set through a descriptor that is only open for reading.
+    with OwnedFile(model) as source, OwnedFile(draft) as target:
+        if fcopyfile(source.fileno(), target.fileno(), None, _COPYFILE_ACL | _COPYFILE_XATTR) < 0:
+            raise OSError(ctypes.get_errno(), "the attributes could not be copied", model)
 
 
 def _copy_extended_attributes(model: str, draft: str) -> None:
