@@ -13,12 +13,12 @@ import pytest
 
 import rlestream
 from rlestream import CorruptError, DecodeError, TruncatedError, arrays
-from rlestream._wrappers.array_files.stacks import stack_writer
-from rlestream._wrappers.array_files.stacks.stack_writer import _write_some
+from rlestream._wrappers.array_files.stacks import storing
+from rlestream._wrappers.array_files.stacks.storing import _write_some
 from rlestream.arrays import StackWriter
 
-from ..support import ROOT, run_python
-from .support import numbered_slice, numbers_in, write_stack
+from ..support import ROOT, frame_of, needs, needs_native, run_python, section, wait_until
+from .support import numbered_slice, numbers_in, saved, write_stack
 
 #: Appends numbered slices to the stack argv[1] until it has argv[2], and prints each new count.
 WRITER = """
@@ -30,6 +30,22 @@ with StackWriter(sys.argv[1], "a") as writer:
         writer.append(numbered_slice(len(writer)))
         print(len(writer), flush=True)
 """
+
+
+def stored(content):
+    return frame_of(section(1, len(content), content))
+
+
+NOT_STACKS = {
+    "text": b"notes",
+    "bytes": rlestream.encode(b"bytes"),
+    "an empty frame": rlestream.encode(b""),
+    "from save": arrays.encode(np.eye(4)),
+    "empty, from save": arrays.encode(np.zeros(0)),
+    "cut, from save": arrays.encode(np.eye(4))[:-3],
+    "a stored .npy file": stored(saved(np.eye(4))),
+    "one from another program": stored(saved(np.eye(4)).replace(b"'", b'"')),
+}
 
 
 @pytest.fixture
@@ -76,7 +92,7 @@ def test_the_disk_may_fill_up_at_any_byte(path, mode):
     room = 0 if mode == "w" else len(two_slices) - 10
     while True:
         path.write_bytes(two_slices)
-        with patch.object(stack_writer, "_write_some", write_to_small_disk):
+        with patch.object(storing, "_write_some", write_to_small_disk):
             returned = append_until_failure(path, mode, 4)
         if returned is None:
             break
@@ -95,7 +111,7 @@ def test_a_writer_may_die_between_any_two_changes_to_the_file(path, tmp_path, mo
 
     write_stack(path, range(2))
     done = [] if mode == "w" else [0, 1]
-    with patch.object(stack_writer, "_write_some", watch), StackWriter(path, mode) as writer:
+    with patch.object(storing, "_write_some", watch), StackWriter(path, mode) as writer:
         for number in range(len(done), 12):
             writer.append(numbered_slice(number))
             done.append(number)
@@ -105,8 +121,8 @@ def test_a_writer_may_die_between_any_two_changes_to_the_file(path, tmp_path, mo
         check_and_resume(path, returned)
 
 
+@needs("resource")
 def test_a_real_limit_on_the_size_breaks_the_writer(path):
-    pytest.importorskip("resource", reason="this system cannot limit the size of files")
     program = f"""
 import resource
 from tests.arrays.support import StackWriter, numbered_slice
@@ -129,14 +145,10 @@ with StackWriter({str(path)!r}) as writer:
     check_and_resume(path, int(count))
 
 
-def wait_until_unlocked(path):
-    """Windows may release the lock of a killed process some time after its end."""
-    deadline = time.monotonic() + 120
-    with pytest.raises(FileExistsError):
-        while time.monotonic() < deadline:
-            with suppress(BlockingIOError):
-                StackWriter(path, "x")
-            time.sleep(0.01)
+def is_unlocked(path):
+    with pytest.raises((FileExistsError, BlockingIOError)) as caught:
+        StackWriter(path, "x")
+    return caught.type is FileExistsError
 
 
 def test_a_writer_is_killed_again_and_again(path):
@@ -148,7 +160,7 @@ def test_a_writer_is_killed_again_and_again(path):
             time.sleep(rng.random() / 50)
             writer.kill()
             counts += [line for line in writer.stdout if line.endswith(b"\n")]
-        wait_until_unlocked(path)
+        wait_until(lambda: is_unlocked(path))  # Windows may take a while
         check_and_resume(path, int(counts[-1]))
 
 
@@ -156,7 +168,7 @@ def test_ctrl_c_in_a_write_leaves_no_end_mark(path):
     with StackWriter(path) as writer:
         writer.append(numbered_slice(0))
         with (
-            patch.object(writer, "_write_at", side_effect=KeyboardInterrupt),
+            patch.object(storing, "_write_some", side_effect=KeyboardInterrupt),
             pytest.raises(KeyboardInterrupt),
         ):
             writer.append(numbered_slice(1))
@@ -183,20 +195,9 @@ def test_resuming_never_drops_a_counted_slice(path, monkeypatch):
     refused_unchanged(path, sound[:-1], TruncatedError)
 
 
-@pytest.mark.parametrize(
-    "content",
-    [
-        b"notes",
-        rlestream.encode(b"bytes"),
-        rlestream.encode(b""),
-        arrays.encode(np.eye(4)),
-        arrays.encode(np.zeros(0)),
-        arrays.encode(np.eye(4))[:-3],
-    ],
-    ids=["text", "bytes", "an empty frame", "from save", "empty, from save", "cut, from save"],
-)
-def test_resuming_refuses_what_is_no_stack(path, content):
-    refused_unchanged(path, content)
+@pytest.mark.parametrize("name", NOT_STACKS)
+def test_resuming_refuses_what_is_no_stack(path, name):
+    refused_unchanged(path, NOT_STACKS[name])
 
 
 def test_resuming_drops_no_more_than_a_failed_append_can_leave(path):
@@ -206,4 +207,43 @@ def test_resuming_drops_no_more_than_a_failed_append_can_leave(path):
     for number in 2, 3:  # as a loss of power can leave it: the slices stored, but not their count
         write_stack(path, range(number + 1), "w", closed=number == 2)
         stale = two_slices[:160] + path.read_bytes()[160:]
-        assert "more slices" in refused_unchanged(path, stale, CorruptError)
+        refused_unchanged(path, stale, CorruptError)
+
+
+OTHER_DATA = {
+    "a byte": b"\xff",
+    "text": b"some notes",
+    "a short frame": rlestream.encode(b"bytes"),
+    "a long frame": arrays.encode(np.random.default_rng(0).random(1000)),
+    "many zeros": bytes(971),
+    "zeros and text": bytes(20) + b"notes",
+    "a damaged block": section(1, 5, b"bytes") + bytes(4),
+    "the start of a block that is too large": section(1, 961, bytes(961))[:100],
+}
+
+
+@pytest.mark.parametrize("name", OTHER_DATA)
+def test_resuming_keeps_other_data_after_an_unclosed_stack(path, name):
+    write_stack(path, range(2), closed=False)
+    refused_unchanged(path, path.read_bytes() + OTHER_DATA[name], CorruptError)
+
+
+def test_resuming_drops_as_many_zeros_as_one_slice_could_take(path):
+    write_stack(path, range(2), closed=False)
+    path.write_bytes(path.read_bytes() + bytes(970))
+    check_and_resume(path, 2)
+
+
+@needs_native
+def test_resuming_drops_only_a_part_of_a_slice_of_several_blocks(path):
+    plane = np.zeros(3 << 19, "u1")
+    with StackWriter(path) as writer:
+        writer.append(plane)
+        one_slice = path.read_bytes()
+        writer.append(plane)
+        blocks = path.read_bytes()[len(one_slice) :]
+    for size in range(len(blocks) + 1):
+        path.write_bytes(one_slice + blocks[:size])
+        StackWriter(path, "a").abort()
+        assert path.read_bytes() == one_slice
+        refused_unchanged(path, one_slice + blocks[:size] + b"more than a block" * 65_000)

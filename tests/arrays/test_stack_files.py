@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from statistics import median
 from unittest.mock import patch
 
@@ -21,11 +22,11 @@ import rlestream
 from rlestream import CorruptError, DecodeError, TruncatedError, _kernels, arrays
 from rlestream._wrappers.array_files.reading import block_index
 from rlestream._wrappers.array_files.reading.shared_file import SharedFile
-from rlestream._wrappers.files import drafts
+from rlestream._wrappers.array_files.stacks import storing
 from rlestream.arrays import StackWriter
 
 from .. import samples, spec_decoder
-from ..support import ROOT, needs_native, run_python
+from ..support import ROOT, needs_fork, needs_native, needs_renaming_open_files, run_python
 from .support import facts, in_c_order, numbered_slice, numbers_in, saved, write_stack
 from .test_round_trips import any_array
 
@@ -33,13 +34,6 @@ from .test_round_trips import any_array
 @pytest.fixture
 def path(tmp_path):
     return tmp_path / "stack.npy.rle"
-
-
-def rename_while_open(old, new):
-    try:
-        old.rename(new)
-    except PermissionError:
-        pytest.skip("this system cannot rename an open file, or its folder")
 
 
 @settings(max_examples=60)
@@ -115,6 +109,27 @@ def test_a_stack_with_no_slice_is_an_empty_array_and_can_grow(path):
         assert opened.refresh() and numbers_in(opened) == [7]
 
 
+@needs_native
+@pytest.mark.parametrize("count", [0, 2], ids=["first slice", "later slice"])
+def test_a_source_that_fails_part_way_leaves_the_stack_usable(path, tmp_path, count):
+    plane = samples.labels((2500, 2000)).astype("u1")
+    (tmp_path / "cut").write_bytes(arrays.encode(plane)[:-20])
+    with StackWriter(path) as writer, arrays.open(tmp_path / "cut") as cut:
+        for _ in range(count):
+            writer.append(plane)
+        before = path.read_bytes()
+        with pytest.raises(TruncatedError):
+            writer.append(cut)
+        assert path.read_bytes() == before
+        writer.append(plane)
+    assert np.array_equal(arrays.load(path), [plane] * (count + 1))
+
+
+def test_a_writer_with_no_slices_is_true(path):
+    with StackWriter(path) as writer:
+        assert writer and len(writer) == 0
+
+
 def test_the_modes(path):
     write_stack(path, [0, 1], "a")
     before = path.read_bytes()
@@ -170,30 +185,6 @@ def test_only_close_writes_the_end_mark(path, way, count):
     assert len(arrays.load(path)) == count
 
 
-def test_sync_stores_the_file_and_its_name(path):
-    with (
-        StackWriter(path) as writer,
-        patch.object(drafts, "sync_file", wraps=drafts.sync_file) as sync_file,
-        patch.object(drafts, "sync_name", wraps=drafts.sync_name) as sync_name,
-    ):
-        for number in range(2):
-            writer.append(numbered_slice(number))
-            writer.sync()
-    assert sync_file.call_count == 2 and sync_name.call_count == 1
-    assert path.samefile(sync_name.call_args.args[0])
-
-
-def test_a_failed_sync_leaves_no_end_mark(path):
-    with (
-        StackWriter(path) as writer,
-        patch.object(drafts, "sync_file", side_effect=OSError("failed")),
-        pytest.raises(OSError, match="failed"),
-    ):
-        writer.sync()
-    with pytest.raises(TruncatedError):
-        arrays.load(path)
-
-
 @pytest.mark.parametrize("mode", "xwa")
 def test_a_second_writer_changes_nothing(path, mode):
     program = f"from rlestream import arrays; arrays.StackWriter({str(path)!r}, {mode!r})"
@@ -210,7 +201,7 @@ def test_a_second_writer_changes_nothing(path, mode):
     StackWriter(path, "a").close()
 
 
-@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
+@needs_fork
 def test_a_forked_child_writes_nothing_and_keeps_no_lock(path):
     program = f"""
 import os, sys
@@ -351,9 +342,10 @@ def test_no_read_gives_a_slice_of_the_stack_that_came_after(path):
                 opened[index]
 
 
+@needs_renaming_open_files
 def test_a_stack_may_be_moved_but_not_swapped(path, tmp_path):
     with StackWriter(path) as writer, arrays.open(path) as opened:
-        rename_while_open(path, tmp_path / "moved")
+        path.rename(tmp_path / "moved")
         writer.append(numbered_slice(0))
         assert not opened.refresh() and len(opened) == 1
         write_stack(path, range(3))
@@ -435,3 +427,23 @@ def test_a_writer_keeps_nothing_for_each_slice(path):
         kept, _ = tracemalloc.get_traced_memory()
         tracemalloc.stop()
     assert kept < 10_000
+
+
+@needs_native
+@pytest.mark.parametrize("failure", [None, OSError], ids=["closed", "after a failed write"])
+def test_a_closed_writer_keeps_no_working_memory(path, failure):
+    plane = samples.labels((1500, 1100))
+    writer = StackWriter(path)
+    writer.append(plane)
+    tracemalloc.start()
+    with (
+        patch.object(storing, "write_at", wraps=storing.write_at, side_effect=failure) as write,
+        suppress(OSError),
+        writer,
+    ):
+        writer.append(plane)
+    write.reset_mock()
+    gc.collect()
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert kept < 100_000

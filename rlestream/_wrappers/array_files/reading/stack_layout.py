@@ -196,6 +196,8 @@ def is_unfinished_start(file: SharedFile) -> bool:
     if not _starts_like_a_stack(start):
         return False
     _, npy_size, _ = unpack_header(start[HEADER_SIZE:_NPY_AT])
+    if len(start) >= _NPY_AT + npy.PREFIX_SIZE and npy_size != _size_of_npy_header(start):
+        return False  # the block holds more than a header, as when a `.npy` file is compressed
     first_frame_size = _NPY_AT + npy_size + _TRAILER_SIZE
     size = first_frame_size + len(FRAME_HEADER)
     start = file.read_at(0, size)
@@ -203,6 +205,14 @@ def is_unfinished_start(file: SharedFile) -> bool:
         return False
     _, has_count, rest = start.rpartition(_BEFORE_COUNT)
     return not has_count or b"0,".startswith(rest[:2])
+
+
+def _size_of_npy_header(start: bytes) -> int | None:
+    """Return the size that the `.npy` header in a file's `start` gives itself, if it has one."""
+    try:
+        return npy.size_of_header(start[_NPY_AT : _NPY_AT + npy.PREFIX_SIZE])
+    except ValueError:
+        return None
 
 
 def _starts_like_a_stack(start: bytes) -> bool:

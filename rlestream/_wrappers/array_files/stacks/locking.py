@@ -1,8 +1,12 @@
-"""The lock that keeps out a second writer. It stops no reader, and dies with its process."""
+"""The lock that keeps out a second writer. It dies with its process.
+
+It stops no reader, except on an SMB share that is mounted on Linux (see flock(2)).
+"""
 
 import errno
 import os
 import sys
+import time
 import warnings
 from contextlib import suppress
 from io import FileIO
@@ -10,6 +14,8 @@ from weakref import WeakSet
 
 #: What the systems say when another holds the lock.
 _HELD = (errno.EWOULDBLOCK, errno.EACCES)
+#: `check_not_locked` holds a lock for a moment. These are the pauses before each try to get one.
+_PAUSES = (0, 0.001, 0.01, 0.1)
 
 #: The files that this process has locked.
 _locked: WeakSet[FileIO] = WeakSet()
@@ -34,12 +40,19 @@ if sys.platform == "win32":
         if not function(handle, offset_low, offset_high, 1, 0):
             raise ctypes.WinError(ctypes.get_last_error())
 
+    def _take_lock_for_probe(file: FileIO) -> None:
+        _set_lock(file, True)
+
 else:
     import fcntl
 
     def _set_lock(file: FileIO, held: bool) -> None:
         # Not lockf, whose lock ends when the process closes any descriptor of the file.
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB if held else fcntl.LOCK_UN)
+
+    def _take_lock_for_probe(file: FileIO) -> None:
+        # On NFS, only a file that is open for writing can have an exclusive lock.
+        fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
 
     def _close_inherited_files() -> None:
         """A forked child shares its parent's locks, and would keep them if the parent died."""
@@ -53,14 +66,34 @@ else:
 def lock(file: FileIO) -> None:
     """Take the lock, or raise BlockingIOError. Warn if the file system has no locks."""
     _locked.add(file)
+    for pause in _PAUSES:
+        if pause:
+            time.sleep(pause)
+        try:
+            _set_lock(file, True)
+        except OSError as error:
+            if error.errno in _HELD:
+                continue
+            message = f"cannot lock {file.name!r}, so nothing keeps a second writer out: {error}"
+            warnings.warn(message, RuntimeWarning, stacklevel=4)
+        return
+    raise _another_writer(file)
+
+
+def check_not_locked(file: FileIO) -> None:
+    """Raise BlockingIOError if a writer holds the lock. Then close `file`, which is only read."""
+    _locked.add(file)
     try:
-        _set_lock(file, True)
+        _take_lock_for_probe(file)
     except OSError as error:
         if error.errno in _HELD:
-            message = "another StackWriter has this file open"
-            raise BlockingIOError(errno.EWOULDBLOCK, message, file.name) from None
-        message = f"cannot lock {file.name!r}, so nothing keeps a second writer out: {error}"
-        warnings.warn(message, RuntimeWarning, stacklevel=4)
+            raise _another_writer(file) from None
+    finally:
+        unlock_and_close(file)
+
+
+def _another_writer(file: FileIO) -> BlockingIOError:
+    return BlockingIOError(errno.EWOULDBLOCK, "another StackWriter has this file open", file.name)
 
 
 def unlock_and_close(file: FileIO) -> None:

@@ -5,11 +5,9 @@ counted slice is complete, and at most one more has been begun.
 """
 
 import errno
-import io
 import os
-import stat
-import sys
 import warnings
+from collections.abc import Iterable
 from contextlib import suppress
 from threading import RLock
 from typing import Literal, NoReturn, Self, Unpack
@@ -20,13 +18,14 @@ from ...._common.buffers import LazyBytes
 from ...._common.options import EncodeOptions, one_of
 from ...._formats.base import SeekPoint
 from ...._formats.npy import sending
+from ...._kernels.layout import CHECKSUM_SIZE
 from ...._machines.array_encoding import ArrayEncodingMachine
 from ...files import drafts
 from ...files.base import AbortsOnException
-from ...files.file_objects import OwnedFile
 from ..reading.shared_file import PathName
 from ..reading.stack_layout import StackLayout, layout_before_first_slice
-from . import locking
+from . import locking, storing
+from .opening import open_and_lock
 from .resuming import find_progress
 
 
@@ -63,17 +62,16 @@ class StackWriter(AbortsOnException):
         self._lock = RLock()
         self._count = 0
         self._broken = False
+        self._has_sync_failed = False
         self._is_name_synced = False
-        self._file = _open_and_lock(path, mode)
+        self._file = open_and_lock(path, mode)
         try:
             progress = find_progress(self._file) if mode == "a" else None
             if progress:
-                self._file.truncate(progress.end.offset)
                 self._count = progress.slice_count
-                self._go_on_from(progress.end, progress.layout)
+                self._cut_back_to(progress.end, progress.layout)
             else:
-                self._file.truncate(0)
-                self._start(layout_before_first_slice())
+                self._start_afresh()
         except BaseException:
             self.abort()
             raise
@@ -102,9 +100,9 @@ class StackWriter(AbortsOnException):
             else:
                 pieces = machine.steps(array, flush=True)  # which refuses an unsuitable array
                 self._broken = True
-                for piece in pieces:
-                    self._write_blocks(piece)
-            self._write_at(self._count_offset, self._layout.from_count_on(self._count + 1))
+                self._write_slice(pieces)
+            new_count = self._layout.from_count_on(self._count + 1)
+            storing.write_at(self._file, self._count_offset, new_count)
             self._count += 1
             self._broken = False
 
@@ -112,19 +110,23 @@ class StackWriter(AbortsOnException):
         """Return once all slices so far would survive a loss of power.
 
         Raises:
-            OSError: The system could not store them.
+            OSError: The system could not store them, now or in an earlier call.
             ValueError: The writer is closed.
         """
         self._check_process()
         with self._lock:
+            self._check_open()
+            self._check_no_sync_failed()
             try:
                 drafts.sync_file(self._file)
+                if not self._is_name_synced:
+                    storing.sync_name(self._file, self._path)
+                    self._is_name_synced = True
             except OSError:
-                self._broken = True  # the system may have dropped what it could not write
+                # The system may drop what it could not write, and report that only once.
+                self._has_sync_failed = True
+                self._broken = True
                 raise
-            if not self._is_name_synced:
-                drafts.sync_name(self._path)
-                self._is_name_synced = True
 
     def close(self) -> None:
         """Write the end mark, unless a write has failed, and close. Closing again does nothing.
@@ -147,10 +149,17 @@ class StackWriter(AbortsOnException):
         if self._is_inherited:
             return
         with self._lock:
-            locking.unlock_and_close(self._file)
+            try:
+                locking.unlock_and_close(self._file)
+            finally:
+                self._machine.reset()  # which frees the buffers of a slice that was cut short
 
     def __len__(self) -> int:
         return self._count
+
+    def __bool__(self) -> bool:
+        """A writer is true even while it has no slices, as a file is."""
+        return True
 
     def __enter__(self) -> Self:
         return self
@@ -175,10 +184,19 @@ class StackWriter(AbortsOnException):
                 "this StackWriter belongs to the process that opened it, not to a fork"
             )
 
-    def _check_usable(self) -> None:
+    def _check_open(self) -> None:
         if self._file.closed:
             raise ValueError("I/O operation on closed file")
+
+    def _check_no_sync_failed(self) -> None:
+        if self._has_sync_failed:
+            message = "an earlier sync failed, so slices may be lost; copy them to a new stack"
+            raise OSError(errno.EIO, message, self._path)
+
+    def _check_usable(self) -> None:
+        self._check_open()
         if self._broken:
+            self._check_no_sync_failed()
             message = 'an earlier write failed; close this writer, and go on in mode "a"'
             raise OSError(errno.EIO, message, self._path)
 
@@ -191,13 +209,47 @@ class StackWriter(AbortsOnException):
         pieces = self._machine.steps(converted, flush=True)
         self._broken = True
         self._start(layout)
-        for piece in pieces:
+        self._write_slice(pieces)
+
+    def _write_slice(self, pieces: Iterable[bytes]) -> None:
+        """Write a slice's blocks. If its source fails part-way, take them back, and stay usable."""
+        start = self._end
+        remaining = iter(pieces)
+        while True:
+            try:
+                piece = next(remaining, None)
+            except Exception:
+                self._take_back_from(start)
+                self._broken = False
+                raise
+            if piece is None:
+                return
             self._write_blocks(piece)
+
+    def _take_back_from(self, offset: int) -> None:
+        """Remove the blocks of the slice that was begun at `offset`."""
+        if not self._count:
+            self._start_afresh()
+            return
+        self._file.seek(offset - CHECKSUM_SIZE)
+        chain = int.from_bytes(self._file.read(CHECKSUM_SIZE), "little")
+        end = SeekPoint(self._layout.end_of_slices(self._count), offset, chain)
+        self._cut_back_to(end, self._layout)
+
+    def _start_afresh(self) -> None:
+        """Make the file a stack whose shape and dtype are not known yet."""
+        self._file.truncate(0)
+        self._start(layout_before_first_slice())
+
+    def _cut_back_to(self, end: SeekPoint, layout: StackLayout) -> None:
+        """Remove all that follows the point `end`, and go on from there."""
+        self._file.truncate(end.offset)
+        self._go_on_from(end, layout)
 
     def _start(self, layout: StackLayout) -> None:
         """Write the header of a stack with no slices, over any shorter one."""
         try:
-            self._write_at(0, layout.empty_file())
+            storing.write_at(self._file, 0, layout.empty_file())
         except OSError:
             # The first frame alone would pass for a complete file, so leave no part of it.
             with suppress(OSError):
@@ -214,58 +266,5 @@ class StackWriter(AbortsOnException):
         self._machine.continue_stack(end.chain, layout.slice_header)
 
     def _write_blocks(self, blocks: bytes) -> None:
-        self._write_at(self._end, blocks)
+        storing.write_at(self._file, self._end, blocks)
         self._end += len(blocks)
-
-    def _write_at(self, offset: int, data: bytes) -> None:
-        written = _write_some(self._file, data, offset)
-        while written < len(data):
-            written += _write_some(self._file, data[written:], offset + written)
-
-
-def _write_some(file: io.FileIO, data: bytes, offset: int) -> int:
-    """Write at `offset`, and return how many bytes the system has accepted."""
-    if sys.platform == "win32":
-        file.seek(offset)
-        return file.write(data)
-    return os.pwrite(file.fileno(), data, offset)  # which saves a call to the system
-
-
-def _open_and_lock(path: PathName, mode: str) -> io.FileIO:
-    """Open the file for reading and writing, and lock it, without changing what it holds."""
-    name = os.fspath(path)
-    if mode == "x":
-        try:
-            file = OwnedFile(name, "x+")
-        except FileExistsError:
-            _check_not_locked(name)
-            raise
-    else:
-        if not os.path.exists(name):
-            OwnedFile(name, "a").close()
-        file = OwnedFile(name, "r+")  # in mode "a+", every write would go to the end
-    try:
-        if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
-            raise io.UnsupportedOperation(
-                "a stack needs a regular file, since its count is rewritten"
-            )
-        locking.lock(file)
-        if mode == "x" and file.seek(0, io.SEEK_END):  # another writer came and went meanwhile
-            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), name)
-    except BaseException:
-        file.close()
-        raise
-    return file
-
-
-def _check_not_locked(name: str | bytes) -> None:
-    """Raise BlockingIOError if a writer has the file open."""
-    if not os.path.isfile(name):
-        return
-    try:
-        file = OwnedFile(name)
-    except OSError:
-        return
-    with file:
-        locking.lock(file)
-        locking.unlock_and_close(file)
