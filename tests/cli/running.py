@@ -5,6 +5,7 @@ import sysconfig
 from pathlib import Path
 
 from ..samples import runny
+from ..support import TIMEOUT
 
 COMMAND = Path(sysconfig.get_path("scripts"), "rlestream")
 DATA = runny(100_000)
@@ -12,8 +13,13 @@ PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subproce
 
 
 def run(*arguments, status=0, input=b"", **options):
+    """Return the output, or the one line of a failure.
+
+    `input` goes through a pipe, and any pause in that ends a block. So a test that compares
+    compressed bytes must name a file.
+    """
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-    result = subprocess.run([COMMAND, *arguments], input=input, timeout=60, **options)
+    result = subprocess.run([COMMAND, *arguments], input=input, timeout=TIMEOUT, **options)
     assert result.returncode == status, result.stderr
     assert len(result.stderr.splitlines()) == (status > 0), result.stderr
     return result.stderr.decode() if status else result.stdout

@@ -15,12 +15,17 @@ from rlestream import Decoder, decode, encode
 
 from ..samples import masks, noise
 from ..support import (
+    HAS_HOLES,
     IS_WINDOWS,
-    linux_only,
+    TIMEOUT,
+    needs,
+    needs_hard_links,
     needs_native,
+    needs_path,
+    needs_program,
     needs_symlinks,
     run_python,
-    windows_lacks,
+    wait_until,
 )
 from .running import COMMAND, DATA, PIPES, files, run
 
@@ -51,17 +56,17 @@ def test_standard_streams_and_named_outputs():
     assert files()["data"] == DATA
 
 
-@windows_lacks("/dev/stdout")
+@needs_path("/dev/stdout")
 def test_a_name_for_standard_output():
     assert decode(run("data", "-o", "/dev/stdout")) == DATA
 
 
 def test_row_bytes_reaches_the_frame():
     mask = masks(1, 200)
-    rowless = run("--method", "best", "--row-bytes", "0", input=mask)
-    assert (
-        rowless == encode(mask, method="best", row_bytes=0) != run("--method", "best", input=mask)
-    )
+    Path("mask").write_bytes(mask)
+    rowless = run("-c", "--method", "best", "--row-bytes", "0", "mask")
+    assert rowless == encode(mask, method="best", row_bytes=0)
+    assert rowless != run("-c", "--method", "best", "mask")
 
 
 def test_words_after_two_dashes_are_names():
@@ -108,7 +113,9 @@ FAILURES = {
     ),
     "an output that exists": ("data -o cut.rle", "cut.rle: already exists; use -f"),
     "the input as the output": ("data -o data -f", "data: the output is the input"),
-    "a hard link to the input": ("data -o twin -f", "twin: the output is the input"),
+    "a hard link to the input": pytest.param(
+        "data -o twin -f", "twin: the output is the input", marks=needs_hard_links
+    ),
     "a symbolic link to the input": pytest.param(
         "data -o link -f", "link: the output is the input", marks=needs_symlinks
     ),
@@ -126,7 +133,7 @@ FAILURES = {
     "over the limit": ("-d cut.rle --max-size 1K", "larger than --max-size 1024"),
     "part of a pixel": ("data --format tga --item-size 3", "data: the input ends inside a pixel"),
     "a full disk": pytest.param(
-        "data -o /dev/full --rm", "/dev/full: No space left", marks=linux_only
+        "data -o /dev/full --rm", "/dev/full: No space left", marks=needs_path("/dev/full")
     ),
 }
 
@@ -134,7 +141,8 @@ FAILURES = {
 @pytest.mark.parametrize(("arguments", "message"), FAILURES.values(), ids=FAILURES)
 def test_a_failure_is_one_line_and_changes_nothing(arguments, message):
     Path("folder").mkdir()
-    os.link("data", "twin")
+    if "twin" in arguments:
+        os.link("data", "twin")
     if "link" in arguments:
         os.symlink("data", "link")
     Path("cut.rle").write_bytes(encode(DATA)[:-1])
@@ -179,7 +187,7 @@ def test_other_files_still_get_done():
     assert decode(files()["data.rle"]) == DATA
 
 
-@linux_only
+@needs_path("/dev/full")
 def test_a_disk_that_fills_up():
     import resource
 
@@ -202,8 +210,14 @@ def test_a_closed_pipe():
     os.close(into)
 
 
-@windows_lacks("these signals")
-@pytest.mark.parametrize("name", SIGNALS.split())
+def the_output_is_open():
+    return len(os.listdir()) == 2
+
+
+@needs("resource")
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=needs(f"signal.SIG{name}")) for name in SIGNALS.split()]
+)
 def test_a_signal_leaves_nothing(name):
     import resource
 
@@ -216,9 +230,9 @@ def test_a_signal_leaves_nothing(name):
     with subprocess.Popen([COMMAND, "-o", "out"], preexec_fn=heed, **PIPES) as process:
         process.stdin.write(DATA)
         process.stdin.flush()
-        assert len(files()) == 2  # the pipe holds less than that, so the output is open by now
+        wait_until(the_output_is_open)
         process.send_signal(number)
-        assert (process.wait(30), process.stderr.read()) == (-number, b"")
+        assert (process.wait(TIMEOUT), process.stderr.read()) == (-number, b"")
     assert files() == {"data": DATA}
 
 
@@ -226,21 +240,22 @@ def test_a_file_that_appears_meanwhile_is_kept():
     with subprocess.Popen([COMMAND, "-o", "out"], **PIPES) as process:
         process.stdin.write(DATA)
         process.stdin.flush()
+        wait_until(the_output_is_open)
         Path("out").write_bytes(b"mine")
-        assert b"already exists" in process.communicate(timeout=30)[1]
+        assert b"already exists" in process.communicate(timeout=TIMEOUT)[1]
     assert files() == {"data": DATA, "out": b"mine"}
 
 
 @pytest.mark.parametrize("pause", [None, 0.005], ids=["pausing", "trickling"])
 def test_a_pipeline_stays_live(pause):
     with subprocess.Popen([COMMAND], bufsize=0, **PIPES) as process:
-        deadline = time.monotonic() + 30
+        deadline = time.monotonic() + TIMEOUT
         with ThreadPoolExecutor() as threads, process.stdin:
             first = threads.submit(process.stdout.read, 1 << 16)
             while not first.done():
                 assert time.monotonic() < deadline
                 process.stdin.write(b"line\n")
-                wait([first], pause or 30)
+                wait([first], pause or TIMEOUT)
         assert Decoder().feed(first.result()).startswith(b"line\n")
         process.stdout.read()
 
@@ -248,13 +263,13 @@ def test_a_pipeline_stays_live(pause):
 def test_a_busy_pipe_is_not_flushed_after_each_read():
     script = (
         "import sys; from rlestream._cli import commands, main\n"
-        "commands._FLUSH_DELAY = 60; sys.exit(main())"
+        "commands._FLUSH_DELAY = 3600; sys.exit(main())"
     )
     run_python("-c", script, "-o", "out", input="a" * (3 << 20))
     assert files()["out"] == encode(b"a" * (3 << 20))
 
 
-@windows_lacks("openpty")
+@needs("os.openpty")
 def test_binary_data_is_kept_from_a_terminal():
     Path("data.rle").write_bytes(encode(DATA))
     Path("short").write_bytes(b"aaa")
@@ -274,17 +289,20 @@ def test_zeros_become_holes():
     data = bytes(5 << 20) + DATA + bytes((9 << 20) + 5)
     run("-d", "-o", "sparse", input=encode(data))
     assert Path("sparse").read_bytes() == data
-    assert IS_WINDOWS or os.stat("sparse").st_blocks * 512 < 1 << 20
+    assert not HAS_HOLES or os.stat("sparse").st_blocks * 512 < 1 << 20
     assert run("-c", "sparse") == encode(data)
 
 
-@windows_lacks("GNU tar")
+@needs_program("tar")
 @pytest.mark.parametrize("flags", ["--method best", "-9"], ids=["a method", "a level"])
-def test_tar(flags):
-    program = f"{COMMAND} {flags}"
-    subprocess.run(["tar", "-I", program, "-cf", "all.tar.rle", "data"], check=True)
+def test_tar(flags, monkeypatch):
+    def tar(program, *arguments):
+        subprocess.run(["tar", "--use-compress-program", program, *arguments], check=True)
+
+    monkeypatch.setenv("PATH", str(COMMAND.parent), prepend=os.pathsep)
+    tar(f"rlestream {flags}", "-cf", "all.tar.rle", "data")
     os.remove("data")
-    subprocess.run(["tar", "-I", program, "-xf", "all.tar.rle"], check=True)
+    tar(f"rlestream -d {flags}", "-xf", "all.tar.rle")  # GNU tar adds a second -d
     assert files()["data"] == DATA
 
 

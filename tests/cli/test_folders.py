@@ -8,7 +8,7 @@ import pytest
 
 from rlestream import encode
 
-from ..support import IS_WINDOWS, needs_symlinks, run_python, windows_lacks
+from ..support import IS_WINDOWS, needs, needs_symlinks, run_python
 from .running import DATA, files, run
 
 
@@ -46,7 +46,7 @@ def test_links_are_not_followed():
     assert files() == {"data": DATA, "top": False}
 
 
-@windows_lacks("pipes within folders")
+@needs("os.mkfifo")
 def test_pipes_are_neither_read_nor_written():
     os.mkfifo("pipe")
     run("-r", ".")
@@ -90,6 +90,8 @@ def test_a_draft_is_skipped_but_no_coded_file_is():
 @pytest.fixture
 def nest():
     """Nests folders, and removes them again: pytest's own clean-up recurses."""
+    if not hasattr(os, "pathconf"):
+        pytest.skip("only Unix lets a working folder be this deep")
 
     def make(name, depth):
         for _ in range(depth):
@@ -104,14 +106,14 @@ def nest():
         yield make
 
 
-@windows_lacks("a working folder of over 260 characters")
 def test_a_tree_deeper_than_pythons_stack(nest, tmp_path):
+    if os.pathconf(".", "PC_PATH_MAX") < 4096:
+        pytest.skip("this system allows no path that is long enough")
     nest("d", 1100)
     there_and_back(tmp_path, 2)
     assert files() == {"file": b"deep"}
 
 
-@windows_lacks("a working folder of over 260 characters")
 def test_a_path_too_long_for_the_system_is_reported(nest, tmp_path):
     nest("d" * 200, 25)
     for flags in "-r", "-tr", "-dr":

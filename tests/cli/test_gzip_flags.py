@@ -22,7 +22,7 @@ LEVELS = {
 
 @pytest.mark.parametrize(("flags", "options"), LEVELS.items(), ids=LEVELS)
 def test_levels(flags, options):
-    coded = run(*flags.split(), input=DATA)
+    coded = run(*flags.split(), "-c", "data")
     assert coded == encode(DATA, **options)
     assert run("-d", *flags.split(), input=coded) == DATA
 

@@ -11,11 +11,16 @@ from rlestream import decode, encode
 from rlestream._cli.inputs import Input
 
 from ..samples import noise
-from ..support import linux_only, needs_native, needs_symlinks, run_python, windows_lacks
+from ..support import (
+    linux_only,
+    needs_modes,
+    needs_native,
+    needs_path,
+    needs_root,
+    needs_symlinks,
+    run_python,
+)
 from .running import COMMAND, DATA, files, run
-
-needs_modes = windows_lacks("modes and a umask")
-needs_dev_fd = windows_lacks("names for open files")
 
 
 def mode_of(name):
@@ -71,7 +76,8 @@ def test_an_output_from_standard_input_follows_the_umask(name, mode, umask):
     assert mode_of("out") == 0o666 & ~umask
 
 
-@needs_dev_fd
+@needs_path("/dev/fd")
+@needs_symlinks
 def test_a_name_for_an_open_file_is_never_removed():
     os.symlink("/dev/stdin", "link")
     with open("data", "rb") as source:
@@ -115,7 +121,7 @@ def test_a_mask_is_not_taken_for_the_groups_rights():
     assert (mode_of("data"), mode_of("data.rle")) == (0o660, 0o600)
 
 
-@pytest.mark.skipif(os.name != "posix" or os.geteuid(), reason="it needs root, to act as a user")
+@needs_root
 @pytest.mark.parametrize(
     ("mode", "expected"),
     [(0o640, 0o600), (0o604, 0o600), (0o664, 0o644)],
@@ -153,7 +159,7 @@ def test_a_link_is_followed_only_by_force(target_exists):
     assert os.path.islink("link") and files()["target"] == encode(DATA)
 
 
-@needs_dev_fd
+@needs_path("/dev/fd")
 def test_a_descriptor_is_written_in_place():
     with open("log", "ab", 0) as log:
         log.write(b"head")

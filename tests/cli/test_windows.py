@@ -10,7 +10,7 @@ import pytest
 from rlestream import encode
 from rlestream._cli.read_ahead import ReadAhead
 
-from ..support import IS_WINDOWS, run_python, windows_only, wine_lacks
+from ..support import IS_WINDOWS, TIMEOUT, run_python, windows_only, wine_lacks
 from .running import COMMAND, DATA, files, run
 
 
@@ -100,7 +100,7 @@ def test_reading_ahead():
     os.close(out)
     assert not ahead.is_ready(0)
     os.write(into, b"abc")
-    assert ahead.is_ready(30) and ahead.read(2) == b"ab"
+    assert ahead.is_ready(TIMEOUT) and ahead.read(2) == b"ab"
     assert ahead.is_ready(0) and ahead.read(2) == b"c"
     os.close(into)
     assert ahead.read(2) == ahead.read(2) == b""
