@@ -9,6 +9,7 @@ from .._common.buffers import Buffer, as_bytes
 from .._common.errors import DecodeError
 from .._formats import base
 from .._formats.base import LARGEST_PIECE, UNLIMITED, Reader, SeekPoint
+from .._formats.frame.reader import FrameReader
 from .base import CopyableMachine, broken_error
 
 
@@ -222,3 +223,14 @@ class DecodingMachine(CopyableMachine):
             self._held = b""
             return b""
         return b"".join(pieces)
+
+
+class FrameDecodingMachine(DecodingMachine):
+    """Decodes the frame, which alone can hold arrays."""
+
+    reader: FrameReader
+
+    @property
+    def offset(self) -> int:
+        """Where the input's last block that was read ends."""
+        return self.reader.offset

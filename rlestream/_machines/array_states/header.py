@@ -1,0 +1,67 @@
+"""The state before each array or stack."""
+
+from ..._common.errors import CorruptError, TruncatedError
+from ..._formats import npy
+from .base import Content
+
+
+class HeaderState:
+    """Gathers and parses a header. One object serves all the headers of a stream."""
+
+    def __init__(self) -> None:
+        #: What has come of the next header, and how much of it is known to be needed.
+        self._gathered = b""
+        self._size = npy.PREFIX_SIZE
+        #: The last header, as bytes and parsed.
+        self._last: tuple[bytes, npy.Header] | None = None
+
+    def read(self, content: Content, input_limit: int) -> npy.Header | None:
+        """Take what has come of the next header. Return it if that is all of it."""
+        if self._last and not self._gathered:
+            last_bytes, last_header = self._last
+            if _take_block_if_equal(content, last_bytes, input_limit):
+                return last_header
+        return self._gather(content, input_limit)
+
+    def _gather(self, content: Content, input_limit: int) -> npy.Header | None:
+        """Add what has come of the header, and parse and return it once it is whole."""
+        while piece := content.read(self._size - len(self._gathered), input_limit):
+            self._gathered += piece
+            if len(self._gathered) < self._size:
+                continue
+            try:
+                if self._size == npy.PREFIX_SIZE:
+                    self._size = npy.size_of_header(self._gathered)
+                    continue
+                header = npy.read_header(self._gathered)
+            except ValueError as error:
+                raise CorruptError(str(error), content.offset) from None
+            self._last = self._gathered, header
+            self._gathered = b""
+            self._size = npy.PREFIX_SIZE
+            return header
+        return None
+
+    def check_end(self, content: Content) -> None:
+        """Raise if the content, which has ended, has left a header incomplete."""
+        if not npy.can_start_header(self._gathered):
+            raise CorruptError(npy.NO_ARRAY, content.offset)
+        if self._gathered:
+            raise TruncatedError(npy.CUT_ARRAY, content.offset)
+
+
+def _take_block_if_equal(content: Content, expected: bytes, input_limit: int) -> bool:
+    """Take the next block if it holds just `expected`, and return whether it does.
+
+    In a feed, most headers repeat the last one. This takes one read where gathering takes two,
+    which saves about 5 µs for each array.
+    """
+    room = bytearray(len(expected))
+    size = content.read_into(memoryview(room), 1, input_limit)
+    if not size:
+        return False
+    block = bytes(room[:size])
+    if block != expected:
+        content.put_back(block)
+        return False
+    return True
