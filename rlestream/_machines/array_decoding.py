@@ -67,17 +67,21 @@ class ArrayDecodingMachine(CopyableMachine):
     machine returns to the first. A `DecodeError` in any state becomes the fault, and is final.
     """
 
-    eof = False
     slice_size = FrameReader.slice_size
 
     def __init__(
-        self, max_size: int | None, threads: int = 1, out: NDArray[Any] | None = None
+        self,
+        max_size: int | None,
+        threads: int = 1,
+        out: NDArray[Any] | None = None,
+        multi_frame: bool = True,
     ) -> None:
         super().__init__()
         self._max_size = limit_for(max_size, out)
         self._out = out
+        self._multi_frame = multi_frame
         self._accepts_stacks = True
-        self._content = FrameDecodingMachine(partial(FrameReader, threads=threads))
+        self._content = FrameDecodingMachine(partial(FrameReader, multi_frame, threads=threads))
         self._headers = HeaderState()
         #: The state that reads an array or a stack, or None while a header is due.
         self._data: DataState | None = None
@@ -94,12 +98,23 @@ class ArrayDecodingMachine(CopyableMachine):
         return super().replacement()
 
     def _new_like_this(self) -> Self:
-        return type(self)(self._max_size)
+        return type(self)(self._max_size, multi_frame=self._multi_frame)
 
     @property
     def needs_input(self) -> bool:
         """Whether there is nothing to return or raise until more input comes."""
         return self._content.needs_input and not (self._fault or self._broken)
+
+    @property
+    def eof(self) -> bool:
+        """Whether the only frame is over, and all of its arrays have been returned."""
+        is_between_arrays = not self._data and not self._headers.has_begun
+        return self._content.eof and is_between_arrays and not (self._fault or self._broken)
+
+    @property
+    def unused_data(self) -> bytes:
+        """The input that came after the end of the stream."""
+        return self._content.unused_data if self.eof else b""
 
     @property
     def delivered(self) -> int:
@@ -227,7 +242,14 @@ class ArrayDecodingMachine(CopyableMachine):
         return result
 
     def _advance(self, limit: int, input_limit: int) -> Arrived:
-        """Do the work of `read`: take a header if one is due, and then what follows it."""
+        """Do the work of `read`."""
+        arrived = self._advance_state(limit, input_limit)
+        if not arrived and self._content.eof:
+            self._check_end()
+        return arrived
+
+    def _advance_state(self, limit: int, input_limit: int) -> Arrived:
+        """Take a header if one is due, and then what follows it."""
         if not self._data:
             header = self._read_header(input_limit)
             if not header:

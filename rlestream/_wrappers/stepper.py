@@ -33,6 +33,8 @@ class _Source(Protocol[_Piece]):
     def eof(self) -> bool: ...
     @property
     def delivered(self) -> int: ...
+    @property
+    def unused_data(self) -> bytes: ...
     def take_quickly(self, chunk: bytes, limit: int, /) -> _Piece | None: ...
     def put(self, chunk: Buffer, /) -> None: ...
     def read(self, limit: int, input_limit: int, /) -> _Piece: ...
@@ -65,6 +67,11 @@ class Stepper(Generic[_Piece]):
     def finished(self) -> bool:
         """Whether the stream is complete, and all of its output has been returned."""
         return self._end_is_checked or self._machine.eof
+
+    @property
+    def unused_data(self) -> bytes:
+        """The input that came after the end of the stream."""
+        return self._machine.unused_data
 
     def claim_checkpoint(self) -> bool:
         """Return whether an async reader must let other tasks run now. If so, restart the count.
@@ -132,11 +139,6 @@ class ByteStepper(Stepper[bytes]):
         """Async callers set `cooperative`, so that each step parses less input and ends sooner."""
         machine = DecodingMachine(find_format(format).prepare_reader(options))
         super().__init__(machine, machine.slice_size if cooperative else LARGEST_PIECE)
-
-    @property
-    def unused_data(self) -> bytes:
-        """The input that came after the end of the stream."""
-        return self._machine.unused_data
 
     @one_thread_at_a_time
     def step_into(self, room: memoryview | None, limit: int) -> int:

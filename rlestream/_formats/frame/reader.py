@@ -33,6 +33,7 @@ class FrameReader(Reader):
         self, multi_frame: bool = True, max_size: int | None = None, threads: int = 1
     ) -> None:
         super().__init__(None, max_size)
+        self._multi_frame = multi_frame
         #: Whether the stream ends with the current frame.
         self._one_frame = not multi_frame
         self._threads = threads
@@ -87,8 +88,9 @@ class FrameReader(Reader):
 
     def go_on_to_next_frame(self) -> None:
         """Undo `stop_after_this_frame`, even once the frame has ended."""
-        self._one_frame = False
-        self.ended = False
+        if self._multi_frame:
+            self._one_frame = False
+            self.ended = False
 
     def read(self, data: memoryview, goal: int) -> tuple[bytes, int]:
         used = self._gather(data) if self._missing else 0

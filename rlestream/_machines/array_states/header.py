@@ -15,6 +15,11 @@ class HeaderState:
         #: The last header, as bytes and parsed.
         self._last: tuple[bytes, npy.Header] | None = None
 
+    @property
+    def has_begun(self) -> bool:
+        """Whether a part of the next header has come."""
+        return bool(self._gathered)
+
     def read(self, content: Content, input_limit: int) -> npy.Header | None:
         """Take what has come of the next header. Return it if that is all of it."""
         if self._last and not self._gathered:
