@@ -23,7 +23,15 @@ from rlestream._machines import encoding
 from rlestream._wrappers.array_files.reading import slicing
 
 from .. import samples
-from ..support import cut, linux_only, needs_native, run_python, windows_lacks
+from ..support import (
+    cut,
+    needs_fork,
+    needs_native,
+    needs_proc,
+    needs_renaming_open_files,
+    needs_replacing_mapped_files,
+    run_python,
+)
 from .support import facts, saved
 from .test_round_trips import any_array
 
@@ -280,14 +288,14 @@ def test_saving_over_the_source(path):
     assert path.read_bytes() == cut_short and os.listdir(path.parent) == [path.name]
 
 
-@windows_lacks("a way to rename an open file")
+@needs_renaming_open_files
 def test_saving_over_a_source_that_was_renamed(path):
     with arrays.open(path) as opened:
         arrays.save(moved := path.replace(path.with_name("moved")), opened)
     assert np.array_equal(arrays.load(moved), VOLUME)
 
 
-@windows_lacks("a way to replace an open file")
+@needs_renaming_open_files
 def test_saving_over_the_archive_that_holds_the_source(path):
     with zipfile.ZipFile(path, "w") as archive:
         archive.writestr("volume", arrays.encode(VOLUME))
@@ -296,7 +304,7 @@ def test_saving_over_the_archive_that_holds_the_source(path):
     assert np.array_equal(arrays.load(path), VOLUME)
 
 
-@windows_lacks("a way to replace a mapped file")
+@needs_replacing_mapped_files
 @pytest.mark.parametrize(
     "view",
     [
@@ -380,7 +388,7 @@ def test_threads_share_it(path, as_object):
         assert len([*pool.map(read_all_over, [opened] * 4, range(4))]) == 4
 
 
-@windows_lacks("fork")
+@needs_fork
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_forked_workers_and_threads_read_at_once(path):
     with arrays.open(path) as opened, ThreadPoolExecutor(2) as pool:
@@ -441,7 +449,7 @@ def test_np_load_reads_one_array_after_another_from_a_pipe(size):
                 file.seek(*target)
 
 
-@linux_only
+@needs_proc
 @pytest.mark.parametrize(
     "call",
     [

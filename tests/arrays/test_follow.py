@@ -1,6 +1,8 @@
 """`follow` yields every slice exactly once, whatever happens to the writer."""
 
+import itertools
 import os
+import subprocess
 import sys
 import threading
 from contextlib import aclosing
@@ -15,7 +17,7 @@ from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 from rlestream._wrappers.array_files.stacks import following
 from rlestream.arrays import StackWriter, follow
 
-from ..support import ROOT, linux_only, wine_lacks
+from ..support import ROOT, TIMEOUT, async_wait_until, needs_proc, wine_lacks
 from .support import numbered_slice, numbers_in, write_stack
 from .test_stack_crashes import WRITER
 
@@ -28,16 +30,10 @@ def path(tmp_path):
 
 
 async def gather(path, into, **options):
-    with anyio.fail_after(100):
+    with anyio.fail_after(TIMEOUT):
         async for each in follow(path, interval=0.001, **options):
             into.append(each)
     return into
-
-
-async def until(condition):
-    with anyio.fail_after(100):
-        while not condition():
-            await anyio.sleep(0.001)
 
 
 @pytest.mark.parametrize("start", [0, 5, 600, 601], ids=lambda start: f"from {start}")
@@ -54,7 +50,7 @@ async def test_it_waits_through_an_empty_file_and_an_aborted_writer(path):
         for numbers in [], [], [0], [], [1, 2]:
             await anyio.sleep(0.01)
             write_stack(path, numbers, "a", closed=False)
-        await until(lambda: len(arrived) == 3)
+        await async_wait_until(lambda: len(arrived) == 3)
         write_stack(path, [3], "a")
     assert numbers_in(arrived) == [0, 1, 2, 3]
 
@@ -68,13 +64,15 @@ async def test_every_slice_comes_once_across_a_kill_and_a_restart(path):
         tasks.start_soon(gather, path, arrived)
         for _ in range(2):
             wanted = len(arrived) + 300
-            writer = await anyio.open_process([*command, "1000000"], stdout=-3, cwd=ROOT)
+            writer = await anyio.open_process(
+                [*command, "1000000"], stdout=subprocess.DEVNULL, cwd=ROOT
+            )
             async with writer:
-                await until(lambda wanted=wanted: len(arrived) > wanted)
+                await async_wait_until(lambda wanted=wanted: len(arrived) > wanted)
                 writer.kill()
             with arrays.open(path) as opened:
                 count = len(opened)
-            await until(lambda count=count: len(arrived) == count)
+            await async_wait_until(lambda count=count: len(arrived) == count)
         await anyio.run_process([*command, str(count + 50)], cwd=ROOT)
     assert numbers_in(arrived) == list(range(count + 50))
 
@@ -82,12 +80,12 @@ async def test_every_slice_comes_once_across_a_kill_and_a_restart(path):
 async def test_cancelling_loses_nothing(path):
     write_stack(path, range(300), closed=False)
     arrived = []
-    async with aclosing(follow(path, interval=1000)) as slices:
-        for attempt in range(100_000):
-            with anyio.move_on_after(attempt % 20 / 1000):
-                arrived.append(await anext(slices))
-            if len(arrived) == 300:
-                break
+    async with aclosing(follow(path, interval=0.05)) as slices:
+        timeouts = itertools.cycle(range(20))
+        with anyio.fail_after(TIMEOUT):
+            while len(arrived) < 300:
+                with anyio.move_on_after(next(timeouts) / 1000):
+                    arrived.append(await anext(slices))
         with anyio.move_on_after(0.02) as waiting:
             await anext(slices)
         write_stack(path, [300], "a")
@@ -102,14 +100,14 @@ async def test_a_slow_disk_blocks_neither_the_loop_nor_a_cancellation(path):
 
     def slow_read_at(*arguments):
         is_reading.set()
-        assert may_go_on.wait(100)
+        assert may_go_on.wait(TIMEOUT)
         return read_at(*arguments)
 
     slices = follow(path)
     with patch.object(SharedFile, "read_at", slow_read_at):
         async with anyio.create_task_group() as tasks:
             tasks.start_soon(slices.__anext__)
-            await until(is_reading.is_set)
+            await async_wait_until(is_reading.is_set)
             with pytest.raises(anyio.BusyResourceError):
                 await anext(slices)
             tasks.cancel_scope.cancel()
@@ -125,7 +123,7 @@ async def test_timeouts_during_a_slow_read_start_no_more_reads_and_keep_its_resu
 
     def slow_read_batch(source, start):
         starts.append(start)
-        assert may_go_on.wait(100)
+        assert may_go_on.wait(TIMEOUT)
         return read_batch(source, start)
 
     slices = follow(path)
@@ -192,7 +190,7 @@ async def test_mistakes_are_errors(path):
         await gather(path, [])
 
 
-@linux_only
+@needs_proc
 async def test_the_file_is_closed_at_the_end_and_by_aclose(path):
     def is_open():
         links = [f"/proc/self/fd/{name}" for name in os.listdir("/proc/self/fd")]

@@ -21,11 +21,16 @@ from rlestream import TruncatedError, arrays
 from rlestream._wrappers.array_files import overlap, saving
 from rlestream._wrappers.files.drafts import ACCESS_LIST
 
-from ..support import IS_WINDOWS, linux_only, needs_symlinks, windows_lacks
+from ..support import (
+    needs,
+    needs_hard_links,
+    needs_replacing_mapped_files,
+    needs_root,
+    needs_symlinks,
+)
 from .support import numbers_in, saved, write_stack
 
 ARRAY = np.arange(90_000, dtype="u4").reshape(300, 300) // 50
-as_root = pytest.mark.skipif(IS_WINDOWS or os.geteuid(), reason="only root can act as another user")
 
 
 @pytest.fixture
@@ -67,7 +72,7 @@ ELSEWHERE = [
 ]
 OWN_FILE = pytest.param(arrays.open, id="this file")
 OWN_MAP = pytest.param(
-    mapped_from_this_file, id="a map of this file", marks=windows_lacks("replacing a mapped file")
+    mapped_from_this_file, id="a map of this file", marks=needs_replacing_mapped_files
 )
 
 
@@ -90,7 +95,7 @@ def as_another_user():
         os.seteuid(0)
 
 
-@linux_only
+@needs("os.setxattr")
 @pytest.mark.parametrize("has_list", [False, True], ids=["mode", "access list"])
 @pytest.mark.parametrize("source", [*ELSEWHERE, OWN_FILE, OWN_MAP])
 def test_the_owner_the_group_and_the_rights_stay(path, source, has_list):
@@ -114,6 +119,7 @@ def test_the_owner_the_group_and_the_rights_stay(path, source, has_list):
     assert np.array_equal(array, ARRAY)
 
 
+@needs_hard_links
 @pytest.mark.parametrize("source", ELSEWHERE)
 def test_other_names_of_the_file_see_the_new_array(path, source):
     os.link(path, link := path.with_name("link"))
@@ -129,7 +135,7 @@ def test_a_symbolic_link_stays(path):
     assert link.is_symlink() and path.read_bytes() == arrays.encode(ARRAY, method="huffman")
 
 
-@as_root
+@needs_root
 @pytest.mark.parametrize("folder_mode", [0o555, 0o777], ids=["closed folder", "another's file"])
 @pytest.mark.parametrize("source", [*ELSEWHERE, OWN_FILE, OWN_MAP])
 def test_a_file_that_may_be_written_but_not_replaced(source, folder_mode):
@@ -149,7 +155,7 @@ def test_a_file_that_may_be_written_but_not_replaced(source, folder_mode):
         assert path.stat().st_uid == 0 and os.listdir(folder) == [path.name]
 
 
-@windows_lacks("replacing a mapped file")
+@needs_replacing_mapped_files
 def test_a_map_of_the_file_is_recognised_without_linux(path):
     array = mapped_from_this_file(path)
     with patch.object(overlap, "_mapped_inode", return_value=None):

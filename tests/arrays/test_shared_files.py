@@ -20,7 +20,7 @@ from rlestream._wrappers.array_files.reading import snapshot
 from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 
 from .. import samples
-from ..support import needs_native, windows_lacks
+from ..support import TIMEOUT, needs, needs_native
 from ..wrappers.transports import Mock
 from .support import decode_all, facts, in_c_order, numbers_in, write_stack
 
@@ -29,7 +29,7 @@ pytestmark = needs_native
 STRESS_READS = int(os.environ.get("RLESTREAM_STRESS_READS", 5000))
 
 
-@windows_lacks("pread")
+@needs("os.pread")
 @pytest.mark.parametrize("is_known", [True, False], ids=["one read", "several reads"])
 def test_a_read_that_close_overtakes_keeps_its_own_file(tmp_path, is_known):
     for value in 1, 2:
@@ -44,7 +44,7 @@ def test_a_read_that_close_overtakes_keeps_its_own_file(tmp_path, is_known):
         if threading.current_thread() is not threading.main_thread():
             descriptors.append(descriptor)
             is_reading.set()
-            assert may_go_on.wait(100)
+            assert may_go_on.wait(TIMEOUT)
         return pread(descriptor, *rest)
 
     with patch.object(os, "pread", late_pread), ThreadPoolExecutor(1) as pool:
@@ -52,7 +52,7 @@ def test_a_read_that_close_overtakes_keeps_its_own_file(tmp_path, is_known):
             if is_known:
                 first[3]
             plane = pool.submit(first.__getitem__, 3)
-            assert is_reading.wait(100)
+            assert is_reading.wait(TIMEOUT)
         with arrays.open(tmp_path / "2"):
             may_go_on.set()
             if is_known:
@@ -88,6 +88,8 @@ def test_threads_read_close_and_reopen_files_of_equal_shape(tmp_path):
                 outcomes["closed"] += 1
             if rng.random() < 0.2:
                 opened.close()
+                with pytest.raises(ValueError, match="closed file"):
+                    opened[index]
                 value = rng.randrange(4)
                 current[0] = value, arrays.open(tmp_path / str(value))
         return outcomes
@@ -96,7 +98,6 @@ def test_threads_read_close_and_reopen_files_of_equal_shape(tmp_path):
         outcomes = sum(pool.map(work, range(4)), Counter())
     current[0][1].close()
     print(dict(outcomes))
-    assert outcomes["closed"]
 
 
 @pytest.mark.parametrize("kind", ["saved", "stack"])
