@@ -86,6 +86,9 @@ class BuildKernels(build_ext):
     def build_extension(self, ext):
         self.remove_earlier_builds(ext)
         stamp = f"-DSTAMP={self.distribution.get_version()}_{stamp_sources()}"
+        if not target and self.compiler.compiler_type == "msvc":
+            # Left to itself, setuptools would fail too, but would advise installing MSVC.
+            raise CompileError("MSVC cannot compile the kernels, and zig cannot serve this Python")
         if not target:
             ext.extra_compile_args.append(stamp)
             super().build_extension(ext)

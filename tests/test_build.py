@@ -23,7 +23,14 @@ with open({log!r}, "a") as log:
 if {fails}:
     sys.exit(1)
 for flag in {{"-o", "-l"}} & set(words):
-    Path(words[words.index(flag) + 1]).write_text({name!r})
+    # On macOS, setuptools looks for a header in each extension, and fails if it is too short.
+    Path(words[words.index(flag) + 1]).write_text({name!r}.ljust(64))
+"""
+# Python may name its compiler by an absolute path, which an empty PATH would not hide.
+HIDE_PYTHONS_COMPILER = """
+import sysconfig
+if sysconfig.get_config_var("CC"):
+    sysconfig.get_config_vars().update(CC="cc", LDSHARED="cc -shared")
 """
 ASK = "from setuptools import build_meta as b; print(b.get_requires_for_build_wheel())"
 BUILD = "from setuptools import build_meta as b; b.build_wheel('dist')"
@@ -50,6 +57,7 @@ class Clone:
         return path
 
     def run(self, script, check=True):
+        script = HIDE_PYTHONS_COMPILER + script
         return run_python("-c", script, cwd=self.folder, env=self.env, check=check)
 
     def asks_for_zig(self):
@@ -61,7 +69,8 @@ class Clone:
         [path] = self.folder.glob("dist/*.whl")
         with zipfile.ZipFile(path) as wheel:
             names = [name for name in wheel.namelist() if "_native" in name]
-            return path.name, {os.path.basename(name): wheel.read(name).decode() for name in names}
+            makers = {os.path.basename(name): wheel.read(name).decode().strip() for name in names}
+        return path.name, makers
 
     def last_call(self):
         return json.loads(self.log.read_text().splitlines()[-1])
@@ -109,6 +118,15 @@ def test_a_compiler_that_works_spares_the_download(clone, name):
     assert clone.build()[1] == {EXTENSION: name}
 
 
+def test_msvc_is_not_tried_where_zig_cannot_build(clone):
+    """zig serves neither a free-threaded Python nor the 32-bit one that is played here."""
+    (clone.folder / "setup.cfg").write_text("[build_ext]\ncompiler = msvc")
+    result = clone.run(f"import sys; sys.maxsize = 2**31 - 1; {BUILD}")
+    assert "MSVC cannot compile the kernels" in result.stderr
+    assert list(clone.folder.glob("dist/*.whl"))
+
+
+@pytest.mark.skipif(IS_WINDOWS and IS_FREE_THREADED, reason="nothing can build the kernels here")
 def test_a_given_compiler_is_used(clone):
     clone.stand_in("ziglang.py")
     words = sys.executable, clone.stand_in("my cc.py")
