@@ -50,7 +50,7 @@ windows_only = pytest.mark.skipif(not IS_WINDOWS, reason="only Windows behaves s
 
 IS_FREE_THREADED = bool(sysconfig.get_config_var("Py_GIL_DISABLED"))
 
-ZARR_IS_MISSING = "Zarr is not installed; its numcodecs has no wheel for Python 3.15"
+ZARR_IS_MISSING = "Zarr is not installed; its numcodecs has no wheel for some Pythons and systems"
 needs_zarr = pytest.mark.skipif(not find_spec("zarr"), reason=ZARR_IS_MISSING)
 
 

@@ -4,9 +4,9 @@ import os
 
 import pytest
 
-from .support import linux_only, needs_native, run_python
+from .support import needs_native, needs_proc, run_python
 
-pytestmark = [linux_only, needs_native]
+pytestmark = [needs_native, needs_proc]
 
 UNDER_ONE_GIB = """
 import itertools, resource, rlestream

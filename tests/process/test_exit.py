@@ -1,17 +1,15 @@
 """What works in the middle of a program works at its end, and a forked child spoils nothing."""
 
 import gc
-import os
 import random
 
 import pytest
 
 import rlestream
 
-from ..support import needs_native, run_python
+from ..support import needs_fork, needs_native, run_python
 
 pytestmark = needs_native
-forks = pytest.mark.skipif(not hasattr(os, "fork"), reason="this system cannot fork")
 
 WORK = """
 import atexit, io, os, threading, rlestream
@@ -227,7 +225,7 @@ def test_machines_work_in_the_finalizer_of_a_cycle():
     assert outputs == [frame, b"held"]
 
 
-@forks
+@needs_fork
 @pytest.mark.parametrize(
     "child",
     ["sys.exit()", "file.close(); sys.exit()", "del file; os._exit(0)", "file.tell(); sys.exit()"],
@@ -248,7 +246,7 @@ with rlestream.open("out.rle", {mode!r}, {format!r}) as file:
     assert rlestream.decode((tmp_path / "out.rle").read_bytes(), format) == b"aaaa, before, after"
 
 
-@forks
+@needs_fork
 def test_a_child_that_writes_takes_the_file_over(tmp_path):
     program = """
 import os, rlestream

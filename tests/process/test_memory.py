@@ -8,9 +8,12 @@ import pytest
 from rlestream import Decoder, Encoder
 
 from .. import samples
-from ..support import ROOT, cut, linux_only, needs_native, run_python
+from ..support import ROOT, cut, needs_native, needs_proc, run_python
 
-pytestmark = [linux_only, needs_native]
+pytestmark = needs_native
+needs_glibc = pytest.mark.skipif(
+    platform.libc_ver()[0] != "glibc", reason="it is about glibc's allocator"
+)
 
 SIZES = """
 import resource
@@ -21,6 +24,7 @@ def mebibytes(field):
 """
 
 
+@needs_proc
 def test_what_the_program_frees_goes_back():
     def kept(work):
         program = f"""{SIZES}
@@ -36,6 +40,7 @@ print(mebibytes(1) - before)
     assert kept(work) < kept("") + 32
 
 
+@needs_proc
 def test_a_tight_limit_leaves_room_for_a_message():
     program = f"""{SIZES}
 resource.setrlimit(resource.RLIMIT_AS, (mebibytes(0) + 14 << 20,) * 2)
@@ -45,7 +50,7 @@ print(rlestream.decode(rlestream.encode(b"hello", method="best")))
     assert run_python("-c", program).stdout.strip() == "b'hello'"
 
 
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is about glibc's allocator")
+@needs_glibc
 def test_repeated_calls_get_no_fresh_pages():
     program = """
 import random, resource, rlestream
@@ -58,7 +63,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
     assert int(run_python("-c", program).stdout) < 20
 
 
-@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="it is about glibc's allocator")
+@needs_glibc
 def test_a_busy_encoder_gets_no_fresh_pages_where_large_blocks_always_are():
     program = """
 import resource, rlestream

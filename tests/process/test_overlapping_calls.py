@@ -22,7 +22,7 @@ from rlestream._machines import array_encoding, decoding
 from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 from rlestream.arrays import ArrayDecoder, ArrayEncoder
 
-from ..support import IS_FREE_THREADED
+from ..support import IS_FREE_THREADED, TIMEOUT
 
 DATA = bytes(range(200)) * 500
 MASK = np.tri(60, 40, dtype="u1")
@@ -38,7 +38,7 @@ class Call(threading.Thread):
         self.has_stopped = threading.Event()
         self.may_go_on = threading.Event()
         self.start()
-        assert self.has_stopped.wait(60)
+        assert self.has_stopped.wait(TIMEOUT)
 
     def run(self):
         # A shared reader may also lose its place in the file, and then finds no valid block.
@@ -48,7 +48,7 @@ class Call(threading.Thread):
 
     def finish(self):
         self.may_go_on.set()
-        self.join(60)
+        self.join(TIMEOUT)
         assert not self.is_alive()
         return self.result
 
@@ -73,7 +73,7 @@ def pause_after(monkeypatch):
             call = threading.current_thread()
             if isinstance(call, Call):
                 call.has_stopped.set()
-                call.may_go_on.wait(60)
+                call.may_go_on.wait(TIMEOUT)
             in_use.remove(self)
             return result
 

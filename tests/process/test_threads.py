@@ -4,6 +4,7 @@ import _thread
 import dis
 import itertools
 import os
+import pickle
 import sys
 import threading
 import time
@@ -13,9 +14,11 @@ from unittest.mock import Mock
 import pytest
 
 from rlestream import _kernels, decode, decode_into, encode
-from rlestream._formats.frame.threads import run_in_threads
+from rlestream._formats.frame.threads import _Helper, run_in_threads
 
-from ..support import IS_FREE_THREADED, ROOT, needs_native, run_python
+from .. import samples
+from ..formats.worst_blocks import WORST_BLOCKS
+from ..support import IS_FREE_THREADED, ROOT, TIMEOUT, frame_of, needs_native, run_python
 from . import races
 
 pytestmark = needs_native
@@ -62,7 +65,7 @@ def test_a_job_that_fails_in_another_thread_is_done_again():
         if threading.get_ident() != caller:
             has_failed.set()
             raise MemoryError
-        assert has_failed.wait(30)
+        assert has_failed.wait(TIMEOUT)
         return number
 
     caller = threading.get_ident()
@@ -73,23 +76,30 @@ def test_a_job_that_fails_in_another_thread_is_done_again():
 
 
 @pytest.mark.parametrize("interrupts", [1, 3], ids=["once", "three times"])
-def test_no_job_runs_on_after_ctrl_c(interrupts):
+def test_no_job_runs_on_after_ctrl_c(monkeypatch, interrupts):
+    """The helper's job can end only once the caller has gone back to waiting for it."""
+
     def job():
         if threading.get_ident() == caller:
-            assert has_begun.wait(30)
+            assert has_begun.wait(TIMEOUT)
             return
         has_begun.set()
-        for _ in range(interrupts):
-            time.sleep(0.02)
-            _thread.interrupt_main()
-        time.sleep(0.02)
+        may_end.wait(TIMEOUT)
         done.append(True)
+
+    def interrupted_wait(helper):
+        if next(waits) < interrupts:
+            raise KeyboardInterrupt
+        may_end.set()
+        wait(helper)
 
     caller = threading.get_ident()
     has_begun = threading.Event()
+    may_end = threading.Event()
     done = []
-    if caller != threading.main_thread().ident:
-        pytest.skip("only the main thread gets Ctrl-C")
+    waits = itertools.count()
+    wait = _Helper.wait
+    monkeypatch.setattr(_Helper, "wait", interrupted_wait)
     with pytest.raises(KeyboardInterrupt):
         run_in_threads([job, job], 2, bool)
     assert done
@@ -97,16 +107,22 @@ def test_no_job_runs_on_after_ctrl_c(interrupts):
 
 CTRL_C_ON_A_HELPER = """
 import signal, threading, time
-from rlestream._formats.frame.threads import run_in_threads
+from rlestream._formats.frame.threads import _Helper, run_in_threads
 
 def job():
     if threading.get_ident() == caller:
-        return has_begun.wait(30)
+        return has_begun.wait()
     has_begun.set()
-    time.sleep(0.1)
+    while not waits:
+        time.sleep(0.001)
     signal.raise_signal(signal.SIGINT)
-    time.sleep(0.1)
 
+def recorded_wait(helper, wait=_Helper.wait):
+    waits.append(helper)
+    wait(helper)
+
+waits = []
+_Helper.wait = recorded_wait
 signal.signal(signal.SIGINT, signal.default_int_handler)
 caller = threading.get_ident()
 has_begun = threading.Event()
@@ -134,11 +150,11 @@ def interrupt_after_instructions(count):
 
     def job():
         if threading.get_ident() == caller:
-            assert has_begun.wait(30)
+            assert has_begun.wait(TIMEOUT)
             return
         running.append(True)
         has_begun.set()
-        time.sleep(0.003)
+        time.sleep(0.003)  # a caller that failed to wait would return meanwhile
         running.pop()
 
     def trace(frame, event, argument):
@@ -195,17 +211,12 @@ def test_threads_that_work_at_once(name):
 
 
 SMALL_STACK = """
-import threading, rlestream
+import pickle, sys, threading, rlestream
 from rlestream import coco, huffman
-from tests import samples
-from tests.formats.worst_blocks import WORST_BLOCKS
-from tests.support import frame_of
 from typing import get_args
 
-frames = [frame_of(build(70_000)) for build in WORST_BLOCKS.values()]
-inputs = samples.scan(200), samples.screen(4, 150), samples.masks(1), samples.prose(70_000)
-inputs += samples.terrain().astype(">u4").tobytes(), samples.labels().astype("u8").tobytes()
-mask = samples.labels() % 2
+with open(sys.argv[1], "rb") as file:
+    frames, inputs, mask = pickle.load(file)
 
 def work():
     assert all(len(rlestream.decode(frame)) == 70_000 for frame in frames)
@@ -229,7 +240,13 @@ threading.Thread(target=work).start()
 """
 
 
-@pytest.mark.parametrize("name", _kernels.available[:-1])
-def test_every_kernel_runs_on_the_smallest_stack(name):
-    result = run_python("-c", SMALL_STACK, env={"RLESTREAM_BACKEND": name}, cwd=ROOT)
-    assert result.stdout.split() == ["done"], result.stderr
+def test_every_kernel_runs_on_the_smallest_stack(tmp_path):
+    frames = [frame_of(build(70_000)) for build in WORST_BLOCKS.values()]
+    inputs = samples.scan(200), samples.screen(4, 150), samples.masks(1), samples.prose(70_000)
+    inputs += samples.terrain().astype(">u4").tobytes(), samples.labels().astype("u8").tobytes()
+    mask = samples.labels() % 2
+    work = tmp_path / "work"
+    work.write_bytes(pickle.dumps((frames, inputs, mask)))
+    for name in _kernels.available[:-1]:
+        result = run_python("-c", SMALL_STACK, work, env={"RLESTREAM_BACKEND": name})
+        assert result.stdout.split() == ["done"], (name, result.stderr)
