@@ -1,15 +1,22 @@
+import os
 import re
+from pathlib import Path
 
 import pytest
 
 from .support import ROOT, needs_zarr, run_python
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+# .ci/full puts the manuals of earlier releases in this folder, to run their programs instead.
+OLD_MANUALS = os.environ.get("RLESTREAM_MANUALS")
+PAGES_TO_RUN = sorted(Path(OLD_MANUALS).rglob("*.md")) if OLD_MANUALS else PAGES
+
 EXAMPLES = [
     pytest.param(
         code, id=f"{page.stem}-{number}", marks=[needs_zarr] if "import zarr" in code else []
     )
-    for page in PAGES
+    for page in PAGES_TO_RUN
     for number, code in enumerate(
         re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
     )
