@@ -5,14 +5,14 @@ import io
 import os
 from typing import Any, Literal, TypeAlias, Unpack, overload
 
-from ..._common.options import DecodeOptions, EncodeOptions, FormatName, Options
+from ..._common.options import DecodeCallOptions, EncodeCallOptions, FormatName
 from ..._formats import find_format
 from ..._machines.encoding import EncodingMachine
 from ..stepper import ByteStepper
 from . import at_exit
 from .appending import prepare_append
 from .cursor import Cursor
-from .file_objects import File, FileAdapter, OwnedFile, WriterFile, is_path
+from .file_objects import File, FileAdapter, OwnedFile, WriterFile, adapt_for_reading, is_path
 from .reading import FileReader
 from .seek_points import SeekPoints
 from .text import TextFile, TextReader, TextWriter, TextWriterBuffer
@@ -25,16 +25,20 @@ TextMode: TypeAlias = Literal["rt", "wt", "xt", "at"]
 _MODES = [access + kind for access in "rwxa" for kind in ("", "b", "t")]
 
 
+class FileOptions(EncodeCallOptions, DecodeCallOptions, total=False):
+    """The options of a file whose mode does not tell a type checker its direction."""
+
+
 @overload
 def open(
     file: File,
     mode: ReadMode = "rb",
     format: FormatName = "frame",
-    **options: Unpack[DecodeOptions],
+    **options: Unpack[DecodeCallOptions],
 ) -> FileReader: ...
 @overload
 def open(
-    file: File, mode: WriteMode, format: FormatName = "frame", **options: Unpack[EncodeOptions]
+    file: File, mode: WriteMode, format: FormatName = "frame", **options: Unpack[EncodeCallOptions]
 ) -> FileWriter: ...
 @overload
 def open(
@@ -45,7 +49,7 @@ def open(
     encoding: str | None = None,
     errors: str | None = None,
     newline: str | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[FileOptions],
 ) -> TextFile: ...
 def open(
     file: Any,
@@ -72,7 +76,9 @@ def open(
         encoding: For text modes, as for the built-in `open`.
         errors: For text modes, as for the built-in `open`.
         newline: For text modes, as for the built-in `open`.
-        **options: Those of `Decoder` for reading, and those of `Encoder` for writing.
+        **options: Those of `Decoder` for reading, and those of `Encoder` for writing. With the
+            frame format, `threads` is how many threads compress, or 0 for one for each core. The
+            bytes are the same for any number. Reading accepts it, but uses one thread.
 
     Returns:
         A binary or text file object. One that reads can seek, if `file` can.
@@ -94,11 +100,13 @@ def open(
         codecs.lookup_error(errors or "strict")
     elif (encoding, errors, newline) != (None, None, None):
         raise ValueError("encoding, errors and newline need a text mode, such as 'rt'")
+    threads = find_format(format).take_threads(options)
     machine: ByteStepper | EncodingMachine
     if access == "r":
+        # Reading uses one thread. Its steps are too short for more to pay.
         machine = ByteStepper(format, options, cooperative=False)
     else:
-        machine = EncodingMachine(format, options)
+        machine = EncodingMachine(format, options, **threads)
 
     owned = is_path(file, access)
     appends = access == "a"
@@ -127,7 +135,7 @@ def open(
     raw = kind.__new__(kind)
     try:
         kind.__init__(raw, os.fspath(file), access)
-        return wrap(FileAdapter(raw, owned=True))
+        return wrap(adapt_for_reading(raw) if access == "r" else FileAdapter(raw, owned=True))
     except BaseException:
         raw.close()
         raise

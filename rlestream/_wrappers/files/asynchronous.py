@@ -9,10 +9,10 @@ from typing import Any, AnyStr, TypeVar, Unpack, cast, overload
 from anyio import AsyncFile, BrokenResourceError, CancelScope, get_cancelled_exc_class, to_thread
 from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
-from ..._common.options import FormatName, Options
+from ..._common.options import FormatName
 from ..cancellation import wait_for_cancellation
 from ..closing import AbortsOnError
-from . import ReadMode, TextMode, WriteMode, open
+from . import FileOptions, ReadMode, TextMode, WriteMode, open
 from .file_objects import File
 from .lines import LineBatcher
 from .text import TextWriter
@@ -73,7 +73,10 @@ class _Lines(AsyncIterator[Any]):
             await self._worker.run(self._file.read_ahead)
         elif len(self._file.lines) % _LINES_PER_CHECKPOINT == 0:
             await checkpoint()
-        line = self._file.lines.popleft()
+        try:
+            line = self._file.lines.popleft()
+        except IndexError:  # a close in another task has dropped the batch
+            raise ValueError("I/O operation on closed file") from None
         if line:
             return line
         raise StopAsyncIteration
@@ -214,7 +217,7 @@ async def open_file(
     file: File,
     mode: ReadMode | WriteMode = "rb",
     format: FormatName = "frame",
-    **options: Unpack[Options],
+    **options: Unpack[FileOptions],
 ) -> CompressedAsyncFile[bytes]: ...
 @overload
 async def open_file(
@@ -225,7 +228,7 @@ async def open_file(
     encoding: str | None = None,
     errors: str | None = None,
     newline: str | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[FileOptions],
 ) -> CompressedAsyncFile[str]: ...
 async def open_file(
     file: File, mode: Any = "rb", format: FormatName = "frame", **options: Any
@@ -237,8 +240,8 @@ async def open_file(
         mode: "r" to read, "w" to write, "x" to create or "a" to append. The file is binary unless
             "t" is added.
         format: The name of the format, as for `Encoder`.
-        **options: Those of `Decoder` for reading, and those of `Encoder` for writing. Text modes
-            also take `encoding`, `errors` and `newline`.
+        **options: Those of `Decoder` for reading, and those of `Encoder` for writing, and
+            `threads`. Text modes also take `encoding`, `errors` and `newline`.
 
     Returns:
         An `anyio.AsyncFile` that works in worker threads, and also has `abort()`.

@@ -60,6 +60,12 @@ class Cursor:
         """Decode the next piece to `room`. Return its size: 0 at the end, or if `room` is empty."""
         return self._advance(len(room), room)
 
+    def close(self) -> None:
+        """Let go of the file, and free the decoder's memory and the seek points."""
+        self.file.release()
+        self._points = SeekPoints()
+        self._stepper.resume(self._points.last_before(0))  # which makes a new, empty machine
+
     def _advance(self, limit: int, room: memoryview | None) -> int:
         """Decode up to `limit` bytes to `room`, or skip them if it is None.
 

@@ -7,6 +7,7 @@ and the like are often wrong, so the code here tries each operation and looks at
 import errno
 import io
 import os
+import stat
 import sys
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -89,7 +90,7 @@ def _find_read1(file: Any) -> Callable[[int], Any] | None:
 class FileAdapter(io.RawIOBase):
     """Gives any binary file object the behaviour of a raw file.
 
-    `owned` means that we opened `file`, so that `release` closes it.
+    `owned` means that we opened `file`, so that it is ours to close.
     """
 
     def __init__(self, file: Any, owned: bool) -> None:
@@ -189,9 +190,62 @@ class FileAdapter(io.RawIOBase):
                 self._file.flush()
 
     def release(self) -> None:
+        """Close the file if we opened it, and otherwise drop our references to it.
+
+        Some callers, such as fsspec, count on that: their file is closed by its own finalizer.
+        """
+        self.close_if_owned()
+        if not self._owned:
+            self._read1 = None
+            self._file = _closed_stand_in(self._file)
+
+    def close_if_owned(self) -> None:
         """Close the file if we opened it."""
         if self._owned:
             self._file.close()
+
+
+def _closed_stand_in(file: Any) -> io.BytesIO:
+    """Return a closed file that has the same `name` as `file`, if that has one."""
+    stand_in = io.BytesIO()
+    with suppress(Exception):  # `name` may be a property that fails, as in a detached file
+        stand_in.name = file.name
+    stand_in.close()
+    return stand_in
+
+
+class _PositionalReader(FileAdapter):
+    """Reads a file that we opened, at a position that this object keeps.
+
+    A descriptor's own position is shared with forked children, so either could move it for both.
+    """
+
+    def __init__(self, file: OwnedFile) -> None:
+        super().__init__(file, owned=True)
+        self._position = file.tell()
+
+    def read(self, size: int = -1) -> bytes:
+        chunk = os.pread(self._file.fileno(), size, self._position)
+        self._position += len(chunk)
+        return chunk
+
+    def find_position(self) -> int:
+        return self._position
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        if whence != io.SEEK_SET:
+            raise io.UnsupportedOperation("only a seek to an absolute position is supported")
+        self._position = offset
+        return offset
+
+
+def adapt_for_reading(file: OwnedFile) -> FileAdapter:
+    """Adapt a file that we opened for reading. Unless it is a pipe or the like, a fork is safe."""
+    mode = os.fstat(file.fileno()).st_mode
+    is_stored = stat.S_ISREG(mode) or stat.S_ISBLK(mode)
+    if hasattr(os, "pread") and is_stored and file.seekable():  # Windows has no pread, and no fork
+        return _PositionalReader(file)
+    return FileAdapter(file, owned=True)
 
 
 @contextmanager

@@ -69,6 +69,20 @@ class LineBatcher:
             self._error = error
         self._batch_length = length
 
+    def close(self) -> None:
+        """Close the file, and drop the batch."""
+        self._drop_batch()
+        self.file.close()
+
+    def abort(self) -> None:
+        """Abort the file, and drop the batch."""
+        self._drop_batch()
+        self.file.abort()
+
+    def _drop_batch(self) -> None:
+        self.lines.clear()
+        self._error = None
+
     def _call_after_putting_back(self, method: Callable[..., Any], *args: Any) -> Any:
         """Move the file back to the first unused line, drop the batch, and call `method`."""
         if self.lines or self._error:
@@ -77,8 +91,7 @@ class LineBatcher:
             used_length = self._batch_length - sum(map(len, self.lines))
             self.file.seek(self._batch_start)
             self.file.read(used_length)
-            self.lines.clear()
-            self._error = None
+            self._drop_batch()
             self._batch_limit = 0
             self._put_backs += 1
         return method(*args)

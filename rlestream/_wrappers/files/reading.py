@@ -122,7 +122,8 @@ class _RawReader(io.RawIOBase):
     def close(self) -> None:
         try:
             if hasattr(self, "_cursor"):  # the finalizer calls this even if Ctrl-C stopped __init__
-                self._cursor.file.release()
+                self._cursor.close()
+                self._recent = b""
         finally:
             super().close()
 

@@ -54,7 +54,7 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
     def __del__(self) -> None:
         super().__del__()
         if hasattr(self, "_file"):
-            self._file.release()  # in case Ctrl-C cut an earlier close short
+            self._file.close_if_owned()  # in case Ctrl-C cut an earlier close short
 
     @property
     def name(self) -> Any:
@@ -174,10 +174,14 @@ class FileWriter(WriterState, Abortable, io.BufferedIOBase):
                 self.lock.release()
 
     def _release(self, event: Event) -> None:
-        """Record `event` (CLOSE or ABORT), reset the encoder, and close the file if it is ours."""
+        """Record `event` (CLOSE or ABORT), reset the encoder, and let go of the file."""
         self._record(event)
         self._encoder.reset()
-        self._file.release()
+        if self.is_inherited:
+            # If we dropped the caller's file, its finalizer might write the parent's buffered data.
+            self._file.close_if_owned()
+        else:
+            self._file.release()
 
     def _check_open(self) -> None:
         if self.closed:

@@ -143,7 +143,10 @@ def outcome(function, content):
 @needs_native
 def test_an_append_judges_any_damage_as_the_list_of_headers_does():
     def listed_size(file):
-        return summary.summarize_frames(file).decoded_size
+        found = summary.summarize_frames(file)
+        if getattr(found, "fault", None):
+            raise found.fault
+        return found.decoded_size
 
     def checked_size(file):
         return summary.check_frames(file).decoded_size

@@ -12,7 +12,7 @@ from rlestream._formats.frame.reader import FrameReader
 from rlestream._wrappers.files.seek_points import SeekPoints
 
 from ... import samples
-from ...support import blocks_of, cut, frame_of, needs_native, section
+from ...support import blocks_of, cut, frame_of, needs_fork, needs_native, run_python, section
 
 pytestmark = needs_native
 
@@ -106,3 +106,29 @@ def test_places_take_little_memory_and_stay_even():
     tracemalloc.stop()
     for block in range(0, 20_000, 77):
         assert 0 <= block - places.last_before(block << 19).offset < 100
+
+
+@needs_fork
+@pytest.mark.parametrize("format", ["frame", "packbits"])
+def test_a_parent_and_its_child_each_keep_their_own_position(tmp_path, format):
+    program = f"""
+import os, random, rlestream
+
+data = random.Random(0).randbytes(1_000_000)
+with rlestream.open("data.rle", "wb", {format!r}) as file:
+    file.write(data)
+
+for start in 0, 300_000:
+    with rlestream.open("data.rle", "rb", {format!r}) as file:
+        file.read(start)
+        if not os.fork():
+            os._exit(file.read() != data[start:])
+        assert os.wait()[1] == 0
+        assert file.read() == data[start:]
+        if not os.fork():
+            file.seek(0)
+            os._exit(file.read(10) != data[:10])
+        assert os.wait()[1] == 0
+        assert file.read() == b""
+"""
+    run_python("-c", program, cwd=tmp_path)
