@@ -30,7 +30,7 @@ class LazyBytes(NamedTuple):
     """Bytes that are not in memory, such as those of an array in a file."""
 
     nbytes: int
-    #: Yields them in order, a few MiB at a time. Each part may overwrite the one before.
+    #: Yields them in order, a part at a time. Each part may overwrite the one before.
     read_parts: Callable[[], Iterator[Buffer]]
 
 
@@ -127,6 +127,7 @@ def in_parts(data: Buffer | LazyBytes, size: int) -> Iterator[memoryview]:
     if isinstance(data, LazyBytes):
         for part in data.read_parts():
             yield from in_parts(part, size)
+            del part  # it should be gone before the next is read
         return
     view = view_of(data)
     if view.c_contiguous or not view.nbytes:

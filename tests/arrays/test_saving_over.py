@@ -15,6 +15,7 @@ from unittest.mock import patch
 
 import numpy as np
 import pytest
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 import rlestream
 from rlestream import TruncatedError, arrays
@@ -156,11 +157,39 @@ def test_a_file_that_may_be_written_but_not_replaced(source, folder_mode):
 
 
 @needs_replacing_mapped_files
-def test_a_map_of_the_file_is_recognised_without_linux(path):
-    array = mapped_from_this_file(path)
+@pytest.mark.parametrize(
+    "view",
+    [
+        np.asarray,
+        as_strided,
+        lambda array: sliding_window_view(array, (9, 9))[::-9, ::9],
+        np.from_dlpack,
+    ],
+    ids=["plain", "strided", "windows", "DLPack"],
+)
+def test_a_map_of_the_file_is_recognised_without_linux(path, view):
+    path.write_bytes(saved(ARRAY))
+    array = view(np.load(path, mmap_mode="r+"))
+    expected = np.array(array)
+    with path.open("rb") as mapped_file:
+        with patch.object(overlap, "_mapped_inode", return_value=None):
+            arrays.save(path, array)
+        is_intact = mapped_file.read() == saved(ARRAY)
+    if not is_intact:
+        del array  # showing it would kill the process
+    assert is_intact and np.array_equal(array, expected)
+    assert np.array_equal(arrays.load(path), expected)
+
+
+@pytest.mark.parametrize(
+    "before", [bytes(20), arrays.encode(ARRAY)], ids=["too short", "compressed"]
+)
+def test_without_linux_a_file_that_cannot_be_the_map_keeps_its_place(path, before):
+    path.write_bytes(before)
+    status = path.stat()
     with patch.object(overlap, "_mapped_inode", return_value=None):
-        arrays.save(path, array)
-    assert np.array_equal(array, ARRAY) and np.array_equal(arrays.load(path), ARRAY)
+        arrays.save(path, np.from_dlpack(ARRAY[0, :9]))
+    assert os.path.samestat(path.stat(), status) and np.array_equal(arrays.load(path), ARRAY[0, :9])
 
 
 @pytest.mark.parametrize("source", [in_an_archive, arrays.open], ids=["copied", "own file"])

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..._common.buffers import LazyBytes
 from ..._common.conversion import LOST_MASK, as_array
 from ..._common.hints import Hints, hints_for
-from . import Header, write_header
+from . import Header, sliceable, write_header
 
 #: Something whose bytes, taken in C order, are those that follow an array's header.
 ArrayData: TypeAlias = NDArray[Any] | LazyBytes
@@ -34,12 +34,15 @@ def with_default_method(options: Mapping[str, Any]) -> dict[str, Any]:
 def split(array: ArrayLike, keep_order: bool = True) -> tuple[Header, ArrayData]:
     """Return the header and the data of anything that is like an array, or raise TypeError.
 
-    An array in Fortran order stays so if `keep_order` is true. Every other is in C order.
+    An array in Fortran order stays so if `keep_order` is true. Every other is in C order. The data
+    of a large array that can be sliced, and is not NumPy's, is read only as it is needed.
     """
     if isinstance(array, LazyArray):
         return array._read_lazily(keep_order)
     if isinstance(array, MaskedArray):
         raise TypeError(LOST_MASK)  # even while nothing is masked, so that the mistake shows early
+    if not isinstance(array, np.ndarray) and (lazy := sliceable.read_lazily(array, keep_order)):
+        return lazy
     array = as_array(array)
     is_fortran = keep_order and array.flags.fnc
     header = Header(array.shape, is_fortran, array.dtype)

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._common.buffers import LazyBytes
+from ..._kernels.layout import FRAME_HEADER
 from ..files.file_objects import OwnedFile
 from .reading.stored_array import StoredArray
 
@@ -24,7 +26,7 @@ class Overlap(Enum):
     YES = auto()
 
 
-def find_overlap(path: Any, source: StoredArray | NDArray[Any]) -> Overlap:
+def find_overlap(path: Any, source: StoredArray | NDArray[Any] | LazyBytes) -> Overlap:
     """Return whether `source` reads from the file at `path`."""
     try:
         target = os.stat(path)
@@ -34,7 +36,9 @@ def find_overlap(path: Any, source: StoredArray | NDArray[Any]) -> Overlap:
         return Overlap.NO
     if isinstance(source, StoredArray):
         return _overlap_of_file(source, target)
-    return _overlap_of_memory(source, target)
+    if isinstance(source, LazyBytes):  # nothing tells where another library reads it from
+        return Overlap.MAYBE
+    return _overlap_of_memory(source, path, target)
 
 
 def _overlap_of_file(source: StoredArray, target: os.stat_result) -> Overlap:
@@ -45,7 +49,7 @@ def _overlap_of_file(source: StoredArray, target: os.stat_result) -> Overlap:
     return Overlap.NO if isinstance(source.file.file, io.BytesIO) else Overlap.MAYBE
 
 
-def _overlap_of_memory(source: NDArray[Any], target: os.stat_result) -> Overlap:
+def _overlap_of_memory(source: NDArray[Any], path: Any, target: os.stat_result) -> Overlap:
     owner = _owner_of_memory(source)
     is_on_heap = isinstance(owner, bytes | bytearray | array.array) or (
         isinstance(owner, np.ndarray) and owner.flags.owndata
@@ -59,7 +63,7 @@ def _overlap_of_memory(source: NDArray[Any], target: os.stat_result) -> Overlap:
     if inode == target.st_ino:
         return Overlap.YES
     # Windows itself refuses to empty a mapped file, so there it need not be recognised.
-    if inode is None and sys.platform != "win32" and _size_of_mapped_file(owner) == target.st_size:
+    if inode is None and sys.platform != "win32" and _seems_mapped(source, path, target.st_size):
         return Overlap.YES
     # Even another inode proves nothing, since an overlay file system can show two for one file.
     return Overlap.MAYBE
@@ -89,6 +93,30 @@ def _mapped_inode(address: int) -> int | None:
         if int(start, 16) <= address < int(end, 16):
             return int(inode)
     return None
+
+
+def _seems_mapped(source: NDArray[Any], path: Any, file_size: int) -> bool:
+    """Guess whether `source` is mapped from a file, on a system that does not tell.
+
+    A wrong True only has the file replaced by a new one. A wrong False has it emptied under the
+    map, which kills the process at its next read. So in doubt, this returns True.
+    """
+    mapped_size = _size_of_mapped_file(_owner_of_memory(source))
+    if mapped_size is not None:
+        return mapped_size == file_size
+    # Some views hide their owner, such as those from as_strided and from DLPack.
+    axes = zip(source.shape, source.strides, strict=True)
+    span = source.itemsize + sum((length - 1) * abs(stride) for length, stride in axes)
+    return span <= file_size and not _is_compressed(path)
+
+
+def _is_compressed(path: Any) -> bool:
+    """Return whether the file starts with a frame, and so holds no array that could be mapped."""
+    try:
+        with OwnedFile(os.fspath(path)) as file:
+            return file.read(len(FRAME_HEADER)) == FRAME_HEADER
+    except OSError:
+        return False
 
 
 def _size_of_mapped_file(owner: object) -> int | None:

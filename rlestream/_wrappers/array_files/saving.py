@@ -12,7 +12,6 @@ from typing import Any, Unpack
 
 from numpy.typing import ArrayLike, NDArray
 
-from ..._common.buffers import LazyBytes
 from ..._common.options import EncodeCallOptions
 from ..._formats import find_format
 from ..._formats.base import FINISH, LARGEST_PIECE
@@ -53,7 +52,7 @@ def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> 
 
     Args:
         file: A path, or a binary file object, which is left open.
-        array: An array, an `ArrayFile`, or anything that `np.asarray` takes.
+        array: Anything that `np.asarray` takes, or that has a `shape`, a `dtype` and slicing.
         **options: Those of `encode`, such as `method` and `threads`.
 
     Raises:
@@ -71,15 +70,12 @@ def save(file: File, array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> 
     # Code the first part before the file is emptied, in case the array cannot be read.
     pieces = chain([next(pieces)], pieces)
 
-    source = stored_array_of(array) if isinstance(data, LazyBytes) else data
-    overlap = Overlap.NO
-    if source is not None and is_path(file, "w"):
-        overlap = find_overlap(file, source)
+    stored = stored_array_of(array)
+    overlap = find_overlap(file, stored or data) if is_path(file, "w") else Overlap.NO
     if overlap is Overlap.NO:
         with open_adapter(file, "w") as adapter:
             _write(adapter, pieces)
     else:
-        stored = source if isinstance(source, StoredArray) else None
         _save_through_draft(file, pieces, overlap, stored)
 
 
