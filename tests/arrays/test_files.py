@@ -19,6 +19,7 @@ from hypothesis import strategies as st
 
 import rlestream
 from rlestream import CorruptError, DecodeError, LimitError, TruncatedError, _kernels, arrays
+from rlestream._formats.npy import sliceable
 from rlestream._machines import encoding
 from rlestream._wrappers.array_files.reading import slicing
 
@@ -120,12 +121,18 @@ LISTS = {
     "unsigned": np.array([7, 1], "u1"),
     "table": np.array([[0, 9], [-1, 9]]),
     "nested lists": [[1], [2]],
+    "mask": np.arange(40) % 3 == 1,
+    "list of bools": [True] * 40,
+    "empty mask": np.zeros(40, bool),
 }
 
 
 @orders
 @pytest.mark.parametrize("name", LISTS)
-def test_integers_in_the_first_place_pick_several_slices(order, name):
+@pytest.mark.parametrize("group", [40, 4], ids=["one group", "several groups"])
+def test_a_list_in_the_first_place_picks_several_slices(order, name, group, monkeypatch):
+    monkeypatch.setattr(slicing, "slices_sharing_blocks", lambda header: group)
+    monkeypatch.setattr(slicing, "_MOST_TO_SIFT", 50_000)
     volume, rng = np.asarray(VOLUME[:, :30], order=order), random.Random(0)
     opened = arrays.open(io.BytesIO(arrays.encode(volume)))
     assert np.array_equal(opened[LISTS[name]], volume[list(LISTS[name])])
@@ -133,6 +140,59 @@ def test_integers_in_the_first_place_pick_several_slices(order, name):
         index = LISTS[name], *any_index(rng, volume.shape[1:])
         expected = np.ascontiguousarray(volume[index])
         assert facts(opened[index]) == facts(expected)
+
+
+class CountingFile(io.BytesIO):
+    total = 0
+
+    def read(self, size):
+        data = super().read(size)
+        self.total += len(data)
+        return data
+
+
+ALL_SLICES = {
+    "list": lambda opened: opened[list(range(40))],
+    "mask": lambda opened: opened[np.ones(40, bool)],
+    "backwards list": lambda opened: opened[list(range(40)), :, ::-1][..., ::-1],
+    "loop": list,
+    "backwards loop": lambda opened: [opened[-number] for number in range(1, 41)][::-1],
+}
+
+
+@pytest.mark.parametrize("name", ALL_SLICES)
+def test_all_slices_in_fortran_order_take_few_passes(name):
+    volume = np.asfortranarray(VOLUME)
+    file = CountingFile(arrays.encode(volume, method="runs"))
+    opened = arrays.open(file)
+    file.total = 0
+    assert np.array_equal(ALL_SLICES[name](opened), volume)
+    assert 0.5 < file.total / len(file.getvalue()) < 2.5
+
+
+def test_slices_in_fortran_order_take_bounded_memory(monkeypatch):
+    monkeypatch.setattr(sliceable, "_LEAST_FOR_A_PASS", 0)
+    volume = np.broadcast_to(np.arange(32, dtype="u1"), (1024, 1024, 32)).copy().T
+    opened = arrays.open(io.BytesIO(arrays.encode(volume, method="runs")))
+    tracemalloc.start()
+    assert [plane[-1, -1] for plane in opened] == list(range(32))
+    assert opened[[0, 31], ::4][:, -1, -1].tolist() == [0, 31]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < volume.nbytes // 2
+
+
+def test_slices_from_a_batch_are_copies_with_all_their_bytes():
+    records = (
+        np.frombuffer(samples.noise(8 * 60), np.dtype("u1, >f4", align=True)).reshape(3, 4, 5).T
+    )
+    opened = arrays.open(io.BytesIO(arrays.encode(records)))
+    for number in 0, 1, 1, -1:
+        plane = opened[number]
+        assert facts(plane)[3] == facts(records[number])[3] and plane.flags.owndata
+        plane["f0"] = 0
+    with pytest.raises(IndexError):
+        opened[5]
 
 
 def test_a_list_picks_items_of_one_axis_with_all_their_bytes():
@@ -145,8 +205,9 @@ BAD_INDEXES = {
     "bool": True,
     "NumPy's bool": np.True_,
     "array of one bool": np.array(True),
-    "mask": np.ones(40, bool),
-    "list of bools": [True] * 40,
+    "short mask": np.ones(39, bool),
+    "mask of two axes": np.ones((40, 150), bool),
+    "mask in the second place": (0, np.ones(150, bool)),
     "float": 1.0,
     "array of one float": np.array(1.0),
     "list of floats": [1.0],

@@ -16,6 +16,7 @@ import numpy as np
 import pytest
 
 from rlestream import DecodeError, TruncatedError, arrays
+from rlestream._formats.npy import sliceable
 from rlestream._wrappers.array_files.reading import snapshot
 from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 
@@ -23,6 +24,7 @@ from .. import samples
 from ..support import TIMEOUT, needs, needs_native
 from ..wrappers.transports import Mock
 from .support import decode_all, facts, in_c_order, numbers_in, write_stack
+from .test_large_sources import OnDisk
 
 pytestmark = needs_native
 
@@ -158,10 +160,14 @@ TAKERS = {
 
 
 @pytest.mark.parametrize("name", TAKERS)
-def test_whatever_takes_an_array_reads_it_in_parts(tmp_path, name):
-    coded = arrays.encode(np.broadcast_to(np.uint8(7), (160, 1024, 1024)), method="runs")
+@pytest.mark.parametrize("is_ours", [True, False], ids=["ArrayFile", "another library's"])
+def test_whatever_takes_an_array_reads_it_in_parts(tmp_path, name, is_ours):
+    volume = np.broadcast_to(np.uint8(7), (160, 1024, 1024))
+    source = (
+        arrays.open(io.BytesIO(arrays.encode(volume, method="runs"))) if is_ours else OnDisk(volume)
+    )
     tracemalloc.start()
-    TAKERS[name](arrays.open(io.BytesIO(coded)), tmp_path / "new")
+    TAKERS[name](source, tmp_path / "new")
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 60 << 20
@@ -171,7 +177,10 @@ def test_whatever_takes_an_array_reads_it_in_parts(tmp_path, name):
 def test_parts_give_the_bytes_of_the_whole(order):
     volume = np.asarray(samples.labels((9, 150, 200)), "u4", order)
     opened = arrays.open(io.BytesIO(coded := arrays.encode(volume)))
-    with patch.multiple(snapshot, _PART_SIZE=99_999, _REORDERED_PART_SIZE=250_000):
+    with (
+        patch.object(snapshot, "_PART_SIZE", 99_999),
+        patch.object(sliceable, "_LEAST_FOR_A_PASS", 250_000),
+    ):
         assert arrays.encode(opened) == arrays.encode(opened, threads=2) == coded
         encoder = arrays.ArrayEncoder(stack=True)
         assert decode_all([encoder.feed(opened), encoder.flush()]) == ([in_c_order(volume)], None)

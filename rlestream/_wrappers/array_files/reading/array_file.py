@@ -22,9 +22,9 @@ class ArrayFile(LazyArray):
     """The first array in a file, as `open` returns it. An index decodes only the blocks it needs.
 
     Index it as an array, with integers, slices, `...` and None; the first place may also hold a
-    list or an array of integers. Each result is a new copy. Any other index raises IndexError, and
-    reaching a damaged or missing part of the file raises a `DecodeError`. `len()`, iteration and
-    `np.asarray` work too, but operators such as `==` do not.
+    list or an array of integers, or a boolean mask. Each result is a new copy. Any other index
+    raises IndexError, and reaching a damaged or missing part of the file raises a `DecodeError`.
+    `len()`, iteration and `np.asarray` work too, but operators such as `==` do not.
 
     Threads may read it at once. If it was opened from a path, it also works in forked processes,
     and is pickled as that path. Use it in a `with` statement, or call `close`.

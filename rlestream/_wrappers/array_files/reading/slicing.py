@@ -1,5 +1,6 @@
 """Taking what an index picks from an array whose bytes are read on demand."""
 
+import math
 import operator
 from collections.abc import Callable
 from contextlib import suppress
@@ -13,6 +14,12 @@ from ...._kernels.layout import BLOCK_SIZE
 
 #: Fills a buffer with the array's bytes, from a position on.
 Read: TypeAlias = Callable[[int, memoryview], None]
+
+#: In bytes. A list of indexes takes its slices from pieces of the array that are no larger.
+_MOST_TO_SIFT = 8 * BLOCK_SIZE
+_BAD_SEQUENCE = (
+    "a list or an array that indexes an ArrayFile must hold booleans, or integers of up to 64 bits"
+)
 
 
 def read_index(header: npy.Header, index: Any, read: Read) -> Any:
@@ -29,7 +36,7 @@ def read_index(header: npy.Header, index: Any, read: Read) -> Any:
 
     parts = index if isinstance(index, tuple) else (index,)
     if parts and _is_sequence(parts[0]):
-        return _read_several(header, _as_integers(parts[0]), _as_basic(parts[1:]), read)
+        return _read_several(header, parts[0], _as_basic(parts[1:]), read)
     return _read_basic(header, _as_basic(parts), read)
 
 
@@ -44,17 +51,30 @@ def _is_sequence(part: Any) -> bool:
     return hasattr(part, "__array__") and getattr(part, "ndim", 0) > 0
 
 
-def _as_integers(sequence: Any) -> NDArray[Any]:
-    with suppress(ValueError):  # the lists are ragged
-        numbers = np.asarray(sequence)
-        if numbers.dtype.kind in "iu":
-            return numbers
-        if not numbers.size and isinstance(sequence, list | range):
-            return numbers.astype(np.intp)
-    raise IndexError(
-        "a list or an array that indexes an ArrayFile must hold integers of up to 64 bits; "
-        "for a mask, use np.flatnonzero(mask)"
-    )
+def _as_numbers(sequence: Any, length: int) -> NDArray[np.intp]:
+    """Return the indexes, none negative, that a list or a mask picks on an axis of this length."""
+    try:
+        given = np.asarray(sequence)
+    except ValueError:  # the lists are ragged
+        raise IndexError(_BAD_SEQUENCE) from None
+    if given.dtype.kind == "b":
+        if given.shape != (length,):
+            raise IndexError(
+                f"a mask applies to the first axis of an ArrayFile, so its shape must be "
+                f"{(length,)}, not {given.shape}"
+            )
+        return np.flatnonzero(given)
+
+    is_empty_list = not given.size and isinstance(sequence, list | range)
+    if given.dtype.kind not in "iu" and not is_empty_list:
+        raise IndexError(_BAD_SEQUENCE)
+    if given.size:
+        for number in int(given.min()), int(given.max()):
+            if not -length <= number < length:
+                raise IndexError(f"index {number} is out of bounds for axis 0 with size {length}")
+    numbers = given.astype(np.intp)
+    numbers[numbers < 0] += length
+    return numbers
 
 
 def _as_basic(parts: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -69,7 +89,7 @@ def _as_basic_part(part: Any) -> Any:
         if not _is_sequence(part) and not isinstance(part, bool | np.bool_):
             return operator.index(part)
     raise IndexError(
-        "an ArrayFile takes integers, slices, ... and None, and a list of integers only as its "
+        "an ArrayFile takes integers, slices, ... and None, and a list or a mask only as its "
         f"first index, so not this {type(part).__name__}; read a slice, and index that"
     )
 
@@ -86,27 +106,70 @@ def _read_basic(header: npy.Header, parts: tuple[Any, ...], read: Read) -> Any:
 
 
 def _read_several(
-    header: npy.Header, numbers: NDArray[Any], rest: tuple[Any, ...], read: Read
+    header: npy.Header, sequence: Any, rest: tuple[Any, ...], read: Read
 ) -> NDArray[Any]:
-    """Return `array[numbers, *rest]`, in C order."""
+    """Return `array[sequence, *rest]`, in C order."""
     if not header.shape:
         raise IndexError("too many indices for an array with no axes")
     length, *slice_shape = header.shape
-    flat = numbers.ravel().tolist()
-    for number in flat:
-        if not -length <= number < length:
-            raise IndexError(f"index {number} is out of bounds for axis 0 with size {length}")
+    numbers = _as_numbers(sequence, length)
     picked_shape = np.broadcast_to(False, slice_shape)[rest].shape
     result = np.ndarray(numbers.shape + picked_shape, header.own_dtype())
     if not result.nbytes:
         return result
 
+    numbers = numbers.ravel()
     picks = _picks(tuple(slice_shape), rest)
-    items = _raw_items(result, [len(flat), 1, *(len(pick) for pick in picks)], "C")
-    # In the file's order, so that a block that several of them share is decoded once.
-    for number, place in sorted((number % length, place) for place, number in enumerate(flat)):
-        _read_picks(header, [range(number, number + 1), *picks], items[place], read)
+    items = _raw_items(result, [len(numbers), *map(len, picks)], "C")
+    # Slices that share blocks are read together, and these groups are read in the file's order.
+    order = np.argsort(numbers)
+    group_of = numbers[order] // slices_sharing_blocks(header)
+    for places in np.split(order, np.flatnonzero(np.diff(group_of)) + 1):
+        _read_group(header, numbers[places], picks, items, places, read)
     return result
+
+
+def slices_sharing_blocks(header: npy.Header) -> int:
+    """Return how many slices in a row take about as much decoding as one. They must not be empty.
+
+    In Fortran order, each slice has an item in every column, so that is often all of them.
+    """
+    stride = header.dtype.itemsize if header.is_fortran else header.nbytes // header.shape[0]
+    return max(1, BLOCK_SIZE // stride)
+
+
+def _read_group(
+    header: npy.Header,
+    numbers: NDArray[np.intp],
+    picks: list[range],
+    items: NDArray[Any],
+    places: NDArray[np.intp],
+    read: Read,
+) -> None:
+    """Fill `items[places]` from the slices with these ascending `numbers`, in one pass.
+
+    `picks` is for the axes of a slice. The slices in between are read too, and dropped.
+    """
+    span = range(numbers[0], numbers[-1] + 1)
+    if len(numbers) == 1:
+        _read_picks(header, [span, *picks], items[places[0] : places[0] + 1], read)
+        return
+    shape = [len(span), *map(len, picks)]
+    long_axes = [axis for axis, pick in enumerate(picks) if len(pick) > 1]
+    if math.prod(shape) * items.itemsize <= _MOST_TO_SIFT or not long_axes:
+        spanned = np.empty(shape, items.dtype, "F" if header.is_fortran else "C")
+        _read_picks(header, [span, *picks], spanned, read)
+        items[places] = spanned[numbers - span.start]
+        return
+
+    # Only a group in Fortran order can be this large, so the outermost axis is the last.
+    axis = long_axes[-1]
+    half = len(picks[axis]) // 2
+    halves = [slice(None, half), slice(half, None)]
+    for part in halves if picks[axis].step > 0 else reversed(halves):
+        narrowed = [*picks[:axis], picks[axis][part], *picks[axis + 1 :]]
+        part_of_items = items[(slice(None),) * (axis + 1) + (part,)]
+        _read_group(header, numbers, narrowed, part_of_items, places, read)
 
 
 def _raw_items(result: NDArray[Any], shape: list[int], order: Any) -> NDArray[Any]:

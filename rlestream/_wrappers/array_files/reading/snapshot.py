@@ -14,6 +14,7 @@ from ...._formats.base import LARGEST_PIECE, SeekPoint
 from ...._kernels.layout import BETWEEN_FRAMES
 from .block_cursor import BlockCursor
 from .block_index import BlockIndex, is_still_there
+from .fortran_slices import FortranSlices, slices_in_a_pass
 from .quick_slices import QuickSlices
 from .shared_file import SharedFile
 from .slicing import is_integer, read_index
@@ -21,8 +22,6 @@ from .stack_layout import StackLayout, end_mark_after
 
 #: A whole array is read in parts of this size.
 _PART_SIZE = 4 * LARGEST_PIECE
-#: Where its memory order must be changed, each part takes a pass over the file, so they are larger.
-_REORDERED_PART_SIZE = 32 * LARGEST_PIECE
 
 
 class Blocks(NamedTuple):
@@ -64,6 +63,9 @@ class Snapshot:
         # A caller's file object may be slow to seek back, and a slice with no axes is a scalar.
         if layout and file.path and layout.slice_header.shape:
             self._quick = QuickSlices(file, blocks.points, layout)
+        self._fortran: FortranSlices | None = None
+        if header.is_fortran and len(header.shape) > 1 and header.nbytes:
+            self._fortran = FortranSlices(header)
         #: The cursor of the last read. The next often starts in the block that this one holds.
         self._idle: deque[BlockCursor] = deque(maxlen=1)
 
@@ -73,15 +75,20 @@ class Snapshot:
             if result is not None:
                 return result
         self._file.check_open()
+        if self._fortran and is_integer(index):
+            length = self.header.shape[0]
+            if -length <= int(index) < length:
+                return self._fortran.read(int(index) % length, self._read)
         return read_index(self.header, index, self._read)
 
     def lazy_bytes(self, keep_order: bool) -> tuple[npy.Header, LazyBytes]:
         """Return the header and the bytes, which are put in C order unless `keep_order` is true."""
         self._file.check_open()
         header = self.header
-        if keep_order or not header.is_fortran:
+        if keep_order:
             return header, LazyBytes(header.nbytes, self._parts)
-        return header._replace(is_fortran=False), LazyBytes(header.nbytes, self._parts_in_c_order)
+        parts = self._parts_in_c_order if self._fortran else self._parts
+        return header._replace(is_fortran=False), LazyBytes(header.nbytes, parts)
 
     def has_more(self) -> bool:
         """Return whether content follows the array. Raise if the file is damaged or unfinished."""
@@ -175,10 +182,6 @@ class Snapshot:
 
     def _parts_in_c_order(self) -> Iterator[NDArray[Any]]:
         """Yield the array in parts along its first axis, for a caller that needs C order."""
-        if self.header.nbytes <= _REORDERED_PART_SIZE:
-            yield self[...]
-            return
-        length = self.header.shape[0]
-        count = max(1, _REORDERED_PART_SIZE * length // self.header.nbytes)
-        for start in range(0, length, count):
+        count = slices_in_a_pass(self.header)
+        for start in range(0, self.header.shape[0], count):
             yield self[start : start + count]
