@@ -28,6 +28,9 @@ MEASURE, CHECK, DECODE = range(3)
 #: A walk's result: the bytes read, the size of their output, the chain after them, and what is
 #: wrong with the next block. A named tuple would slow short messages by 14%, so callers unpack it.
 Walk: TypeAlias = tuple[int, int, int, str | None]
+#: How a slice differs from the one before: the spans of a patch; and the estimated edges in the
+#: kept units, in the changed units, and in the XOR of the changed units with the old ones.
+Comparison: TypeAlias = tuple[bytes, int, int, int]
 
 
 class BlockOptions(NamedTuple):

@@ -9,11 +9,16 @@ static target copy_of(source bytes) {
 
 static source as_source(target bytes) { return (source){bytes.data, bytes.size}; }
 
-static result list_changes(source slice, source before, size_t unit) {
+/* Returns the spans. The backends must agree on the counts of edges too. */
+static result compare_slices(source slice, source before, size_t unit, size_t item_size) {
     result first = {0};
+    comparison first_found;
     EACH_BACKEND(each) {
         target out = allocate(spans_workspace(slice.size, unit));
-        agree(&first, out, (progress){0, (*each)->list_changes(slice, before, out, unit)}, NULL);
+        comparison found = (*each)->compare_slices(slice, before, out, unit, item_size);
+        if (!first.data) first_found = found;
+        CHECK(input_is_changing || !memcmp(&found, &first_found, sizeof found));
+        agree(&first, out, (progress){0, found.spans_size}, NULL);
     }
     return first;
 }
@@ -63,7 +68,8 @@ static void check_patching(source slice, patch_part part, const uint8_t *knobs) 
     for (size_t at = knobs[6]; at < before.size; at += 1 + before.data[at] * largest_gap / 256)
         before.data[at] ^= knobs[7];
 
-    result spans = list_changes(slice, as_source(before), part.unit);
+    const size_t item_size = (size_t[]){1, 2, 3, 4, 8}[knobs[4] / 2 % 5];
+    result spans = compare_slices(slice, as_source(before), part.unit, item_size);
     part.spans = bytes_of(spans);
     const size_t first_size = part.skip;
     part.skip = 0;

@@ -92,6 +92,10 @@ typedef struct {
     bool is_xor;
 } patch_part;
 
+typedef struct {
+    size_t spans_size, kept_edges, new_edges, xor_edges;
+} comparison;
+
 enum { LARGEST_BLOCK = 1 << 20, DEEPEST_NESTING = 4, LONGEST_CODEWORD_BYTES = 32 };
 enum { FEWEST_FOR_OUTLINES = 1024, MODEL_SCRATCH = 72 << 10 };
 
@@ -143,8 +147,9 @@ typedef struct {
     size_t (*encode_mask)(source src, target dst, uint8_t *scratch, size_t width);
     size_t (*decode_mask)(source src, target dst, bool is_text, progress *done);
 
-    /* `before` has the size of `src`. This writes spans that cover it, and returns their size. */
-    size_t (*list_changes)(source src, source before, target dst, size_t unit);
+    /* `before` has the size of `src`. This writes spans that cover all of it. */
+    comparison (*compare_slices)(source src, source before, target dst, size_t unit,
+                                 size_t item_size);
     /* The first moves changes out of the slice `src`, and the second into the slice `dst`. They
      * take any spans, stop at the end of either buffer, and leave no litter. */
     void (*gather_changes)(source src, target dst, patch_part);

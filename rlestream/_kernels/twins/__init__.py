@@ -2,7 +2,7 @@
 
 from .codebook import count_bytes, read_codes, write_codes
 from .patches.changes import apply_changes, gather_changes
-from .patches.compare import list_changes
+from .patches.compare import compare_slices
 from .readers.blocks import decode_blocks, walk_blocks
 from .tokens.coco import decode_mask, encode_mask
 from .tokens.markers import decode_markers, encode_markers

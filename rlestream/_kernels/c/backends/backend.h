@@ -10,5 +10,5 @@
 #define BACKEND(name)                                                                              \
     {                                                                                              \
         name, encode_markers, encode_packets, decode_markers, decode_packets, write_blocks,        \
-            walk_blocks, encode_mask, decode_mask, list_changes, gather_changes, apply_changes     \
+            walk_blocks, encode_mask, decode_mask, compare_slices, gather_changes, apply_changes   \
     }

@@ -47,7 +47,7 @@ static PyMethodDef kernel_functions[] = {
     ENTRY(checksum),
     ENTRY(encode_mask),
     ENTRY(decode_mask),
-    ENTRY(list_changes),
+    ENTRY(compare_slices),
     ENTRY(gather_changes),
     ENTRY(apply_changes),
     {"overlap", overlap, METH_VARARGS, NULL},

@@ -1,16 +1,19 @@
 /* The functions for patches. */
 
 /* The table is the slice before. The spans are written to the scratch, and copied to the result. */
-FUNCTION(list_changes, "stn") {
-    const size_t unit = c->numbers[0];
-    const bool fits = unit && c->table.size == c->src.size;
+FUNCTION(compare_slices, "stnn") {
+    const size_t unit = c->numbers[0], item_size = c->numbers[1];
+    const bool fits = unit && is_item_size(item_size) && c->table.size == c->src.size;
     const size_t capacity = fits ? spans_workspace(c->src.size, unit) : 0;
     if (!begin(c, fits, capacity)) return NULL;
-    size_t size = c->kernels->list_changes(c->src, c->table, (target){c->scratch, capacity}, unit);
+    const target room = {c->scratch, capacity};
+    comparison found = c->kernels->compare_slices(c->src, c->table, room, unit, item_size);
     take_gil(c);
-    PyObject *spans = PyBytes_FromStringAndSize((const char *)c->scratch, (Py_ssize_t)size);
+    PyObject *spans = PyBytes_FromStringAndSize((char *)room.data, (Py_ssize_t)found.spans_size);
     release_buffers(c);
-    return spans;
+    return tuple_of(4, (PyObject *[]){spans, PyLong_FromSize_t(found.kept_edges),
+                                      PyLong_FromSize_t(found.new_edges),
+                                      PyLong_FromSize_t(found.xor_edges)});
 }
 
 static patch_part patch_part_from(const call *c) {

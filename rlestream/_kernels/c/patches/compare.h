@@ -1,6 +1,9 @@
-/* Finding the units in which a slice differs from the one before it. */
+/* Finding the units in which a slice differs from the one before it, and counting the edges in a
+ * sample of units. twins/patches/compare.py says what the counts are for. */
 #pragma once
 #include "../vectors/vector.h"
+
+enum { KEPT_STRIDE = 7, CHANGED_STRIDE = 5 };
 
 /* This stops at the first difference, so comparing unrelated slices costs almost nothing. */
 INLINE bool are_equal(const uint8_t *a, const uint8_t *b, size_t size) {
@@ -12,27 +15,76 @@ INLINE bool are_equal(const uint8_t *a, const uint8_t *b, size_t size) {
     return equal_mask(a + last_window, b + last_window) == UINT64_MAX;
 }
 
-static size_t list_changes(source src, source before, target dst, size_t unit) {
-    size_t written = 0;
-    uint8_t kept = 0, changed = 0;
-    for (size_t at = 0; at < src.size;) {
-        const size_t size = smaller(unit, src.size - at);
-        const bool is_kept = are_equal(src.data + at, before.data + at, size);
-        at += size;
+/* The bytes that differ from the byte one item later, which must lie within `size` too. */
+INLINE size_t count_edges(const uint8_t *data, size_t size, size_t item_size) {
+    size_t edges = 0, at = 0;
+    for (; at + WINDOW + item_size <= size; at += WINDOW)
+        edges += count_bits(~equal_mask(data + at, data + at + item_size));
+    for (; at + item_size < size; at++) edges += data[at] != data[at + item_size];
+    return edges;
+}
 
-        const bool fits = is_kept ? !changed && kept < UINT8_MAX : changed < UINT8_MAX;
-        if (!fits) {
-            dst.data[written++] = kept;
-            dst.data[written++] = changed;
-            kept = changed = 0;
+/* The same count for the XOR of `a` and `b`. */
+INLINE size_t count_edges_of_xor(const uint8_t *a, const uint8_t *b, size_t size,
+                                 size_t item_size) {
+    size_t edges = 0, at = 0;
+    for (; at + WINDOW + item_size <= size; at += WINDOW) {
+        vec lanes[WINDOW / VEC];
+        for (size_t i = 0; i < WINDOW / VEC; i++) {
+            const size_t here = at + i * VEC, next = here + item_size;
+            lanes[i] = vec_equal(vec_load(a + here) ^ vec_load(b + here),
+                                 vec_load(a + next) ^ vec_load(b + next));
         }
-        if (is_kept) kept++;
-        else changed++;
+        edges += count_bits(~top_bits(lanes));
     }
-    /* Every span holds at least one unit, so `dst` has room for them all. */
-    if (kept || changed) {
-        dst.data[written++] = kept;
-        dst.data[written++] = changed;
+    for (; at + item_size < size; at++)
+        edges += (a[at] ^ b[at]) != (a[at + item_size] ^ b[at + item_size]);
+    return edges;
+}
+
+/* Writes spans a unit at a time. Each holds at least one unit, which spans_workspace relies on. */
+typedef struct {
+    uint8_t *next;
+    uint8_t kept, changed;
+} span_writer;
+
+INLINE void end_span(span_writer *spans) {
+    *spans->next++ = spans->kept;
+    *spans->next++ = spans->changed;
+    spans->kept = spans->changed = 0;
+}
+
+INLINE void add_kept_unit(span_writer *spans) {
+    if (spans->changed || spans->kept == UINT8_MAX) end_span(spans);
+    spans->kept++;
+}
+
+INLINE void add_changed_unit(span_writer *spans) {
+    if (spans->changed == UINT8_MAX) end_span(spans);
+    spans->changed++;
+}
+
+static comparison compare_slices(source src, source before, target dst, size_t unit,
+                                 size_t item_size) {
+    comparison found = {0};
+    span_writer spans = {.next = dst.data};
+    size_t kept_units = 0, changed_units = 0;
+    for (size_t at = 0; at < src.size;) {
+        const uint8_t *new = src.data + at, *old = before.data + at;
+        const size_t size = smaller(unit, src.size - at);
+        at += size;
+        if (are_equal(new, old, size)) {
+            add_kept_unit(&spans);
+            if (kept_units++ % KEPT_STRIDE) continue;
+            found.kept_edges += KEPT_STRIDE * count_edges(new, size, item_size);
+        } else {
+            add_changed_unit(&spans);
+            if (changed_units++ % CHANGED_STRIDE) continue;
+            found.new_edges += CHANGED_STRIDE * count_edges(new, size, item_size);
+            found.xor_edges += CHANGED_STRIDE * count_edges_of_xor(new, old, size, item_size);
+        }
     }
-    return written;
+    if (src.size) end_span(&spans);
+    found.spans_size = distance(dst.data, spans.next);
+    return found;
 }

@@ -6,7 +6,7 @@ That buffer may hold only a part of the changes: those that follow the first `sk
 from collections.abc import Iterator
 
 from ...layout import Room, Span
-from ..vectors.spans import number
+from ..vectors.spans import xor
 
 
 def gather_changes(src: Span, dst: Room, spans: Span, unit: int, skip: int, is_xor: bool) -> None:
@@ -41,6 +41,4 @@ def _places(
 
 
 def _combine(dst: memoryview, src: Span, is_xor: bool) -> None:
-    if is_xor:
-        src = (number(dst) ^ number(src)).to_bytes(len(dst), "little")
-    dst[:] = src
+    dst[:] = xor(dst, src) if is_xor else src

@@ -15,13 +15,16 @@ def number(src: Span) -> int:
     return int.from_bytes(src, "little")
 
 
+def xor(first: Span, second: Span) -> bytes:
+    """Return the XOR of two spans of one size."""
+    return (number(first) ^ number(second)).to_bytes(len(first), "little")
+
+
 def find_stretches(src: Span, item_size: int, matches: int) -> Iterator[tuple[int, int]]:
     """Yield the spans of equal items, aligned or not, with `matches` or more repeated bytes."""
     if len(src) > item_size:
-        changes = number(src[:-item_size]) ^ number(src[item_size:])
-        for zeros in re.finditer(
-            b"\0{%d,}" % matches, changes.to_bytes(len(src) - item_size, "little")
-        ):
+        changes = xor(src[:-item_size], src[item_size:])
+        for zeros in re.finditer(b"\0{%d,}" % matches, changes):
             yield zeros.start(), zeros.end() + item_size
 
 
