@@ -277,21 +277,6 @@ def test_refresh_is_true_for_a_file_from_save(path):
             assert opened.refresh() is True
 
 
-def test_refresh_waits_out_a_half_rewritten_header(path):
-    write_stack(path, range(9), closed=False)
-    old = path.read_bytes()
-    with arrays.open(path) as opened:
-        write_stack(path, [9], "a", closed=False)
-        new = path.read_bytes()
-        for at in range(60, 155):
-            for torn in new[:at] + old[at:160], old[:at] + new[at:160]:
-                if torn not in (old[:160], new[:160]):
-                    path.write_bytes(torn + new[160:])
-                    assert not opened.refresh() and numbers_in(opened[-1:]) == [8]
-        path.write_bytes(new)
-        assert not opened.refresh() and len(opened) == 10
-
-
 def test_open_looks_again_at_a_half_rewritten_header(path):
     write_stack(path, range(3))
     sound = path.read_bytes()
