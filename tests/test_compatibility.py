@@ -70,7 +70,7 @@ SIGNATURES = {
     "arrays.ArrayFile": "(file)",
     "arrays.ArrayFile.close": "(self)",
     "arrays.ArrayFile.refresh": "(self)",
-    "arrays.StackWriter": "(path, mode='x', **options)",
+    "arrays.StackWriter": "(path, mode='x', *, repair=False, **options)",
     "arrays.StackWriter.append": "(self, array)",
     "arrays.StackWriter.sync": "(self)",
     "arrays.StackWriter.close": "(self)",

@@ -191,7 +191,7 @@ def test_resuming_never_drops_a_counted_slice(path, monkeypatch):
     for at in range(len(sound)):
         refused_unchanged(path, sound[:at] + bytes([sound[at] ^ 32]) + sound[at + 1 :])
         if at >= count_ends_at:
-            assert "new stack" in refused_unchanged(path, sound[:at], DecodeError)
+            assert "repair=True" in refused_unchanged(path, sound[:at], DecodeError)
     refused_unchanged(path, sound[:-1], TruncatedError)
 
 

@@ -27,19 +27,19 @@ from ...._kernels.layout import (
 from .shared_file import SharedFile
 
 #: The `.npy` header comes after the headers of its frame and of its block...
-_NPY_AT = 2 * HEADER_SIZE
+NPY_AT = 2 * HEADER_SIZE
 #: ...and before the block's checksum, the end mark, and that one's checksum.
 _TRAILER = struct.Struct(f"<I{len(END_MARK)}sI")
-_TRAILER_SIZE = _TRAILER.size
+TRAILER_SIZE = _TRAILER.size
 #: One read of this size takes the first frame of almost any stack but one of records.
 _USUAL_SIZE = 256
 
-_BEFORE_COUNT = b"'shape': ("
+BEFORE_COUNT = b"'shape': ("
 #: The end of a header's text: the count, the other lengths, and room for a longer count.
 _COUNT_AND_REST = re.compile(rb"(0|[1-9][0-9]{0,18})(,[0-9, ]*\), \})( *)\n")
 _MOST_DIGITS = 19
 #: A disk writes this much at once or not at all, even when it loses power.
-_SECTOR_SIZE = 512
+SECTOR_SIZE = 512
 
 
 def end_mark_after(chain: int) -> bytes:
@@ -68,23 +68,23 @@ class StackLayout(NamedTuple):
     def for_slices(cls, slice_header: npy.Header) -> Self:
         """Return the layout for a new stack, or raise TypeError if its dtype cannot be saved."""
         empty = slice_header._replace(shape=(0, *slice_header.shape))
-        layout = cls._of_npy_header(npy.write_header(empty))
+        layout = cls.of_npy_header(npy.write_header(empty))
         # Keep what is rewritten within one sector, or a loss of power could tear it.
-        to_next_sector = -len(layout.before_count) % _SECTOR_SIZE
-        if 0 < to_next_sector < layout.padded_size + _TRAILER_SIZE:
-            layout = cls._of_npy_header(npy.write_header(empty, indent=to_next_sector))
+        to_next_sector = -len(layout.before_count) % SECTOR_SIZE
+        if 0 < to_next_sector < layout.padded_size + TRAILER_SIZE:
+            layout = cls.of_npy_header(npy.write_header(empty, indent=to_next_sector))
         return layout
 
     @classmethod
-    def _of_npy_header(cls, header: bytes) -> Self:
+    def of_npy_header(cls, header: bytes) -> Self:
         """Return the layout of a stack with this header, or raise ValueError if none has it."""
-        count_at = header.rindex(_BEFORE_COUNT) + len(_BEFORE_COUNT)
+        count_at = header.rindex(BEFORE_COUNT) + len(BEFORE_COUNT)
         match = _COUNT_AND_REST.fullmatch(header, count_at)
         if not match or len(match[1]) + len(match[3]) < _MOST_DIGITS:
             raise ValueError("the count cannot be rewritten")
         padded_size = len(header) - count_at
         # With a count of 0, the text is always the same, and so is parsed only once.
-        empty = npy.read_header(header[:count_at] + _padded(0, match[2], padded_size))
+        empty = npy.read_header(header[:count_at] + padded(0, match[2], padded_size))
         if empty.is_fortran or empty.shape[:1] != (0,):
             raise ValueError("the count is not that of the outermost axis")
 
@@ -103,7 +103,7 @@ class StackLayout(NamedTuple):
     def slices_start(self) -> SeekPoint:
         """The point between the two frames."""
         header_end = self.count_offset + self.padded_size
-        return SeekPoint(header_end - _NPY_AT, header_end + _TRAILER_SIZE, BETWEEN_FRAMES)
+        return SeekPoint(header_end - NPY_AT, header_end + TRAILER_SIZE, BETWEEN_FRAMES)
 
     @property
     def before_first_block(self) -> SeekPoint:
@@ -121,20 +121,20 @@ class StackLayout(NamedTuple):
 
     def from_count_on(self, count: int) -> bytes:
         """Return the bytes of the first frame from `count_offset` on."""
-        text = _padded(count, self.after_count, self.padded_size)
+        text = padded(count, self.after_count, self.padded_size)
         checksum = _kernels.active.checksum
         chain = checksum(text, self.chain)
         return text + _TRAILER.pack(chain, END_MARK, checksum(END_MARK, chain))
 
-    def empty_file(self) -> bytes:
-        """Return a stack with no slices that is not closed.
+    def before_slices(self, count: int) -> bytes:
+        """Return the bytes of the file up to the first slice.
 
-        It includes the second frame's header. Without that, it would pass for a complete file.
+        They include the second frame's header. Without that, they would pass for a complete file.
         """
-        return self.before_count + self.from_count_on(0) + FRAME_HEADER
+        return self.before_count + self.from_count_on(count) + FRAME_HEADER
 
 
-def _padded(count: int, after_count: bytes, size: int) -> bytes:
+def padded(count: int, after_count: bytes, size: int) -> bytes:
     """Return a header's text from the count on, padded to `size` bytes with its newline."""
     return (b"%d%s" % (count, after_count)).ljust(size - 1) + b"\n"
 
@@ -157,9 +157,9 @@ def read_stack_header(file: SharedFile) -> tuple[StackLayout, int] | None:
     start = file.read_at(0, _USUAL_SIZE)
     if not _starts_like_a_stack(start):
         return None
-    _, npy_size, _ = unpack_header(start[HEADER_SIZE:_NPY_AT])
-    npy_end = _NPY_AT + npy_size
-    size = npy_end + _TRAILER_SIZE + len(FRAME_HEADER)
+    _, npy_size, _ = unpack_header(start[HEADER_SIZE:NPY_AT])
+    npy_end = NPY_AT + npy_size
+    size = npy_end + TRAILER_SIZE + len(FRAME_HEADER)
     start = start[:size] if size <= len(start) else file.read_at(0, size)
     if len(start) < size:
         return None
@@ -175,7 +175,7 @@ def read_stack_header(file: SharedFile) -> tuple[StackLayout, int] | None:
         return None
 
     try:
-        layout = StackLayout._of_npy_header(start[_NPY_AT:npy_end])
+        layout = StackLayout.of_npy_header(start[NPY_AT:npy_end])
     except ValueError:
         return None
     digits, _, _ = start[layout.count_offset :].partition(b",")
@@ -188,32 +188,44 @@ def read_stack_header(file: SharedFile) -> tuple[StackLayout, int] | None:
 def is_unfinished_start(file: SharedFile) -> bool:
     """Return whether the file is only what a writer can leave before it has counted any slice.
 
-    That is nothing, or a part of what `empty_file` returns.
+    That is nothing, or a part of what `before_slices(0)` returns.
     """
-    start = file.read_at(0, _USUAL_SIZE)
-    if len(start) < _NPY_AT + len(NPY_MAGIC):
+    start = file.read_at(0, NPY_AT + npy.PREFIX_SIZE)
+    if len(start) < NPY_AT + len(NPY_MAGIC):
         return (FRAME_HEADER + bytes([STORED])).startswith(start[: HEADER_SIZE + 1])
-    if not _starts_like_a_stack(start):
+    if len(start) < NPY_AT + npy.PREFIX_SIZE:
+        return _starts_like_a_stack(start)
+    found = read_start_of_stack(file)
+    if found is None:
         return False
-    _, npy_size, _ = unpack_header(start[HEADER_SIZE:_NPY_AT])
-    if len(start) >= _NPY_AT + npy.PREFIX_SIZE and npy_size != _size_of_npy_header(start):
-        return False  # the block holds more than a header, as when a `.npy` file is compressed
-    first_frame_size = _NPY_AT + npy_size + _TRAILER_SIZE
-    size = first_frame_size + len(FRAME_HEADER)
-    start = file.read_at(0, size)
-    if len(start) == size or not FRAME_HEADER.startswith(start[first_frame_size:]):
+    start, full_size = found
+    first_frame_size = full_size - len(FRAME_HEADER)
+    if len(start) == full_size or not FRAME_HEADER.startswith(start[first_frame_size:]):
         return False
-    _, has_count, rest = start.rpartition(_BEFORE_COUNT)
+    _, has_count, rest = start.rpartition(BEFORE_COUNT)
     return not has_count or b"0,".startswith(rest[:2])
 
 
-def _size_of_npy_header(start: bytes) -> int | None:
+def read_start_of_stack(file: SharedFile) -> tuple[bytes, int] | None:
+    """Return the bytes before the first slice, unchecked, and how many there should be.
+
+    Return None unless the file's first block is meant for a `.npy` header, and nothing more.
+    """
+    start = file.read_at(0, NPY_AT + npy.PREFIX_SIZE)
+    _, npy_size, _ = unpack_header(start[HEADER_SIZE:NPY_AT])
+    if not _starts_like_a_stack(start) or npy_size != size_of_npy_header(start):
+        return None
+    full_size = NPY_AT + npy_size + TRAILER_SIZE + len(FRAME_HEADER)
+    return file.read_at(0, full_size), full_size
+
+
+def size_of_npy_header(start: bytes) -> int | None:
     """Return the size that the `.npy` header in a file's `start` gives itself, if it has one."""
     try:
-        return npy.size_of_header(start[_NPY_AT : _NPY_AT + npy.PREFIX_SIZE])
+        return npy.size_of_header(start[NPY_AT : NPY_AT + npy.PREFIX_SIZE])
     except ValueError:
         return None
 
 
 def _starts_like_a_stack(start: bytes) -> bool:
-    return start.startswith(FRAME_HEADER + bytes([STORED])) and start.startswith(NPY_MAGIC, _NPY_AT)
+    return start.startswith(FRAME_HEADER + bytes([STORED])) and start.startswith(NPY_MAGIC, NPY_AT)

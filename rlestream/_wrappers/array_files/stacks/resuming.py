@@ -13,7 +13,7 @@ from ..reading.stack_layout import StackLayout, end_mark_after, is_unfinished_st
 from ..reading.stored_array import StoredArray
 from .scanning import has_only_zeros_from, verified_block_ends
 
-_COPY_ADVICE = "write a new stack, and copy to it any slices that arrays.open can read"
+_ADVICE = "if it is a damaged stack, repair=True keeps the slices that verify"
 
 
 class Progress(NamedTuple):
@@ -21,7 +21,7 @@ class Progress(NamedTuple):
 
     layout: StackLayout
     slice_count: int
-    #: The point after the last counted slice.
+    #: The point after the last of those slices.
     end: SeekPoint
 
 
@@ -44,7 +44,7 @@ def find_progress(file: io.FileIO) -> Progress | None:
         _check_leftover(shared, file_size, end, snapshot.layout.slice_header.nbytes)
     except DecodeError as error:
         problem = error.args[0]
-        message = f"cannot append ({problem}); {_COPY_ADVICE}"
+        message = f"cannot append ({problem}); {_ADVICE}"
         raise type(error)(message, error.offset) from None
     count = snapshot.header.shape[0]
     return Progress(snapshot.layout, count, end) if count else None

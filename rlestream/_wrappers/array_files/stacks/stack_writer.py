@@ -15,7 +15,7 @@ from typing import Literal, NoReturn, Self, Unpack
 from numpy.typing import ArrayLike
 
 from ...._common.buffers import LazyBytes
-from ...._common.options import EncodeOptions, one_of
+from ...._common.options import EncodeOptions, flag, one_of
 from ...._formats.base import SeekPoint
 from ...._formats.npy import sending
 from ...._kernels.layout import CHECKSUM_SIZE
@@ -24,7 +24,7 @@ from ...files import drafts
 from ...files.base import AbortsOnException
 from ..reading.shared_file import PathName
 from ..reading.stack_layout import StackLayout, layout_before_first_slice
-from . import locking, storing
+from . import locking, repairing, storing
 from .opening import open_and_lock
 from .resuming import find_progress
 
@@ -39,21 +39,31 @@ class StackWriter(AbortsOnException):
         path: The file to write.
         mode: "x" creates the file, and fails if it exists. "w" also replaces an existing one. "a"
             creates it, or goes on after its last slice, whether or not it was closed.
+        repair: In mode "a", go on even after a loss of power or damage. This keeps the slices
+            before the first that does not verify, and syncs them. Any data that it cuts off is
+            first copied to a new file beside the stack, which a `RuntimeWarning` names.
         **options: Those of `encode` except `threads`, such as `method`.
 
     Raises:
         BlockingIOError: Another writer has the file open.
         FileExistsError: The mode is "x", and the file exists.
-        DecodeError: The mode is "a", and the file is not a stack, or has a missing or damaged
-            slice. It is left unchanged.
-        ValueError: The mode or an option has a bad value.
+        DecodeError: The mode is "a", and the file is not a stack; or it is damaged, and `repair`
+            is false. It is left unchanged.
+        ValueError: The mode or an option has a bad value, or `repair` is true in another mode.
         TypeError: `path` is not a path, or an option is unknown.
     """
 
     def __init__(
-        self, path: PathName, mode: Literal["x", "w", "a"] = "x", **options: Unpack[EncodeOptions]
+        self,
+        path: PathName,
+        mode: Literal["x", "w", "a"] = "x",
+        *,
+        repair: bool = False,
+        **options: Unpack[EncodeOptions],
     ) -> None:
         one_of(("x", "w", "a"))("mode", mode)
+        if flag("repair", repair) and mode != "a":
+            raise ValueError(f'repair=True needs mode "a", not "{mode}"')
         if "stack" in options:
             raise TypeError("stack does not apply to a StackWriter, which always writes one")
         self._machine = ArrayEncodingMachine({**options, "stack": True})
@@ -66,12 +76,20 @@ class StackWriter(AbortsOnException):
         self._is_name_synced = False
         self._file = open_and_lock(path, mode)
         try:
-            progress = find_progress(self._file) if mode == "a" else None
+            progress = None
+            if repair:
+                progress = repairing.repair(self._file, self._path)
+            elif mode == "a":
+                progress = find_progress(self._file)
             if progress:
                 self._count = progress.slice_count
                 self._cut_back_to(progress.end, progress.layout)
             else:
                 self._start_afresh()
+            if repair:
+                # With no header on the disk, the next loss of power could leave a file that is
+                # neither a stack nor all zeros.
+                self.sync()
         except BaseException:
             self.abort()
             raise
@@ -249,7 +267,7 @@ class StackWriter(AbortsOnException):
     def _start(self, layout: StackLayout) -> None:
         """Write the header of a stack with no slices, over any shorter one."""
         try:
-            storing.write_at(self._file, 0, layout.empty_file())
+            storing.write_at(self._file, 0, layout.before_slices(0))
         except OSError:
             # The first frame alone would pass for a complete file, so leave no part of it.
             with suppress(OSError):

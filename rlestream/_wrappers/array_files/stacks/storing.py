@@ -31,9 +31,7 @@ def _write_some(file: FileIO, data: bytes, offset: int) -> int:
 
 def sync_name(file: FileIO, opened_as: str) -> None:
     """Make the name of an open file survive a loss of power, even if it has been moved."""
-    # A folder that is gone, or that this system cannot find, cannot be synced.
-    with suppress(FileNotFoundError, NotADirectoryError):
-        drafts.sync_name(_current_path(file) or opened_as)
+    drafts.sync_name(_current_path(file) or opened_as)
 
 
 def _current_path(file: FileIO) -> str | None:
