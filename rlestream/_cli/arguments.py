@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, NoReturn, get_args
 from .._common.messages import Message, Option
 from .._common.options import EncodeOptions, FormatName, Method
 from .._formats import OPTION_NAMES, Format, find_format
+from .._formats.frame.threads import count_threads
 from . import VERSION
 from .windows import expand_wildcards
 
@@ -32,6 +33,8 @@ class Arguments(NamedTuple):
     quiet: bool
     verbose: bool
     format: FormatName
+    #: How many threads code the data. It is 1 for any format but the frame.
+    threads: int
     #: For the encoder or the decoder, whichever the action uses.
     options: dict[str, Any]
 
@@ -65,6 +68,7 @@ def parse_arguments() -> Arguments:
         quiet=given.verbosity == "quiet",
         verbose=given.verbosity == "verbose",
         format=format.name,
+        threads=count_threads(given.threads) if format.name == "frame" else 1,
         options=options,
     )
 
@@ -143,6 +147,13 @@ def _parse_size(text: str) -> int:
     return int(number) * _SIZE_UNITS[unit]
 
 
+def _parse_count(text: str) -> int:
+    """Parse a count that is not of bytes, and so takes no unit."""
+    if not re.fullmatch(r"[0-9]{1,30}", text):
+        raise argparse.ArgumentTypeError(f"expected a whole number, 0 or more, not {text!r}")
+    return int(text)
+
+
 def _make_parser() -> _Parser:
     parser = _Parser(
         prog="rlestream",
@@ -158,6 +169,14 @@ def _make_parser() -> _Parser:
     _add_file_flags(parser)
     _add_verbosity_flags(parser)
     _add_levels(parser)
+    parser.add_argument(
+        "-T",
+        "--threads",
+        type=_parse_count,
+        default=1,
+        metavar="COUNT",
+        help="use this many threads, or with 0, one for each core",
+    )
     _add_format_options(parser)
     return parser
 

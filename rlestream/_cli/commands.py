@@ -1,29 +1,18 @@
 """The command's actions: compress, decompress, test, list and bench."""
 
 import os
-import time
-from collections.abc import Callable, Iterator
-
-import rlestream
+from collections.abc import Callable
 
 from .. import _kernels
-from .._common.messages import mentions_option
 from .._formats import find_format
-from .._kernels.layout import HEADER_SIZE
 from .arguments import STANDARD_STREAM, Arguments, describe_error
+from .coding import compress, decode_pieces, decompress
 from .inputs import Input, open_input, open_path
 from .names import find_inputs, output_name
-from .outputs import Output, open_output
+from .outputs import open_output
 from .report import print_line, print_message
 from .windows import despite_read_only, is_terminal
 
-_READ_SIZE = 1 << 20
-#: How many seconds the encoder may hold input back, while it waits for more to fill a block.
-_FLUSH_DELAY = 0.05
-_ZERO_PADDING_MESSAGE = (
-    "the rest after a frame is zeros, as padding from tape or dd would be, but a crash leaves them "
-    "too; to get the data before them, run rlestream -dc FILE > SAVED"
-)
 _LIST_ROW = "{:>14} {:>14} {:>8}  {:<12} {}"
 
 
@@ -78,9 +67,9 @@ def _convert(name: str, arguments: Arguments) -> str | None:
         remove = arguments.remove and source.is_named
         with open_output(target, source, arguments.force, durable=remove) as output:
             if compressing:
-                _compress(source, output, arguments)
+                compress(source, output, arguments)
             else:
-                _decompress(source, output, arguments)
+                decompress(source, output, arguments)
 
     if remove and output.is_new_file:
         _remove_if_unchanged(name, source)
@@ -107,90 +96,10 @@ def _remove_if_unchanged(name: str, source: Input) -> None:
     despite_read_only(name, os.unlink)
 
 
-def _terminal_output_error() -> ValueError:
-    return ValueError("binary data is not written to a terminal; redirect it, or use -f")
-
-
-def _compress(source: Input, output: Output, arguments: Arguments) -> None:
-    """Encode all of `source`, flushing whenever it pauses, so that a pipeline stays live."""
-    if output.isatty() and arguments.format != "text" and not arguments.force:
-        raise _terminal_output_error()
-    encoder = rlestream.Encoder(arguments.format, **arguments.options)
-    # The deadline counts from the oldest input that has not been flushed. If each read moved it,
-    # a slow but steady input would never be flushed.
-    deadline = None
-    while chunk := source.read(_READ_SIZE):
-        output.write(encoder.feed(chunk))
-        if deadline is None:
-            deadline = time.monotonic() + _FLUSH_DELAY
-        time_left = max(0, deadline - time.monotonic())
-        if not source.is_ready(time_left):
-            output.write(encoder.flush(final=False))
-            deadline = None
-    output.write(encoder.flush())
-
-
-def _decompress(source: Input, output: Output, arguments: Arguments) -> None:
-    """Decode all of `source` to `output`. Without -f, refuse to send binary data to a terminal."""
-    text_only = output.isatty() and not arguments.force
-    for piece in _decode_pieces(source, arguments):
-        if text_only and b"\0" in piece:  # grep and git also take a zero byte to mean binary data
-            raise _terminal_output_error()
-        output.write_sparse(piece)
-
-
-def _decode_pieces(source: Input, arguments: Arguments) -> Iterator[bytes]:
-    """Yield the decoded data of `source`."""
-    if source.isatty() and arguments.format != "text" and not arguments.force:
-        raise ValueError("binary data is not read from a terminal; name a file, or use -f")
-    chunks = _Chunks(source)
-    try:
-        yield from rlestream.iterdecode(chunks, arguments.format, **arguments.options)
-    except rlestream.CorruptError as error:
-        # Only the error for bytes that follow a complete frame mentions this option.
-        is_after_frame = mentions_option(error, "multi_frame")
-        if is_after_frame and chunks.are_zeros_from(error.offset):
-            raise rlestream.CorruptError(_ZERO_PADDING_MESSAGE, error.offset) from None
-        raise
-
-
-class _Chunks(Iterator[bytes]):
-    """Iterates over an input in chunks, and keeps the latest bytes for `are_zeros_from`."""
-
-    def __init__(self, source: Input) -> None:
-        self._source = source
-        self._last_chunk = b""
-        #: The few bytes before that chunk, since a header may have started there.
-        self._earlier_bytes = b""
-
-    def __next__(self) -> bytes:
-        chunk = self._source.read(_READ_SIZE)
-        if not chunk:
-            raise StopIteration
-        earlier = self._earlier_bytes + self._last_chunk[-HEADER_SIZE:]
-        self._earlier_bytes = earlier[-HEADER_SIZE:]
-        self._last_chunk = chunk
-        return chunk
-
-    def are_zeros_from(self, offset: int) -> bool:
-        """Return whether the input holds only zeros from `offset` to its end.
-
-        `offset` counts from the start of the input. It must be that of a byte in the last chunk or
-        in the HEADER_SIZE bytes before it, since no others are kept. That is true of a frame header
-        that the decoder has just rejected. This may consume the rest of the input.
-        """
-        remembered = self._earlier_bytes + self._last_chunk
-        # The source's `size` is the number of bytes read so far, not the size of the file.
-        read_since_offset = self._source.size - offset
-        if remembered[-read_since_offset:].strip(b"\0"):
-            return False
-        return not any(chunk.strip(b"\0") for chunk in self)
-
-
 def _measure(name: str, arguments: Arguments) -> tuple[int, int]:
     """Decode an input, discard the data, and return the encoded size and the decoded size."""
     with open_input(name, show_progress=not arguments.quiet) as source:
-        decoded_size = sum(len(piece) for piece in _decode_pieces(source, arguments))
+        decoded_size = sum(len(piece) for piece in decode_pieces(source, arguments))
     return source.size, decoded_size
 
 

@@ -54,6 +54,15 @@ def dying_cleanly() -> Iterator[None]:
         _die_of(signal.SIGPIPE)
 
 
+def leave_signals_to_main_thread() -> None:
+    """Block the fatal signals in the calling thread.
+
+    Only the main thread runs their handler, and a signal that arrived here would not wake it.
+    """
+    if sys.platform != "win32":
+        signal.pthread_sigmask(signal.SIG_BLOCK, _FATAL)
+
+
 def _die_of(number: int) -> None:
     """End the process as the signal would have without a handler."""
     # On Windows the number would become the exit status, and SIGINT's 2 means wrong usage.

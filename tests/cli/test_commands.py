@@ -262,8 +262,8 @@ def test_a_pipeline_stays_live(pause):
 
 def test_a_busy_pipe_is_not_flushed_after_each_read():
     script = (
-        "import sys; from rlestream._cli import commands, main\n"
-        "commands._FLUSH_DELAY = 3600; sys.exit(main())"
+        "import sys; from rlestream._cli import coding, main\n"
+        "coding._FLUSH_DELAY = 3600; sys.exit(main())"
     )
     run_python("-c", script, "-o", "out", input="a" * (3 << 20))
     assert files()["out"] == encode(b"a" * (3 << 20))

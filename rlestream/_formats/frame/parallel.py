@@ -9,6 +9,7 @@ from ..._kernels.layout import (
     BLOCK_SIZE,
     CHECKSUM_SIZE,
     DECODE,
+    END_MARK,
     FIRST_CHAIN,
     FRAME_HEADER,
     HEADER_SIZE,
@@ -32,44 +33,67 @@ def threads_for(size: int, threads: int) -> int:
     return count_threads(threads) if size >= 2 * LEAST_JOB else 1
 
 
-def encode_in_threads(
-    prefix: bytes,
-    first: Span,
-    data: Span,
-    chain: int,
-    finish: bool,
-    options: BlockOptions,
-    threads: int,
-) -> tuple[bytes, int]:
-    """Return `prefix`, the blocks of `first` and those of `data`, and the chain after them.
+def encode_unchained(data: Span, scratch: bytearray | None, options: BlockOptions) -> bytes:
+    """Return the blocks of `data` with dummy checksums, for a `BlockChainer` to replace.
 
-    Each checksum continues from the one before, which no thread can know in advance. So the jobs
-    use a dummy chain, and this thread replaces their checksums as it takes the results in order.
+    Each checksum continues from the one before, which no thread can know in advance.
     """
-    kernels = _kernels.active
-    pieces: list[Span] = [prefix]
-    if chain == BETWEEN_FRAMES:
-        pieces.append(FRAME_HEADER)
-        chain = FIRST_CHAIN
+    blocks, _ = _kernels.active.encode_blocks(data, scratch, 0, False, options)
+    return blocks
 
-    def append_with_checksums(result: tuple[bytes, int]) -> None:
-        nonlocal chain
-        blocks, _ = result
+
+class BlockChainer:
+    """Joins the results of `encode_unchained` into a frame, and gives each block its checksum."""
+
+    def __init__(self, chain: int, prefix: bytes = b"") -> None:
+        """Continue from `chain`. The output starts with `prefix`."""
+        self.chain = chain
+        self._pieces: list[Span] = [prefix]
+
+    def add(self, blocks: bytes) -> None:
+        """Add the next blocks, after a frame's header if they are the first."""
         rest = memoryview(blocks)
         while rest:
             _, _, coded_size = unpack_header(rest[:HEADER_SIZE])
             section = rest[: HEADER_SIZE + coded_size]
-            chain = kernels.checksum(section, chain)
-            pieces.append(section)
-            pieces.append(chain.to_bytes(CHECKSUM_SIZE, "little"))
+            self._add_section(section)
             rest = rest[len(section) + CHECKSUM_SIZE :]
 
-    view = memoryview(data)
-    spans = [first, *(view[at : at + LEAST_JOB] for at in range(0, len(view), LEAST_JOB))]
-    jobs = [partial(kernels.encode_blocks, span, None, 0, False, options) for span in spans]
-    run_in_threads(jobs, threads, append_with_checksums)
-    end_mark, chain = kernels.encode_blocks(b"", None, chain, finish, options)
-    return b"".join([*pieces, end_mark]), chain
+    def end_frame(self) -> None:
+        """Add the end mark."""
+        self._add_section(END_MARK)
+        self.chain = BETWEEN_FRAMES
+
+    def take_output(self) -> bytes:
+        """Return all that was added since the last call."""
+        output = b"".join(self._pieces)
+        self._pieces.clear()
+        return output
+
+    def _add_section(self, section: Span) -> None:
+        if self.chain == BETWEEN_FRAMES:
+            self._pieces.append(FRAME_HEADER)
+            self.chain = FIRST_CHAIN
+        self.chain = _kernels.active.checksum(section, self.chain)
+        self._pieces.append(section)
+        self._pieces.append(self.chain.to_bytes(CHECKSUM_SIZE, "little"))
+
+
+def encode_in_threads(
+    prefix: bytes, spans: list[Span], chain: int, finish: bool, options: BlockOptions, threads: int
+) -> tuple[bytes, int]:
+    """Return `prefix` followed by the blocks of each span, and the chain after them."""
+    views = [memoryview(span) for span in spans]
+    jobs = [
+        partial(encode_unchained, view[start : start + LEAST_JOB], None, options)
+        for view in views
+        for start in range(0, len(view), LEAST_JOB)
+    ]
+    chainer = BlockChainer(chain, prefix)
+    run_in_threads(jobs, threads, chainer.add)
+    if finish:
+        chainer.end_frame()
+    return chainer.take_output(), chainer.chain
 
 
 def walk_in_threads(

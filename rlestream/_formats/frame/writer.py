@@ -21,6 +21,8 @@ from .threads import count_threads
 
 #: With threads, each step of a long input has this many jobs for each thread.
 _JOBS_PER_THREAD = 4
+#: However many threads there are, less input than this is held back for them.
+_LARGEST_BATCH = 64 << 20
 
 
 @lru_cache(maxsize=16)
@@ -64,9 +66,9 @@ def encode_spans(
 
 
 class FrameWriter(Writer):
-    """Holds input back until it fills a block, or is flushed.
+    """Holds input back until it fills a batch, or is flushed. Without threads that is one block.
 
-    From its first full block to its next flush, a writer keeps its buffers, since new ones may
+    From its first full batch to its next flush, a writer keeps its buffers, since new ones may
     mean page faults. After a flush it keeps none, so that idle connections cost little.
     """
 
@@ -75,13 +77,16 @@ class FrameWriter(Writer):
     def __init__(self, threads: int = 1, **options: Any) -> None:
         self._threads = threads
         self.slice_size = BLOCK_SIZE
+        self._batch_size = BLOCK_SIZE
         if threads != 1:
             self.slice_size = _JOBS_PER_THREAD * LEAST_JOB * count_threads(threads)
+            # Half a step, so that a step which falls a little short is still coded with no copy.
+            self._batch_size = min(self.slice_size // 2, _LARGEST_BATCH)
         self._options = block_options(**options)
         self.reset()
 
     def reset(self) -> None:
-        #: The start of the next block.
+        #: The start of the next batch.
         self._pending = Gathered()
         #: The kernel grows this to hold its working memory.
         self._scratch = bytearray()
@@ -112,7 +117,7 @@ class FrameWriter(Writer):
         return output
 
     def hold(self, data: bytes | memoryview) -> bool:
-        if self._pending.tell() + len(data) >= BLOCK_SIZE:
+        if self._pending.tell() + len(data) >= self._batch_size:
             return False
         self._pending.write(data)
         return True
@@ -120,10 +125,10 @@ class FrameWriter(Writer):
     def write(self, data: bytes | memoryview, mode: int) -> bytes:
         if mode == HOLD and self.hold(data):
             return b""
-        # Only what completes the pending block, or starts the next, is copied.
+        # Only what completes the last pending block, or starts the next, is copied.
         pending = self._pending
         if data and pending.tell():
-            missing = BLOCK_SIZE - pending.tell()
+            missing = -pending.tell() % BLOCK_SIZE
             data = memoryview(data)
             pending.write(data[:missing])
             data = data[missing:]
@@ -147,7 +152,7 @@ class FrameWriter(Writer):
     def _encode(self, pending: Span, data: Span, finish: bool) -> bytes:
         """Code the header, `pending` and `data`, each in blocks of its own.
 
-        If `data` is not empty, `pending` must be a full block or empty.
+        If `data` is not empty, `pending` must hold only full blocks.
         """
         output = b""
         chain = self.chain
@@ -160,10 +165,10 @@ class FrameWriter(Writer):
             )
             output += block
         else:
-            threads = threads_for(len(data), self._threads)
+            threads = threads_for(len(pending) + len(data), self._threads)
             if threads > 1:
                 output, chain = encode_in_threads(
-                    output, pending, data, chain, finish, options, threads
+                    output, [pending, data], chain, finish, options, threads
                 )
             else:
                 output, chain = encode_spans(output, [pending, data], chain, finish, options)
