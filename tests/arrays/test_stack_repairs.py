@@ -6,7 +6,7 @@ import random
 import stat
 import tracemalloc
 import warnings
-from itertools import count
+from itertools import count, product
 from unittest.mock import patch
 
 import numpy as np
@@ -253,9 +253,11 @@ def check_nothing_destroyed(path, before, end):
 
 
 @pytest.mark.filterwarnings("ignore:repairing")
-@pytest.mark.parametrize("steps", range(10))
-def test_a_repair_may_lose_power_at_any_step(path, damaged, steps):
-    for seed in range(5):
+@pytest.mark.parametrize("kept", [0, 2], ids=["first slice damaged", "third slice damaged"])
+def test_a_repair_may_lose_power_at_any_step(path, kept):
+    versions = versions_of_stack(path, 20)
+    damaged = flipped(versions[-1], len(versions[kept]) + 8)
+    for steps, seed in product(range(11), range(12)):
         for copy in copies_beside(path):
             copy.unlink()
         path.write_bytes(damaged)
@@ -263,7 +265,7 @@ def test_a_repair_may_lose_power_at_any_step(path, damaged, steps):
             StackWriter(path, "a", repair=True).abort()
         with StackWriter(path, "a", repair=True):
             check_nothing_destroyed(path, damaged, path.stat().st_size)
-        assert numbers_in(arrays.load(path)) == [0, 1]
+        assert numbers_in(arrays.load(path)) == list(range(kept))
 
 
 def noise(dtype, shape):
