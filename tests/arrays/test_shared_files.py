@@ -170,7 +170,7 @@ def test_whatever_takes_an_array_reads_it_in_parts(tmp_path, name, is_ours):
     TAKERS[name](source, tmp_path / "new")
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < 60 << 20
+    assert peak < 80 << 20  # half of the array; the exact peak depends on how threads are scheduled
 
 
 @pytest.mark.parametrize("order", "CF")

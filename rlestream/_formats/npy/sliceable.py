@@ -55,7 +55,7 @@ def read_lazily(source: Any, keep_order: bool) -> tuple[Header, LazyBytes] | Non
         sliced = source[_as_index(boxes[0], shape)]
     except _NO_SUCH_SLICES:
         return None
-    if hasattr(sliced, "__dask_graph__"):
+    if hasattr(sliced, "__dask_graph__") and sliced.__dask_graph__() is not None:
         sliced = sliced.compute()  # only the result shows whether it can be masked
         keep_order = False  # Dask joins chunks in C order, whatever their own
     first = as_array(sliced)
