@@ -7,6 +7,7 @@ import os
 import pickle
 import random
 import tracemalloc
+import weakref
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -414,6 +415,28 @@ def test_a_rewritten_file_is_never_taken_for_the_old_one(path):
             assert tokenize(old) == tokenize(old) != tokenize(new)
 
 
+@pytest.mark.parametrize("array", [np.zeros((0, 3)), np.array(0)], ids=["no slices", "no axes"])
+def test_it_is_true_whatever_it_holds(array):
+    assert arrays.open(io.BytesIO(arrays.encode(array)))
+
+
+@orders
+def test_close_lets_go_of_the_file_and_of_all_memory(order):
+    file = CountingFile(arrays.encode(np.asarray(VOLUME, order=order)))
+    is_alive = weakref.ref(file)
+    tracemalloc.start()
+    with arrays.open(file) as opened:
+        slices = iter(opened)
+        next(slices), next(slices)
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    del file
+    assert kept < 50_000 and not is_alive()
+    assert (opened.shape, opened.dtype) == (VOLUME.shape, VOLUME.dtype)
+    with pytest.raises(ValueError, match="closed"):
+        next(slices)
+
+
 def test_a_header_beyond_all_memory_advises_nothing():
     content = saved(np.zeros((1, 1))).replace(b"(1, 1), }" + b" " * 20, b"(10, %d), }" % 10**19)
     with pytest.raises(LimitError, match=r"any memory \("):
@@ -469,7 +492,7 @@ def test_it_pickles_as_its_path(path, monkeypatch):
     with arrays.open(path.name) as opened:
         monkeypatch.chdir("..")
         pickled = pickle.dumps(opened)
-    assert len(pickled) < 99 + len(str(path)) and b"rlestream._" not in pickled
+    assert len(pickled) < 400 + len(str(path)) and b"rlestream._" not in pickled
     assert np.array_equal(pickle.loads(pickled)[7], VOLUME[7])
     with pytest.raises(TypeError, match="open a path"):
         pickle.dumps(arrays.open(io.BytesIO(path.read_bytes())))

@@ -1,11 +1,13 @@
 """`follow` yields every slice exactly once, whatever happens to the writer."""
 
+import errno
 import itertools
 import os
 import subprocess
 import sys
 import threading
-from contextlib import aclosing
+import tracemalloc
+from contextlib import aclosing, suppress
 from unittest.mock import patch
 
 import anyio
@@ -17,7 +19,7 @@ from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 from rlestream._wrappers.array_files.stacks import following
 from rlestream.arrays import StackWriter, follow
 
-from ..support import ROOT, TIMEOUT, async_wait_until, needs_proc, wine_lacks
+from ..support import ROOT, TIMEOUT, async_wait_until, needs_proc, needs_symlinks, wine_lacks
 from .support import numbered_slice, numbers_in, write_stack
 from .test_stack_crashes import WRITER
 
@@ -121,10 +123,10 @@ async def test_timeouts_during_a_slow_read_start_no_more_reads_and_keep_its_resu
     starts = []
     read_batch = following._Source._read_batch
 
-    def slow_read_batch(source, start):
-        starts.append(start)
+    def slow_read_batch(source):
+        starts.append(source._next_index)
         assert may_go_on.wait(TIMEOUT)
-        return read_batch(source, start)
+        return read_batch(source)
 
     slices = follow(path)
     with patch.object(following._Source, "_read_batch", slow_read_batch):
@@ -136,6 +138,57 @@ async def test_timeouts_during_a_slow_read_start_no_more_reads_and_keep_its_resu
         may_go_on.set()
         assert numbers_in([each async for each in slices]) == [0, 1, 2]
     assert starts == [0, 3]
+
+
+@pytest.mark.parametrize("error", [CorruptError("damage"), OSError(errno.EIO, "damage")], ids=repr)
+async def test_the_error_of_an_abandoned_read_reaches_the_next_call(path, error):
+    write_stack(path, range(3))
+    is_reading, may_go_on = threading.Event(), threading.Event()
+
+    def failing_read_at(*arguments):
+        is_reading.set()
+        assert may_go_on.wait(TIMEOUT)
+        raise error
+
+    slices = follow(path)
+    with patch.object(SharedFile, "read_at", failing_read_at):
+        async with anyio.create_task_group() as tasks:
+            tasks.start_soon(slices.__anext__)
+            await async_wait_until(is_reading.is_set)
+            tasks.cancel_scope.cancel()
+    may_go_on.set()
+    with pytest.raises(type(error), match="damage"):
+        await anext(slices)
+    if isinstance(error, OSError):  # which may pass
+        assert numbers_in([each async for each in slices]) == [0, 1, 2]
+
+
+@needs_symlinks
+async def test_it_reads_the_file_that_the_system_finds(path, tmp_path):
+    (tmp_path / "disk" / "run").mkdir(parents=True)
+    (tmp_path / "latest").symlink_to(tmp_path / "disk" / "run", target_is_directory=True)
+    write_stack(path, [9])
+    write_stack(through_link := tmp_path / "latest" / ".." / path.name, [1], "w")
+    assert numbers_in(await gather(through_link, [])) == [1]
+
+
+@pytest.mark.parametrize("ending", ["aclose", "end", "damage"])
+async def test_a_follower_that_is_over_keeps_no_memory(path, ending):
+    arrays.save(path, np.zeros((6, 500, 500), "u1"), method="runs")
+    await gather(path, [])  # which imports what the event loop needs
+    if ending == "damage":
+        path.write_bytes(path.read_bytes()[:-1])
+    tracemalloc.start()
+    slices = follow(path)
+    await anext(slices)
+    if ending == "aclose":
+        await slices.aclose()
+    with suppress(TruncatedError):
+        while await anext(slices, None) is not None:
+            pass
+    kept, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert kept < 100_000 and slices
 
 
 async def test_good_slices_come_before_damage_and_the_error_stays(path):

@@ -1,6 +1,7 @@
 """A file is rewritten under its reader, with the same start. No reader mixes the two arrays."""
 
 import itertools
+import pickle
 from contextlib import aclosing, suppress
 from unittest.mock import patch
 
@@ -109,6 +110,98 @@ async def test_a_follower_never_joins_two_runs(path, shape, batch_size, monkeypa
         if reads_left >= 0:
             break
     assert errors
+
+
+def write_unclosed_stack(path, values, shape):
+    write_stack(path, values, shape)
+    path.write_bytes(path.read_bytes()[:-10])
+
+
+any_writer = pytest.mark.parametrize(
+    "write", [write_stack, write_unclosed_stack, write_plain_array]
+)
+
+
+@shapes
+@pytest.mark.parametrize("write", [write_stack, write_plain_array])
+def test_a_finished_file_is_recognised_before_anything_is_read(path, shape, write):
+    write(path, OLD, shape)
+    with arrays.open(path) as opened:
+        write(path, NEW, shape)
+        with arrays.open(path) as reopened:  # it must not teach the old object anything
+            list(reopened)
+        with pytest.raises(CorruptError, match="no longer holds"):
+            opened[FIRST_DIFFERENT]
+
+
+@shapes
+@any_writer
+def test_no_copy_reads_another_run(path, shape, write):
+    write(path, OLD, shape)
+    with arrays.open(path) as opened:
+        pickled = pickle.dumps(opened)
+    with pickle.loads(pickled) as early:
+        write(path, NEW, shape)
+        with arrays.open(path) as reopened:
+            list(reopened)
+        late = pickle.loads(pickled)  # an error here would hang a multiprocessing.Pool
+        for copy in (
+            early,
+            late,
+            pickle.loads(pickle.dumps(late)),
+            pickle.loads(pickle.dumps(opened)),
+        ):
+            assert copy.shape == (len(OLD), *shape)
+            with pytest.raises(CorruptError, match="no longer holds"):
+                copy[FIRST_DIFFERENT]
+
+
+def test_a_copy_tells_the_same_bytes_in_another_shape(path):
+    write_stack(path, OLD, (3, 4))
+    with arrays.open(path) as opened:
+        pickled = pickle.dumps(opened)
+    write_stack(path, OLD, (4, 3))
+    with pytest.raises(CorruptError, match="no longer holds"):
+        pickle.loads(pickled)[0]
+
+
+@any_writer
+def test_a_copy_reads_the_same_array_in_a_new_file(path, write):
+    write(path, OLD, (3, 4))
+    with arrays.open(path) as opened:
+        pickled = pickle.dumps(opened)
+    path.unlink()
+    write(path, OLD, (3, 4))
+    for each in pickled, pickle.dumps(opened):
+        with pickle.loads(each) as copy:
+            assert copy[:, 0, 0].tolist() == OLD
+
+
+@pytest.mark.parametrize("write", [write_stack, write_unclosed_stack])
+@pytest.mark.parametrize("values", [[], OLD], ids=["empty", "with slices"])
+def test_a_copy_reads_a_stack_that_has_grown(path, write, values):
+    write(path, values, (3, 4))
+    with arrays.open(path) as opened:
+        pickled = pickle.dumps(opened)
+    with arrays.StackWriter(path, "a") as writer:
+        writer.append(np.full((3, 4), 9, "u1"))
+    with pickle.loads(pickled) as copy:
+        assert copy[:, 0, 0].tolist() == [*values, 9] and copy.refresh()
+
+
+def test_an_array_that_was_saved_over_its_file_can_be_pickled(path):
+    write_stack(path, OLD, (100, 100))
+    with arrays.open(path) as opened:
+        arrays.save(path, opened, method="huffman")
+        with pickle.loads(pickle.dumps(opened)) as copy:
+            assert copy[:, 0, 0].tolist() == OLD
+
+
+def test_a_pickle_from_1_3_or_1_4_loads(path, monkeypatch):
+    monkeypatch.chdir(path.parent)
+    write_plain_array(path, OLD, (3, 4))
+    with pickle.loads(b"crlestream.arrays\nArrayFile\n(Vvolume.npy.rle\ntR.") as copy:
+        assert copy[:, 0, 0].tolist() == OLD
 
 
 def test_an_array_in_several_frames_is_never_taken_for_replaced(path):

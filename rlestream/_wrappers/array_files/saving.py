@@ -111,6 +111,10 @@ def _save_through_draft(
             _write(FileAdapter(draft, owned=False), pieces)
             drafts.sync_file(draft)
             if is_source and _rename_with_rights(draft_path, path):
+                if stored:
+                    stored.reopen(
+                        path
+                    )  # or a pickle of it would take the new file for another array
                 return
             if is_source and not stored:
                 message = (

@@ -12,6 +12,7 @@ from ...._common.buffers import LazyBytes
 from ...._formats import npy
 from ...._formats.npy.sending import LazyArray
 from ...files.file_objects import File
+from .landmarks import Fingerprint, Landmark
 from .shared_file import SharedFile
 from .stored_array import StoredArray
 
@@ -27,7 +28,8 @@ class ArrayFile(LazyArray):
     `len()`, iteration and `np.asarray` work too, but operators such as `==` do not.
 
     Threads may read it at once. If it was opened from a path, it also works in forked processes,
-    and is pickled as that path. Use it in a `with` statement, or call `close`.
+    and can be pickled. The copy opens that path, and its reads raise CorruptError if the file holds
+    another array by then. Use it in a `with` statement, or call `close`.
 
     Args:
         file: A path, or a binary file object that can seek.
@@ -73,28 +75,34 @@ class ArrayFile(LazyArray):
         For any other file, such as one from `save`, this just returns True.
 
         Raises:
-            CorruptError: The file now holds another array, or a counted slice is damaged.
+            CorruptError: The file now holds another array, or the stack is damaged.
             TruncatedError: A counted slice is missing.
             ValueError: This object is closed.
         """
         stored = self._stored
+        is_stack = stored.snapshot.layout is not None
         stored.file.check_open()
-        if not stored.snapshot.layout:
+        if not is_stack:
+            stored.check_not_damaged_stack()
             return True
-        return stored.update_count() and stored.snapshot.is_closed_stack()
+        return stored.update_count() and stored.is_closed_stack()
 
     def close(self) -> None:
-        """Close the file, unless it was given as a file object.
+        """Free the working memory, and close the file unless it was given as a file object.
 
         A read in another thread then gives either its result or the ValueError of a closed file.
         """
-        self._stored.file.close()
+        self._stored.close()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
         self.close()
+
+    def __bool__(self) -> bool:
+        """It is true, as any open file is, even if it has no slices or no axes."""
+        return True
 
     def __len__(self) -> int:
         if not self.shape:
@@ -138,11 +146,21 @@ class ArrayFile(LazyArray):
         """Dask would go by the path, and so reuse the chunks of a file that has been rewritten."""
         return self._token, self.shape
 
-    def __reduce__(self) -> tuple[type[Self], tuple[str]]:
+    def __reduce__(self) -> tuple[type[Self], tuple[str], dict[str, Any]]:
         path = self._stored.file.path
         if path is None:
             raise TypeError("cannot pickle an ArrayFile of a file object; open a path")
-        return type(self), (str(path),)
+        header, landmarks = self._stored.fingerprint()
+        state = {
+            "header": (header.shape, header.is_fortran, header.dtype),
+            "landmarks": [tuple(landmark) for landmark in landmarks],
+        }
+        return type(self), (str(path),), state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Pickles from releases 1.3 and 1.4 have only the path, so this is not called for them."""
+        landmarks = tuple(Landmark(*landmark) for landmark in state["landmarks"])
+        self._stored.expect(Fingerprint(npy.Header(*state["header"]), landmarks))
 
     def _read_lazily(self, keep_order: bool) -> tuple[npy.Header, LazyBytes]:
         return self._stored.snapshot.lazy_bytes(keep_order)

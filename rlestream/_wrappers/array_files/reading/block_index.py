@@ -2,11 +2,13 @@
 
 import os
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterable
 from functools import lru_cache
 from threading import Lock
 
 from ...._formats.base import UNLIMITED, SeekPoint
-from ...._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, FIRST_CHAIN
+from ...._kernels.layout import BETWEEN_FRAMES
+from .landmarks import Landmark, is_still_there
 from .shared_file import SharedFile
 
 #: These take about 1.5 MB. Beyond that, every other point is dropped.
@@ -15,8 +17,6 @@ _MOST_POINTS = 8192
 _LEAST_SPACING = 32 << 10
 #: How many files' indexes a process keeps after the files have been closed.
 _CACHED_FILES = 32
-#: The chains of points that follow no block of their frame, and so have no checksum to compare.
-_CHAINS_WITHOUT_CHECKSUM = (BETWEEN_FRAMES, FIRST_CHAIN)
 
 
 class BlockIndex:
@@ -85,28 +85,22 @@ class BlockIndex:
         self._points = points
 
 
-def is_still_there(file: SharedFile, point: SeekPoint) -> bool:
-    """Return whether the checksum before `point` is unchanged.
-
-    Each checksum continues the one before, so this vouches for all of its frame up to there.
-    """
-    if point.chain in _CHAINS_WITHOUT_CHECKSUM:
-        return True
-    stored = file.read_at(point.offset - CHECKSUM_SIZE, CHECKSUM_SIZE)
-    return stored == point.chain.to_bytes(CHECKSUM_SIZE, "little")
-
-
-def index_for(file: SharedFile, first: SeekPoint, anchor: SeekPoint, grows: bool) -> BlockIndex:
+def index_for(
+    file: SharedFile, first: SeekPoint, identifiers: Iterable[SeekPoint | Landmark], grows: bool
+) -> BlockIndex:
     """Return the index that this process already has for the file, or a new one from `first`.
 
     A worker process unpickles an `ArrayFile` anew for each task, and would otherwise check the file
     from its start each time. A file that `grows` is a stack: its times and its size keep changing,
     but its blocks are all in one frame, so the last known checksum alone can vouch for them.
+
+    Readers trust the points in an index. So it is shared only by those that check the same
+    `identifiers` before they add one.
     """
     status = file.status() if file.path else None
     if status is None:
         return BlockIndex(first)
-    identity: tuple[int, ...] = (status.st_dev, status.st_ino, *anchor)
+    identity: tuple[object, ...] = (status.st_dev, status.st_ino, *identifiers)
     if not grows:
         identity += (status.st_size, status.st_mtime_ns, status.st_ctime_ns)
     holder = _cached_index(identity, first)
@@ -118,6 +112,6 @@ def index_for(file: SharedFile, first: SeekPoint, anchor: SeekPoint, grows: bool
 
 
 @lru_cache(maxsize=_CACHED_FILES)
-def _cached_index(identity: tuple[int, ...], first: SeekPoint) -> list[BlockIndex]:
+def _cached_index(identity: tuple[object, ...], first: SeekPoint) -> list[BlockIndex]:
     """Return a list of one index, so that one which is out of date can be replaced."""
     return [BlockIndex(first)]

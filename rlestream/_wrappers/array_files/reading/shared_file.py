@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Callable
 from pathlib import Path
 from threading import RLock
 from typing import Any, TypeAlias
@@ -13,6 +14,18 @@ PathName: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 #: A buffered reader can step back within its buffer even if what is beneath it cannot seek. So the
 #: test of seeking goes further than any usual buffer is long.
 _SEEK_TEST_DISTANCE = 256 << 10
+
+
+def absolute_path(path: PathName) -> Path:
+    """Return a path that does not depend on the current folder.
+
+    Unlike `os.path.abspath`, this leaves ".." to the system, since it may follow a symbolic link.
+    """
+    return Path(os.fsdecode(path)).absolute()
+
+
+def _closed_file() -> ValueError:
+    return ValueError("I/O operation on closed file")
 
 
 class SharedFile:
@@ -31,9 +44,12 @@ class SharedFile:
         if is_path(file, "r"):
             file = OwnedFile(os.fspath(file))
             self._to_close.append(file)
-            self.path = Path(os.fsdecode(file.name)).absolute()
+            self.path = absolute_path(file.name)
+        #: None once this is closed, and no read is under way.
         self.file = file
-        self._closed = False
+        self.closed = False
+        #: Makes the error for a read after `close`.
+        self.refusal: Callable[[], ValueError] = _closed_file
         #: One entry for each read that is under way.
         self._reads: list[None] = []
         self._can_pread = self.path is not None and hasattr(os, "pread")
@@ -68,7 +84,7 @@ class SharedFile:
             return data
         finally:
             self._reads.pop()
-            if self._closed:
+            if self.closed:
                 self.close()
 
     def _read_some(self, offset: int, size: int) -> bytes:
@@ -93,19 +109,20 @@ class SharedFile:
             return None
         finally:
             self._reads.pop()
-            if self._closed:
+            if self.closed:
                 self.close()
 
     def check_open(self) -> None:
         """Raise ValueError once `close` has been called."""
-        if self._closed:
-            raise ValueError("I/O operation on closed file")
+        if self.closed:
+            raise self.refusal()
 
     def close(self) -> None:
         """Refuse further reads. If any are under way, the last of them closes the file."""
-        self._closed = True
+        self.closed = True
         if self._reads:
             return
+        self.file = None
         try:
             file = self._to_close.pop()
         except IndexError:

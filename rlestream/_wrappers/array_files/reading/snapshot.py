@@ -13,12 +13,14 @@ from ...._formats import npy
 from ...._formats.base import LARGEST_PIECE, SeekPoint
 from ...._kernels.layout import BETWEEN_FRAMES
 from .block_cursor import BlockCursor
-from .block_index import BlockIndex, is_still_there
+from .block_index import BlockIndex
 from .fortran_slices import FortranSlices, slices_in_a_pass
+from .landmarks import Fingerprint, Landmark, another_array, is_still_there
 from .quick_slices import QuickSlices
 from .shared_file import SharedFile
 from .slicing import is_integer, read_index
-from .stack_layout import StackLayout, end_mark_after
+from .stack_ending import has_end_mark_at
+from .stack_layout import StackLayout
 
 #: A whole array is read in parts of this size.
 _PART_SIZE = 4 * LARGEST_PIECE
@@ -32,11 +34,8 @@ class Blocks(NamedTuple):
     #: The end of an early block, whose checksum identifies the array before any of it is read.
     anchor: SeekPoint
     points: BlockIndex
-
-
-def another_array() -> CorruptError:
-    """Return the error for a file that has been replaced or rewritten."""
-    return CorruptError("the file no longer holds the array that was opened; open it again", 0)
+    #: Checksums further on, which tell the array from another that starts in the same way.
+    landmarks: tuple[Landmark, ...] = ()
 
 
 class Snapshot:
@@ -59,6 +58,8 @@ class Snapshot:
         self.layout = layout
         #: The point after the last slice of a stack, once `end_of_stack` has found it.
         self._end: SeekPoint | None = None
+        #: The file's times when all of the closed stack was last found to be sound.
+        self._sound_at: tuple[int, ...] | None = None
         self._quick: QuickSlices | None = None
         # A caller's file object may be slow to seek back, and a slice with no axes is a scalar.
         if layout and file.path and layout.slice_header.shape:
@@ -118,14 +119,42 @@ class Snapshot:
         return point
 
     def is_closed_stack(self) -> bool:
-        """Return whether the end mark comes right after the counted slices."""
+        """Return whether the end mark comes right after the counted slices, and they are sound.
+
+        Raises:
+            UnexpectedEnding: The slices are followed by something that no writer leaves there.
+            DecodeError: A slice is damaged or missing.
+        """
+        status = self._file.status()
+        changed_at = (status.st_mtime_ns, status.st_ctime_ns) if status else ()
+        is_first_pass = self.blocks.points.furthest == self.blocks.start
         end = self.end_of_stack()
-        end_mark = end_mark_after(end.chain)
-        return self._file.read_at(end.offset, len(end_mark)) == end_mark
+        if not has_end_mark_at(self._file, end):
+            return False
+        # Blocks that were checked earlier, perhaps for another reader, may have been damaged since.
+        if not is_first_pass and changed_at != self._sound_at:
+            self._check_again(end)
+        self._sound_at = changed_at
+        return True
+
+    def fingerprint(self) -> Fingerprint:
+        """Return what identifies the array, as far as that is known without reading any more."""
+        landmarks = {Landmark(point.offset, point.chain) for point in self._known_points()}
+        return Fingerprint(self.header, tuple(sorted(landmarks)))
 
     def check_not_replaced(self) -> None:
         """Raise unless the file still holds all that has been read of it."""
         self._check_still_there(self._known_points())
+
+    def _check_again(self, end: SeekPoint) -> None:
+        """Check all blocks of a stack up to `end`, without the index."""
+        if not self.header.nbytes:
+            return
+        start = self.blocks.start
+        cursor = BlockCursor(self._file, BlockIndex(start), start)
+        cursor.go_to(end.position)
+        if cursor.point != end:
+            raise another_array()
 
     def _new_cursor(self) -> BlockCursor:
         return BlockCursor(self._file, self.blocks.points, self.blocks.start)
@@ -149,13 +178,13 @@ class Snapshot:
             raise
         self._idle.append(cursor)
 
-    def _known_points(self) -> list[SeekPoint]:
+    def _known_points(self) -> list[SeekPoint | Landmark]:
         """Return the points whose checksums vouch for all that has been read of the file."""
-        return [self.blocks.anchor, self.blocks.points.furthest]
+        return [self.blocks.anchor, self.blocks.points.furthest, *self.blocks.landmarks]
 
-    def _points_to_check(self, position: int) -> list[SeekPoint]:
+    def _points_to_check(self, position: int) -> list[SeekPoint | Landmark]:
         """Return those of `_known_points` that a read at `position` must check."""
-        points = []
+        points: list[SeekPoint | Landmark] = [*self.blocks.landmarks]
         # A read that starts from a known checksum fails by itself if anything before has changed.
         if not self.blocks.points.has_checksum_before(position):
             points.append(self.blocks.anchor)
@@ -164,7 +193,7 @@ class Snapshot:
             points.append(self.blocks.points.furthest)
         return points
 
-    def _check_still_there(self, points: list[SeekPoint]) -> None:
+    def _check_still_there(self, points: list[SeekPoint | Landmark]) -> None:
         """Raise if the file no longer holds what it did before each of these points."""
         for point in points:
             if not is_still_there(self._file, point):

@@ -6,18 +6,36 @@ from collections.abc import Iterator
 from contextlib import suppress
 from threading import RLock
 
+from ...._common.errors import CorruptError
 from ...._formats.base import UNLIMITED, SeekPoint
+from ...._formats.frame.headers import damaged, unfinished
 from ...._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, HEADER_SIZE, unpack_header
 from ...._machines.array_decoding import ArrayDecodingMachine
 from .block_index import BlockIndex, index_for
+from .landmarks import Fingerprint, Landmark, another_array, is_still_there, last_landmark
 from .shared_file import SharedFile
-from .snapshot import Blocks, Snapshot, another_array
-from .stack_layout import StackLayout, TornHeader, is_unfinished_start, read_stack_header
+from .snapshot import Blocks, Snapshot
+from .stack_ending import UnexpectedEnding
+from .stack_layout import (
+    StackLayout,
+    TornHeader,
+    is_unfinished_start,
+    read_stack_header,
+    read_start_of_stack,
+)
 
 _FILE_START = SeekPoint(0, 0, BETWEEN_FRAMES)
 _HEADER_READ_SIZE = 16 << 10
-#: A writer takes microseconds to rewrite a header. These are the pauses before each new look at it.
-_PAUSES_FOR_TORN_HEADER = (0, 0.001, 0.01, 0.1)
+#: In seconds. A write that is under way can look like damage, but it takes only microseconds.
+_PAUSES_BETWEEN_LOOKS = (0.001, 0.01, 0.1)
+
+
+def _several_looks() -> Iterator[None]:
+    """Yield at once, and again after each pause. What looks wrong every time is damaged."""
+    yield
+    for pause in _PAUSES_BETWEEN_LOOKS:
+        time.sleep(pause)
+        yield
 
 
 class StoredArray:
@@ -43,16 +61,112 @@ class StoredArray:
         if found is not None:
             self.snapshot = self._new_stack(*found)
 
+    def reopen(self, path: str) -> None:
+        """Go over to the file that has replaced this one at `path`, unless it is a caller's object.
+
+        The old file closes itself once the last read of it has ended.
+        """
+        if self.file.path and not self.file.closed:
+            self.file = SharedFile(path)
+            self.reload()
+
+    def close(self) -> None:
+        """Close the file, and keep nothing but the array's fingerprint."""
+        self.file.close()
+        self._keep_only(self.snapshot.fingerprint())
+
+    def fingerprint(self) -> Fingerprint:
+        """Return what identifies all of the array, or as much of it as can be read."""
+        snapshot = self.snapshot
+        if snapshot.layout and not snapshot.blocks.landmarks:
+            with suppress(ValueError):  # the file is damaged, or has just been closed
+                snapshot.end_of_stack()  # only a pass over an unclosed stack finds its last block
+        return snapshot.fingerprint()
+
+    def expect(self, original: Fingerprint) -> None:
+        """Have reads raise CorruptError unless the file holds the array that another one opened.
+
+        This does not raise that error itself. It is called while a pickle is loaded, and an error
+        there kills a worker of `multiprocessing.Pool`, whose caller then waits for ever.
+        """
+        snapshot = self.snapshot
+        if not self._holds(original):
+            self.file.refusal = another_array
+            self.file.close()
+            self._keep_only(original)
+        elif snapshot.layout and original.header.nbytes and not snapshot.blocks.landmarks:
+            count = snapshot.header.shape[0]
+            self.snapshot = self._new_stack(snapshot.layout, count, max(original.landmarks))
+
     def update_count(self) -> bool:
         """Read a stack's count again, and return True; or False if it is being rewritten.
 
         Raises:
-            CorruptError: The file has become another array.
+            CorruptError: The header is damaged, or the file has become another array.
         """
+        seen = set()
+        for _ in _several_looks():
+            try:
+                return self._update_count_once()
+            except TornHeader as torn:
+                seen.add(torn.start)
+        if len(seen) > 1:  # a writer is at work
+            return False
+        raise damaged("the stack's header does not match its checksum", 0)
+
+    def is_closed_stack(self) -> bool:
+        """Return whether a stack is closed, and has no more slices than the snapshot.
+
+        Raises:
+            DecodeError: The stack is damaged, or the file has become another array.
+        """
+        header = self.snapshot.header
+        for _ in _several_looks():
+            snapshot = self.snapshot
+            if snapshot.header != header:
+                return False
+            try:
+                return snapshot.is_closed_stack()
+            except UnexpectedEnding as ending:
+                problem, offset = ending.problem, ending.offset
+            if not self.update_count() or self.snapshot.header != header:
+                return False
+        raise CorruptError(problem, offset)
+
+    def check_not_damaged_stack(self) -> None:
+        """Raise if a file that was not taken for a stack is one with a damaged or missing part."""
+        if read_start_of_stack(self.file) is None:
+            return
+        if is_unfinished_start(self.file):
+            raise unfinished(self.snapshot.blocks.anchor.offset)
+        self.snapshot.has_more()  # which checks all of the file
+
+    def _keep_only(self, fingerprint: Fingerprint) -> None:
+        """Replace the snapshot of a closed file by one that has no index and no working memory."""
+        blocks = Blocks(_FILE_START, _FILE_START, BlockIndex(_FILE_START), fingerprint.landmarks)
+        self.snapshot = Snapshot(self.file, fingerprint.header, 0, blocks)
+
+    def _holds(self, original: Fingerprint) -> bool:
+        """Return whether the file has the same array, or the same stack with more slices."""
+        header = self.snapshot.header
+        layout = self.snapshot.layout
+        if layout and original.header.shape:
+            count = original.header.shape[0]
+            # Until it has a slice, a stack may still change its shape and dtype.
+            has_same_slices = not count or layout.header_for(count) == original.header
+            has_same_header = has_same_slices and count <= header.shape[0]
+        else:
+            has_same_header = header == original.header
+        return has_same_header and all(
+            is_still_there(self.file, each) for each in original.landmarks
+        )
+
+    def _update_count_once(self) -> bool:
+        """Do what `update_count` does, but raise TornHeader if the count cannot be read now."""
         with self._locks.setdefault(os.getpid(), RLock()):
             known = self.snapshot
+            self._check_path()  # which raises if the file is closed
             assert known.layout
-            self._check_path()
             # Until it has a slice, a stack may still change its shape and dtype.
             has_slices = known.header.nbytes > 0
             try:
@@ -60,13 +174,17 @@ class StoredArray:
             except TornHeader as torn:
                 if has_slices and not torn.start.startswith(known.layout.before_count):
                     raise another_array() from None
-                return False
+                raise
             if found is None:
                 if has_slices or not self._is_being_started():
                     raise another_array()
                 return False
             layout, count = found
-            self.snapshot = self._grown(layout, count) if has_slices else self._new_stack(*found)
+            self.snapshot = (
+                self._grown(known, layout, count) if has_slices else self._new_stack(*found)
+            )
+            if self.file.closed:  # by another thread, whose snapshot this one has just replaced
+                self.close()
             return True
 
     def _is_being_started(self) -> bool:
@@ -84,9 +202,7 @@ class StoredArray:
 
     def _wait_for_stack_header(self) -> tuple[StackLayout, int] | None:
         """Return what a stack's header says, or None if the file is no stack or stays damaged."""
-        for pause in _PAUSES_FOR_TORN_HEADER:
-            if pause:
-                time.sleep(pause)
+        for _ in _several_looks():
             with suppress(TornHeader):
                 return read_stack_header(self.file)
         return None
@@ -95,8 +211,12 @@ class StoredArray:
         """Return a snapshot of a file that is not a stack, by decoding its first header."""
         machine = ArrayDecodingMachine(UNLIMITED)
         header, data_start, anchor = machine.read_first_header(self._chunks())
-        index = index_for(self.file, anchor, anchor, grows=False)
-        return Snapshot(self.file, header, data_start, Blocks(_FILE_START, anchor, index))
+        last = last_landmark(self.file)
+        landmarks = (last,) if last else ()
+        index = index_for(self.file, anchor, [anchor, *landmarks], grows=False)
+        return Snapshot(
+            self.file, header, data_start, Blocks(_FILE_START, anchor, index, landmarks)
+        )
 
     def _chunks(self) -> Iterator[bytes]:
         offset = 0
@@ -104,13 +224,16 @@ class StoredArray:
             yield chunk
             offset += len(chunk)
 
-    def _new_stack(self, layout: StackLayout, count: int) -> Snapshot:
-        """Return the first snapshot of a stack that has `count` slices."""
+    def _new_stack(self, layout: StackLayout, count: int, last: Landmark | None = None) -> Snapshot:
+        """Return the first snapshot of a stack that has `count` slices, and must contain `last`."""
         start = layout.slices_start
         # The header's own checksum changes with the count, so the anchor is the block after it.
         anchor = self._end_of_block(layout.before_first_block) if count else None
         if anchor:
-            blocks = Blocks(start, anchor, index_for(self.file, start, anchor, grows=True))
+            last = last or last_landmark(self.file)
+            landmarks = (last,) if last else ()
+            index = index_for(self.file, start, [anchor, *landmarks], grows=True)
+            blocks = Blocks(start, anchor, index, landmarks)
         else:
             blocks = Blocks(start, start, BlockIndex(start))
         return Snapshot(self.file, layout.header_for(count), start.position, blocks, layout)
@@ -128,9 +251,8 @@ class StoredArray:
         chain = int.from_bytes(checksum, "little")
         return SeekPoint(start.position + size, checksum_at + CHECKSUM_SIZE, chain)
 
-    def _grown(self, layout: StackLayout, count: int) -> Snapshot:
+    def _grown(self, known: Snapshot, layout: StackLayout, count: int) -> Snapshot:
         """Return the snapshot for a new count, or raise if this is not the same stack."""
-        known = self.snapshot
         known_count = known.header.shape[0]
         if layout != known.layout or count < known_count:
             raise another_array()
