@@ -1,0 +1,1 @@
+"""The decoder for web pages, and the command that builds it."""
