@@ -5,9 +5,10 @@ One rule: a call raises an error that the docs name, or the peer got what the ca
 
 import asyncio
 import io
+import os
 import socket
 from contextlib import suppress
-from itertools import product
+from itertools import cycle, product
 
 import anyio
 import pytest
@@ -23,8 +24,8 @@ from rlestream import RLEReceiveStream, RLESendStream, RLEStream, TruncatedError
 from rlestream._wrappers import closing
 
 from ..samples import noise
-from ..support import ASYNCIO_LOOPS, TIMEOUT, decode_chunks, needs_native
-from .transports import connected
+from ..support import ASYNCIO_LOOPS, decode_chunks, needs_native
+from .transports import connected, linked, linked_by_asyncio
 
 pytestmark = [pytest.mark.anyio, needs_native]
 
@@ -48,6 +49,17 @@ def short_linger(monkeypatch):
     monkeypatch.setattr(closing, "_LINGER_UNANNOUNCED", 0.001)
 
 
+def cases(operations, link):
+    """Return each pair of operations with each offset.
+
+    Starting processes is slow, so over pipes each pair gets only one offset, except in a soak run.
+    """
+    if link == "pipes" and "RLESTREAM_SOAK" not in os.environ:
+        pairs = product(operations, operations)
+        return [(*pair, offset) for pair, offset in zip(pairs, cycle(OFFSETS))]
+    return product(operations, operations, OFFSETS)
+
+
 async def race(attempt, names, offset):
     """Return the names of the calls that returned, in that order."""
     returned = []
@@ -64,7 +76,7 @@ async def race(attempt, names, offset):
     return returned
 
 
-async def meet(kind, options, tls, names, offset):
+async def meet(kind, options, link, tls, names, offset):
     async def attempt(name):
         try:
             if name in MESSAGES:
@@ -76,7 +88,7 @@ async def meet(kind, options, tls, names, offset):
         except ERRORS.get(name, (ClosedResourceError, BusyResourceError)) as error:
             assert not isinstance(error, BusyResourceError) or "aclose" not in names, names
             return False
-        if name in ("aclose", "abort"):
+        if raw_socket and name in ("aclose", "abort"):
             await checkpoint()  # asyncio closes a socket on the turn after
             await checkpoint()
             assert raw_socket.fileno() == -1, names
@@ -90,8 +102,8 @@ async def meet(kind, options, tls, names, offset):
             await far.aclose()
 
     heard = bytearray()
-    async with connected(tls) as (near, far), anyio.create_task_group() as tasks:
-        stream, raw_socket = kind(near, **options), near.extra(SocketAttribute.raw_socket)
+    async with linked(link, tls) as (near, far), anyio.create_task_group() as tasks:
+        stream, raw_socket = kind(near, **options), near.extra(SocketAttribute.raw_socket, None)
         if "receive" in names:
             await far.send(encode(b"ppp")[:-10])
             await stream.receive(1)  # unread input would make a close reset the connection
@@ -101,15 +113,14 @@ async def meet(kind, options, tls, names, offset):
     return returned, decode_chunks([heard])
 
 
-@pytest.mark.parametrize("is_secure", [False, True], ids=["tcp", "tls"])
 @pytest.mark.parametrize(
     ("kind", "options"),
     [(kind, {}) for kind in OPERATIONS] + [(RLEStream, {"autoflush": False})],
     ids=["send", "receive", "both", "holding"],
 )
-async def test_anyio_streams(kind, options, is_secure, tls):
-    for *names, offset in product(OPERATIONS[kind], OPERATIONS[kind], OFFSETS):
-        returned, heard = await meet(kind, options, tls if is_secure else None, names, offset)
+async def test_anyio_streams(kind, options, link, tls):
+    for *names, offset in cases(OPERATIONS[kind], link):
+        returned, heard = await meet(kind, options, link, tls, names, offset)
         case = names, offset, returned
         sent = b"".join(MESSAGES.get(name, b"") for name in returned)
         if not options:
@@ -148,9 +159,16 @@ async def test_a_forceful_close_reaches_both_stapled_halves(kind, cover):
     assert sink.closed and source.closed
 
 
+def abort_transport(writer):
+    """asyncio's pipes fail if they are aborted once they have closed."""
+    transport = writer.transport
+    is_pipe = transport.get_extra_info("pipe") is not None
+    if not (is_pipe and transport.is_closing() and not transport.get_write_buffer_size()):
+        transport.abort()
+
+
 @pytest.mark.parametrize("anyio_backend", ASYNCIO_LOOPS)
-@pytest.mark.parametrize("is_secure", [False, True], ids=["tcp", "tls"])
-async def test_asyncio_writers(is_secure, tls):
+async def test_asyncio_writers(link, tls):
     async def attempt(name):
         try:
             if name == "write":
@@ -161,7 +179,7 @@ async def test_asyncio_writers(is_secure, tls):
                 writer.close()
                 await writer.wait_closed()
             elif name == "abort_transport":
-                writer.transport.abort()
+                abort_transport(writer)
             else:
                 getattr(writer, name)()
         except (ConnectionError, RuntimeError):
@@ -174,30 +192,28 @@ async def test_asyncio_writers(is_secure, tls):
             while chunk := await reader.read(1 << 20):
                 heard += chunk
         writer.close()
-        await results.put(decode_chunks([heard]))
+        return decode_chunks([heard])
 
-    results, data = asyncio.Queue(), noise(300_000)
+    data = noise(300_000)
     operations = "write", "write_eof", "close", "abort", "abort_transport"
-    server_side, client_side = tls if is_secure else (None, None)
-    async with await asyncio.start_server(listen, "127.0.0.1", 0, ssl=server_side) as server:
-        for *names, offset in product(operations, operations, OFFSETS):
-            _, writer = await rlestream.asyncio.open_connection(
-                *server.sockets[0].getsockname(),
-                ssl=client_side,
-                server_hostname="localhost" if is_secure else None,
-            )
-            writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 32768)
+    for *names, offset in cases(operations, link):
+        async with linked_by_asyncio(link, tls) as (near, far):
+            listening = asyncio.create_task(listen(*far))
+            _, writer = rlestream.asyncio.wrap(*near)
+            if link != "pipes":
+                raw_socket = writer.get_extra_info("socket")
+                raw_socket.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 32768)
             writer.write(data)
             written = [data]
             await asyncio.sleep(0)
             returned = await race(attempt, names, offset)
             writer.abort()
-            heard = await asyncio.wait_for(results.get(), TIMEOUT)
-            if "close" in returned and returned[0] != "abort":
-                is_cut_first = returned[0] == "abort_transport" and heard.error
-                assert heard.output == b"".join(written), (names, offset)
-                assert is_cut_first or not heard.error, (names, offset)
-            assert not heard.error or heard.error[0] is TruncatedError
+            heard = await listening
+        if "close" in returned and returned[0] != "abort":
+            is_cut_first = returned[0] == "abort_transport" and heard.error
+            assert heard.output == b"".join(written), (names, offset)
+            assert is_cut_first or not heard.error, (names, offset)
+        assert not heard.error or heard.error[0] is TruncatedError
 
 
 @pytest.mark.parametrize("anyio_backend", ASYNCIO_LOOPS)

@@ -1,16 +1,51 @@
-"""Transports for the stream tests: strict mocks, and real loopback connections."""
+"""Transports for the stream tests: strict mocks, real loopback connections, and real pipes."""
 
+import asyncio
+import shutil
+import sys
 from collections import deque
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
+from subprocess import DEVNULL, PIPE
+from typing import NamedTuple
 
 import anyio
-from anyio.abc import ByteStream, SocketAttribute
+from anyio.abc import ByteReceiveStream, ByteStream, SocketAttribute
 from anyio.lowlevel import checkpoint
+from anyio.streams.stapled import StapledByteStream
 from anyio.streams.tls import TLSStream
+
+from rlestream import RLEReceiveStream, RLESendStream, RLEStream
+from rlestream.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 
 from ..support import TIMEOUT
 
 HANG = object()
+
+#: The kinds of real connection. The fixture `link` runs a test on each.
+LINKS = "tcp", "tls", "pipes"
+
+_RELAY = """
+import sys
+while chunk := sys.stdin.buffer.read1():
+    sys.stdout.buffer.write(chunk)
+    sys.stdout.buffer.flush()
+"""
+#: A command that copies its input to its output at once. cat starts much faster than Python.
+RELAY = ["cat"] if shutil.which("cat") else [sys.executable, "-I", "-S", "-c", _RELAY]
+
+
+class Family(NamedTuple):
+    """The three streams that carry one kind of item."""
+
+    sender: type
+    receiver: type
+    duplex: type
+
+
+FAMILIES = {
+    "bytes": Family(RLESendStream, RLEReceiveStream, RLEStream),
+    "arrays": Family(ArraySendStream, ArrayReceiveStream, ArrayStream),
+}
 
 
 class Mock(ByteStream):
@@ -78,6 +113,98 @@ async def connected(tls=None):
     finally:
         await anyio.aclose_forcefully(client)
         await anyio.aclose_forcefully(server)
+
+
+def stop(child):
+    """Kill a child process, unless it has ended."""
+    with suppress(ProcessLookupError):
+        child.kill()
+
+
+class RelayOutput(ByteReceiveStream):
+    """A relay's output. Closing it stops the relay, so that its writer sees a broken pipe."""
+
+    def __init__(self, relay):
+        self.relay = relay
+
+    async def receive(self, max_bytes=65536):
+        return await self.relay.stdout.receive(max_bytes)
+
+    async def aclose(self):
+        stop(self.relay)
+        await self.relay.stdout.aclose()
+
+
+@asynccontextmanager
+async def piped():
+    """Yield two ends that are joined by the pipes of two child processes, one for each way."""
+    there = await anyio.open_process(RELAY, stderr=DEVNULL)
+    back = await anyio.open_process(RELAY, stderr=DEVNULL)
+    try:
+        with anyio.fail_after(TIMEOUT):
+            yield [
+                StapledByteStream(there.stdin, RelayOutput(back)),
+                StapledByteStream(back.stdin, RelayOutput(there)),
+            ]
+    finally:
+        with anyio.CancelScope(shield=True):
+            for relay in there, back:
+                stop(relay)
+                await relay.aclose()
+
+
+def linked(link, tls):
+    """Return a context manager for the two ends of a new connection of the kind `link`."""
+    if link == "pipes":
+        return piped()
+    return connected(tls if link == "tls" else None)
+
+
+async def start_child(*command):
+    """Start a process with plain asyncio, with pipes for its input and output."""
+    return await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
+
+
+@asynccontextmanager
+async def linked_by_asyncio(link, tls):
+    """Yield the two ends of a new connection, each a reader and a writer of plain asyncio."""
+    ends = _asyncio_pipes() if link == "pipes" else _asyncio_sockets(tls if link == "tls" else None)
+    async with asyncio.timeout(TIMEOUT), ends as (near, far):
+        yield near, far
+
+
+@asynccontextmanager
+async def _asyncio_pipes():
+    there, back = await start_child(*RELAY), await start_child(*RELAY)
+    try:
+        yield (back.stdout, there.stdin), (there.stdout, back.stdin)
+    finally:
+        for relay in there, back:
+            relay.stdin.close()
+            await relay.stdout.read()
+            await relay.wait()
+
+
+@asynccontextmanager
+async def _asyncio_sockets(tls):
+    server_side, client_side = tls or (None, None)
+    accepted = asyncio.Queue()
+    async with await asyncio.start_server(
+        lambda *end: accepted.put_nowait(end), "127.0.0.1", 0, ssl=server_side
+    ) as server:
+        near = await asyncio.open_connection(
+            *server.sockets[0].getsockname(),
+            ssl=client_side,
+            server_hostname="localhost" if tls else None,
+        )
+        far = await accepted.get()
+        try:
+            yield near, far
+        finally:
+            for _, writer in near, far:
+                writer.transport.abort()
+                with suppress(OSError):
+                    await writer.wait_closed()
 
 
 async def read_all(stream):

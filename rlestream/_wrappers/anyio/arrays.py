@@ -12,7 +12,7 @@ from anyio.abc import (
 )
 from numpy.typing import ArrayLike, NDArray
 
-from ..._common.options import ArrayStreamOptions
+from ..._common.options import ArrayStreamOptions, flag
 from ..._formats.base import LARGEST_PIECE
 from ..._machines.array_decoding import ArrayDecodingMachine, Arrived
 from ..._machines.array_encoding import ArrayEncodingMachine
@@ -22,8 +22,9 @@ from .receive import Receiver
 from .send import Sender
 
 
-def _new_stepper(max_size: int | None) -> Stepper[Arrived]:
-    machine = ArrayDecodingMachine(max_size)
+def _new_stepper(max_size: int | None, multi_frame: bool | None) -> Stepper[Arrived]:
+    reads_on = multi_frame is None or flag("multi_frame", multi_frame)
+    machine = ArrayDecodingMachine(max_size, multi_frame=reads_on)
     return Stepper(machine, machine.slice_size)
 
 
@@ -72,15 +73,21 @@ class ArrayReceiveStream(Receiver[Arrived], ObjectReceiveStream[NDArray[Any]]):
     Args:
         transport_stream: The stream to receive from. It is closed when this one is.
         max_size: The size in bytes of the largest array to accept. None means 2 GiB.
+        multi_frame: Whether to expect more after the peer's end mark, until the transport ends.
+            Pass False where the peer cannot half-close, as over TLS. None means True.
 
     Raises:
-        ValueError: `max_size` is negative, or is not an integer.
+        ValueError: An option has a bad value.
     """
 
     def __init__(
-        self, transport_stream: AnyByteReceiveStream, *, max_size: int | None = None
+        self,
+        transport_stream: AnyByteReceiveStream,
+        *,
+        max_size: int | None = None,
+        multi_frame: bool | None = None,
     ) -> None:
-        super().__init__(transport_stream, _new_stepper(max_size))
+        super().__init__(transport_stream, _new_stepper(max_size, multi_frame))
 
     async def receive(self) -> NDArray[Any]:
         """Return the next array, which is new and writable. Cancelling this loses nothing.
@@ -103,6 +110,8 @@ class ArrayStream(Duplex, ObjectStream[NDArray[Any]]):
     Args:
         transport_stream: The stream to send to and receive from. It is closed when this one is.
         max_size: The size in bytes of the largest array to accept. None means 2 GiB.
+        multi_frame: Whether to expect more after the peer's end mark, until the transport ends.
+            Pass False where the peer cannot half-close, as over TLS. None means True.
         **options: Those of `ArrayEncoder`, such as `method` and `stack`. They apply to sending.
 
     Raises:
@@ -115,9 +124,11 @@ class ArrayStream(Duplex, ObjectStream[NDArray[Any]]):
         transport_stream: AnyByteStream,
         *,
         max_size: int | None = None,
+        multi_frame: bool | None = None,
         **options: Unpack[ArrayStreamOptions],
     ) -> None:
-        super().__init__(transport_stream, ArrayEncodingMachine(options), _new_stepper(max_size))
+        stepper = _new_stepper(max_size, multi_frame)
+        super().__init__(transport_stream, ArrayEncodingMachine(options), stepper)
 
     async def send(self, item: ArrayLike) -> None:
         """Send the array `item`. The rules and errors are those of `ArraySendStream.send`."""

@@ -30,7 +30,7 @@ class Duplex(AbortsOnError):
 
         Raises:
             NotImplementedError: The transport cannot half-close, as with TLS. The end mark has
-                been written even so.
+                been written even so, and a peer with `multi_frame=False` stops there.
             anyio.BrokenResourceError: The peer has gone, or the stream is broken.
             anyio.ClosedResourceError: The stream is closed.
             anyio.BusyResourceError: Another task is sending.
@@ -57,6 +57,11 @@ class Duplex(AbortsOnError):
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
         self._receiver.stop()
         await self._sender.abort()
+
+    @property
+    def unused_data(self) -> bytes:
+        """The bytes that were read from the transport past the decoder's `eof`."""
+        return self._receiver.unused_data
 
     @property
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
@@ -92,9 +97,9 @@ class RLEStream(Duplex, ByteStream):
         **options: Unpack[Options],
     ) -> None:
         encoding, decoding = find_format(format).split_options(options)
-        self._stepper = ByteStepper(format, decoding, cooperative=True)
+        stepper = ByteStepper(format, decoding, cooperative=True)
         self._autoflush = autoflush
-        super().__init__(transport_stream, EncodingMachine(format, encoding), self._stepper)
+        super().__init__(transport_stream, EncodingMachine(format, encoding), stepper)
 
     async def receive(self, max_bytes: int = 65536) -> bytes:
         """Return the next 1 to `max_bytes` decoded bytes. Cancelling this loses nothing.
@@ -127,11 +132,6 @@ class RLEStream(Duplex, ByteStream):
         This is needed only with `autoflush=False`. It raises the same errors as `send`.
         """
         await self._sender.send(b"", True)
-
-    @property
-    def unused_data(self) -> bytes:
-        """The bytes that were read from the transport past the decoder's `eof`."""
-        return self._stepper.unused_data
 
 
 class RLEListener(Listener[RLEStream]):

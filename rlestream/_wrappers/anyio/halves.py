@@ -35,23 +35,25 @@ class ReceivingHalf(Receiver[_Piece]):
     #: Cancelling this wakes the task that waits for input.
     _waiting: CancelScope | None = None
 
-    receive = Receiver._receive
+    def receive(self, max_bytes: int) -> Awaitable[_Piece]:
+        """Return an awaitable for the next piece of output."""
+        return self._receive(max_bytes)
 
     @property
     def peer_has_ended(self) -> bool:
         """Whether a receive has reached the end of the transport's input."""
-        return self._stepper.ended
+        return self._input_has_ended
 
     def stop(self) -> None:
         """Refuse to receive any more, and leave the transport open."""
-        self._closed = True
+        self._stop()
         if self._waiting:
             self._waiting.cancel()
 
     async def discard_input(self) -> None:
         """Read and drop the peer's input until it ends, so that closing causes no reset."""
         with suppress(EndOfStream, *_TRANSPORT_FAILURES):
-            while not self._stepper.ended:
+            while not self._input_has_ended:
                 try:
                     with self._guard:
                         await self.transport_stream.receive()
@@ -79,8 +81,6 @@ class SendingHalf(Sender):
 
     transport_stream: AnyByteStream
 
-    send = Sender._send
-
     def __init__(
         self,
         transport_stream: AnyByteStream,
@@ -89,6 +89,10 @@ class SendingHalf(Sender):
     ) -> None:
         super().__init__(transport_stream, encoder)
         self._receiver = receiver
+
+    def send(self, item: Any, flush: bool) -> Awaitable[None]:
+        """Return an awaitable that encodes and sends `item`."""
+        return self._send(item, flush)
 
     async def send_eof(self) -> None:
         """Write the end mark and half-close, skipping whatever an earlier call has done."""

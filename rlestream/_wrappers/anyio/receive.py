@@ -15,7 +15,7 @@ from anyio.lowlevel import checkpoint, checkpoint_if_cancelled
 
 from ..._common.options import DecodeOptions, FormatName
 from ..stepper import ByteStepper, Stepper
-from .transports import close_at_once
+from .transports import close_after_receiving, close_at_once
 
 _Piece = TypeVar("_Piece", bound=Sized)
 
@@ -25,10 +25,14 @@ class Receiver(Generic[_Piece]):
 
     def __init__(self, transport_stream: AnyByteReceiveStream, stepper: Stepper[_Piece]) -> None:
         self.transport_stream = transport_stream
-        self._stepper = stepper
+        #: This is None once the stream is closed, which frees the decoder's memory.
+        self._stepper: Stepper[_Piece] | None = stepper
         self._guard = ResourceGuard("receiving from")
         self._is_on_socket = isinstance(transport_stream, SocketStream)
-        self._closed = False
+        #: Whether the transport has reported the end of its input.
+        self._input_has_ended = False
+        #: What `unused_data` was when the stream was closed.
+        self._unused_at_close = b""
         #: What the transport last raised, if it has returned no data since.
         self._transport_error: Exception | None = None
 
@@ -41,11 +45,11 @@ class Receiver(Generic[_Piece]):
             raise ValueError("max_bytes must be a positive integer")
 
         # A close holds the guard while it discards input, which would make the stream seem busy.
-        if self._closed:
+        stepper = self._stepper
+        if stepper is None:
             await checkpoint()
             raise ClosedResourceError
 
-        stepper = self._stepper
         with self._guard:
             while True:
                 # Nothing is awaited between taking output and returning it, so that a
@@ -55,20 +59,21 @@ class Receiver(Generic[_Piece]):
                 elif not self._is_on_socket:  # a socket checks for cancellation by itself
                     await checkpoint_if_cancelled()
                 piece = None
-                if stepper.needs_input and not self._closed:
+                if stepper.needs_input and self._stepper is not None:
                     try:
                         chunk = await self._fetch()
                         piece = stepper.take(bytes(chunk), max_bytes)
                         self._transport_error = None
                     except EndOfStream:
+                        self._input_has_ended = True
                         stepper.end()
                     except (BrokenResourceError, OSError) as error:
-                        if self._closed:
+                        if self._stepper is None:
                             raise ClosedResourceError from error
                         self._transport_error = error
                         raise
 
-                if self._closed:
+                if self._stepper is None:  # another task has closed the stream
                     raise ClosedResourceError
                 if not piece:
                     piece = stepper.step(max_bytes)
@@ -82,17 +87,40 @@ class Receiver(Generic[_Piece]):
         """Return an awaitable for the transport's next chunk. `ReceivingHalf` overrides this."""
         return self.transport_stream.receive()
 
+    def _stop(self) -> None:
+        """Refuse to receive any more, and drop the decoder with all that it holds."""
+        self._unused_at_close = self.unused_data
+        self._stepper = None
+
     async def aclose(self) -> None:
-        """Close the stream and its transport. Data that has not been received is discarded."""
-        self._closed = True
+        """Close the stream and its transport. Data that has not been received is discarded.
+
+        Over TLS, this waits at most half a second for the peer to close too.
+        """
+        self._stop()
         try:
-            await self.transport_stream.aclose()
+            await close_after_receiving(self.transport_stream)
         except BusyResourceError:
             # TLS cannot do its closing handshake while another task waits to receive.
             await close_at_once(self.transport_stream)
         except BaseException:
             await close_at_once(self.transport_stream)
             raise
+
+    async def __aexit__(self, exc_type: type[BaseException] | None, *rest: object) -> None:
+        """Close the stream. After an exception, do so at once, without waiting for the peer."""
+        if exc_type is None:
+            await self.aclose()
+        else:
+            self._stop()
+            await close_at_once(self.transport_stream)
+
+    @property
+    def unused_data(self) -> bytes:
+        """The bytes that were read from the transport past the decoder's `eof`."""
+        if self._stepper is None:
+            return self._unused_at_close
+        return self._stepper.unused_data
 
     @property
     def extra_attributes(self) -> Mapping[Any, Callable[[], Any]]:
@@ -115,8 +143,6 @@ class RLEReceiveStream(Receiver[bytes], ByteReceiveStream):
         ValueError: The format is unknown, or an option has a bad value.
         TypeError: An option is missing, or does not apply to the format.
     """
-
-    _stepper: ByteStepper
 
     def __init__(
         self,
@@ -144,8 +170,3 @@ class RLEReceiveStream(Receiver[bytes], ByteReceiveStream):
             ValueError: `max_bytes` is less than 1.
         """
         return await self._receive(max_bytes)
-
-    @property
-    def unused_data(self) -> bytes:
-        """The bytes that were read from the transport past the decoder's `eof`."""
-        return self._stepper.unused_data

@@ -67,10 +67,12 @@ class Sender(WriterState, AbortsOnError):
                 await self._close(previous)
             finally:
                 self._close_is_over.set()
+                self._free_encoder()
 
     async def abort(self) -> None:
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
         self._record(ABORT)
+        self._free_encoder()
         await close_at_once(self.transport_stream)
 
     @property
@@ -102,6 +104,10 @@ class Sender(WriterState, AbortsOnError):
                     await cancel_shielded_checkpoint()
             self._check_still(WRITING)
             self._state = TRANSITIONS[self._state][FINISH_WRITE if flush else HOLD_BACK]
+
+    def _free_encoder(self) -> None:
+        """Drop all that the encoder holds. Another task may still be using it, so replace it."""
+        self._encoder = self._encoder.replacement()
 
     def _check_can_write(self) -> None:
         """Raise if the stream is broken, has ended or is closed."""

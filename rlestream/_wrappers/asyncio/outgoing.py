@@ -6,6 +6,7 @@ lost or aborted. To report that, we must see the buffer empty while the connecti
 
 import asyncio
 import weakref
+from contextlib import suppress
 from typing import Any
 
 from ..closing import is_peer_gone
@@ -17,11 +18,8 @@ _POLL_SECONDS = 0.02
 _NOTHING, _END_MARK, _DATA = range(3)
 
 
-class _TLSObserver:
-    """Stands in for a TLS transport's protocol, and checks the write buffers on each input.
-
-    A TLS transport closes by itself when the peer ends, so that is the last chance to check them.
-    """
+class _Observer:
+    """Stands in for a transport's protocol, so that a subclass can see some of its events."""
 
     def __init__(self, protocol: Any, outgoing: "Outgoing") -> None:
         self._protocol = protocol
@@ -29,6 +27,13 @@ class _TLSObserver:
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._protocol, name)
+
+
+class _TLSObserver(_Observer):
+    """Checks the write buffers on each input.
+
+    A TLS transport closes by itself when the peer ends, so that is the last chance to check them.
+    """
 
     def data_received(self, data: bytes) -> None:
         outgoing = self._outgoing()
@@ -43,11 +48,24 @@ class _TLSObserver:
         return self._protocol.eof_received()
 
 
+class _PipeObserver(_Observer):
+    """Checks the write buffer when the transport says that it has room again."""
+
+    def resume_writing(self) -> None:
+        outgoing = self._outgoing()
+        if isinstance(outgoing, PipeOutgoing):
+            outgoing.confirm_written()
+        self._protocol.resume_writing()
+
+
 class Outgoing:
     """Writes to a connection, and detects lost output in the same way on every event loop.
 
     Lost data is always an error. So is a lost end mark, unless the peer is known to have left.
     """
+
+    #: Whether closing with unread input can destroy output that is still on its way.
+    can_reset = True
 
     def __init__(self, sink: asyncio.StreamWriter) -> None:
         self.sink = sink
@@ -112,6 +130,10 @@ class Outgoing:
             if isinstance(error, NotImplementedError) or not is_peer_gone(error):
                 raise
 
+    def abort(self) -> None:
+        """Close at once, and discard what the write buffers hold."""
+        self.sink.transport.abort()
+
     def confirm_all_sent(self) -> bool:
         """Return whether all output so far is known to have been sent, and if so clear `_unsent`.
 
@@ -155,3 +177,72 @@ class Outgoing:
     def _check_nothing_lost(self) -> None:
         if self._dropped or self._unsent:
             raise ConnectionResetError("the connection was lost before all was written")
+
+
+class PipeOutgoing(Outgoing):
+    """Writes to a pipe, such as a child's standard input.
+
+    A pipe's transport closes as soon as it is half-closed or its reader leaves, so its buffer may
+    never be seen empty while it is open. Instead, the buffer's limit is set to 0. The transport
+    then calls `resume_writing` whenever it has written everything, but not when it discards its
+    buffer. `drain` applies the original limit.
+    """
+
+    can_reset = False
+
+    #: The size of the write buffer above which `drain` waits.
+    _limit = 0
+
+    def _try_write(self, piece: bytes, kind: int) -> bool:
+        if not self.sink.is_closing():
+            self._take_over_limit()
+        return super()._try_write(piece, kind)
+
+    def _take_over_limit(self) -> None:
+        """Move the transport's limit to `_limit`. The caller may set a new one at any time."""
+        transport = self.sink.transport
+        _, limit = transport.get_write_buffer_limits()
+        if limit:
+            self._limit = limit
+            transport.set_write_buffer_limits(0)
+
+    def _watch(self, transport: asyncio.WriteTransport) -> None:
+        self._layers = [transport]
+        observer: Any = _PipeObserver(transport.get_protocol(), self)
+        transport.set_protocol(observer)
+
+    def confirm_written(self) -> None:
+        """Record that the transport has written from its buffer, which may have emptied it."""
+        if not self.sink.transport.get_write_buffer_size():
+            self._unsent = _NOTHING
+
+    @property
+    def _is_finished(self) -> bool:
+        """Whether the transport is closing, and has nothing left to write."""
+        return self.sink.is_closing() and not self.sink.transport.get_write_buffer_size()
+
+    def abort(self) -> None:
+        if not self._is_finished:  # asyncio's pipes fail if they are closed a second time
+            super().abort()
+
+    async def drain(self) -> None:
+        # The sink's own errors are no guide, since it calls a pipe that has closed normally lost.
+        if self.sink.transport.get_write_buffer_size() > self._limit:
+            with suppress(ConnectionError):
+                await self.sink.drain()
+        if self._dropped or (self._unsent == _DATA and self._is_finished):
+            self._check_nothing_lost()
+
+
+def new_outgoing(sink: asyncio.StreamWriter) -> Outgoing:
+    """Return the kind of `Outgoing` that suits the sink's transport."""
+    return PipeOutgoing(sink) if _is_open_pipe(sink) else Outgoing(sink)
+
+
+def _is_open_pipe(sink: asyncio.StreamWriter | None) -> bool:
+    if sink is None or sink.is_closing():  # a child may have no pipe for its input
+        return False
+    if sink.get_extra_info("pipe") is not None:
+        return True
+    # uvloop does not name a child's pipe. Its protocol differs from a socket's in taking no input.
+    return not hasattr(sink.transport.get_protocol(), "data_received")

@@ -20,7 +20,7 @@ from ..closing import (
     linger_time,
 )
 from .incoming import Incoming
-from .outgoing import Outgoing
+from .outgoing import new_outgoing
 
 
 class StreamWriter(WriterState):
@@ -37,7 +37,7 @@ class StreamWriter(WriterState):
         self._sink = sink
         self._encoder = encoder
         self._incoming = incoming
-        self._outgoing = Outgoing(sink)
+        self._outgoing = new_outgoing(sink)
         self._loop = asyncio.get_running_loop()
         #: The task that finishes a close in the background.
         self._closer: asyncio.Task[None] | None = None
@@ -84,18 +84,18 @@ class StreamWriter(WriterState):
         await self._outgoing.drain()
 
     def can_write_eof(self) -> bool:
-        """Return whether the transport supports `write_eof()`. TLS does not."""
+        """Return whether the transport can half-close. If not, as with TLS, `write_eof` raises."""
         return self._sink.can_write_eof()
 
     def write_eof(self) -> None:
         """Write the end mark, and close the sending side of the connection. Reading goes on.
 
         Raises:
-            NotImplementedError: The transport cannot half-close, as with TLS. Nothing is written.
+            NotImplementedError: The transport cannot half-close, as with TLS. The end mark has
+                been written even so, and a peer with `multi_frame=False` stops there.
             ValueError: The format needs whole items, and the data ends inside one.
         """
-        if self.can_write_eof():
-            self._write_end_mark()
+        self._write_end_mark()
         self._outgoing.half_close()  # which raises if the transport cannot do that
         if self._allows(HALF_CLOSE):
             self._record(HALF_CLOSE)
@@ -108,7 +108,7 @@ class StreamWriter(WriterState):
         """Write the end mark, and start to close. Follow this with `wait_closed()`.
 
         The connection closes once all data is sent and the peer has ended too. The wait for the
-        peer lasts at most half a second.
+        peer lasts at most half a second. A pipe does not wait, and all of its input stays readable.
 
         Raises:
             ValueError: The format needs whole items, and the data ends inside one. The connection
@@ -126,6 +126,9 @@ class StreamWriter(WriterState):
         if self._state is ABORTED:  # the writer was broken
             self.abort()
             return
+        if not self._outgoing.can_reset:
+            self._sink.close()
+            return
         closer = self._loop.create_task(self._linger())
         self._closer = closer
         _closers.add(closer)
@@ -135,7 +138,8 @@ class StreamWriter(WriterState):
     def abort(self) -> None:
         """Close at once with no end mark, so that the peer sees that the transfer failed."""
         self._record(ABORT)
-        self.transport.abort()
+        self._outgoing.abort()
+        self._encoder = self._encoder.replacement()  # which frees what it holds
 
     async def wait_closed(self) -> None:
         """Wait until the connection is closed.

@@ -14,7 +14,7 @@ from rlestream._wrappers import closing
 
 from ...samples import noise, runny
 from ...support import ASYNCIO_LOOPS, TIMEOUT, async_wait_until, needs
-from ..transports import read_all
+from ..transports import linked_by_asyncio, read_all
 
 pytestmark = pytest.mark.anyio
 
@@ -132,19 +132,25 @@ async def test_the_peers_end_mark_costs_it_no_data(end_mark_after):
         await close(writer)
 
 
-async def test_write_eof_over_tls_writes_nothing(tls):
+@pytest.mark.parametrize("step", [1, -1], ids=["from the client", "from the server"])
+async def test_send_then_end_then_wait_for_the_reply(step, link, tls):
     async def answer(reader, writer):
-        received.append(await reader.read())
+        writer.write(b"%d" % len(await reader.read()))
         await close(writer)
 
-    received = []
-    async with serving(answer, ssl=tls[0]) as port:
-        _, writer = await connect(port, tls[1])
-        with pytest.raises(NotImplementedError):
-            writer.write_eof()
-        writer.write(b"still open")
+    async with linked_by_asyncio(link, tls) as ends, asyncio.TaskGroup() as tasks:
+        asking, answering = ends[::step]
+        tasks.create_task(answer(*rlestream.asyncio.wrap(*answering, multi_frame=False)))
+        reader, writer = rlestream.asyncio.wrap(*asking)
+        assert reader and writer
+        writer.write(DATA)
+        for _ in range(2):
+            with pytest.raises(NotImplementedError) if link == "tls" else nullcontext():
+                writer.write_eof()
+        with pytest.raises(RuntimeError):
+            writer.write(b"more")
+        assert await reader.read() == b"%d" % len(DATA)
         await close(writer)
-    assert received == [b"still open"]
 
 
 async def test_a_slow_reader_stalls_the_writer(contexts):
