@@ -5,6 +5,7 @@ other tasks run between steps.
 """
 
 from collections.abc import Mapping, Sized
+from functools import partial
 from typing import Any, Generic, Protocol, TypeVar
 
 from .._common.buffers import Buffer
@@ -135,9 +136,16 @@ class ByteStepper(Stepper[bytes]):
 
     _machine: DecodingMachine
 
-    def __init__(self, format: FormatName, options: Mapping[str, Any], cooperative: bool) -> None:
-        """Async callers set `cooperative`, so that each step parses less input and ends sooner."""
-        machine = DecodingMachine(find_format(format).prepare_reader(options))
+    def __init__(
+        self, format: FormatName, options: Mapping[str, Any], cooperative: bool, **threads: int
+    ) -> None:
+        """Async callers set `cooperative`, so that each step parses less input and ends sooner.
+
+        `threads` is the result of `Format.take_threads`. Only `step_into` can be long enough for
+        them.
+        """
+        new_reader = find_format(format).prepare_reader(options)
+        machine = DecodingMachine(partial(new_reader, **threads) if threads else new_reader)
         super().__init__(machine, machine.slice_size if cooperative else LARGEST_PIECE)
 
     @one_thread_at_a_time

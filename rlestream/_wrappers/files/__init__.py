@@ -77,8 +77,9 @@ def open(
         errors: For text modes, as for the built-in `open`.
         newline: For text modes, as for the built-in `open`.
         **options: Those of `Decoder` for reading, and those of `Encoder` for writing. With the
-            frame format, `threads` is how many threads compress, or 0 for one for each core. The
-            bytes are the same for any number. Reading accepts it, but uses one thread.
+            frame format, `threads` is how many threads to use, or 0 for one for each core. The
+            bytes are the same for any number. A reader uses them only for a `read(size)` or a
+            `readinto` of 4 MiB or more, of data that has compressed well.
 
     Returns:
         A binary or text file object. One that reads can seek, if `file` can.
@@ -103,8 +104,7 @@ def open(
     threads = find_format(format).take_threads(options)
     machine: ByteStepper | EncodingMachine
     if access == "r":
-        # Reading uses one thread. Its steps are too short for more to pay.
-        machine = ByteStepper(format, options, cooperative=False)
+        machine = ByteStepper(format, options, cooperative=False, **threads)
     else:
         machine = EncodingMachine(format, options, **threads)
 
