@@ -4,8 +4,7 @@ import pytest
 
 from rlestream._wrappers import closing
 
-from ..support import TIMEOUT
-from .transports import LINKS
+from ..support import TIMEOUT, needs_program
 
 
 @pytest.fixture
@@ -14,7 +13,8 @@ def patient_close(monkeypatch):
     monkeypatch.setattr(closing, "_LINGER", TIMEOUT)
 
 
-@pytest.fixture(params=LINKS)
+# Each pair of pipes needs two processes, and Python starts too slowly to be used for hundreds.
+@pytest.fixture(params=["tcp", "tls", pytest.param("pipes", marks=needs_program("cat"))])
 def link(request):
     """Run the test once on each kind of real connection."""
     return request.param

@@ -21,9 +21,6 @@ from ..support import TIMEOUT
 
 HANG = object()
 
-#: The kinds of real connection. The fixture `link` runs a test on each.
-LINKS = "tcp", "tls", "pipes"
-
 _RELAY = """
 import sys
 while chunk := sys.stdin.buffer.read1():

@@ -1,9 +1,9 @@
 """Closing a transport, and telling why it failed."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from anyio import BrokenResourceError, aclose_forcefully, move_on_after
+from anyio import BrokenResourceError, ClosedResourceError, aclose_forcefully, move_on_after
 from anyio.abc import AsyncResource
 from anyio.streams.buffered import BufferedByteReceiveStream
 from anyio.streams.stapled import StapledByteStream, StapledObjectStream
@@ -40,7 +40,11 @@ async def close_after_receiving(stream: AsyncResource) -> None:
     if not _is_tls(stream):
         await stream.aclose()
         return
-    with move_on_after(linger_time(half_closed=True)), ignoring_gone_peer():
+    with (
+        move_on_after(linger_time(half_closed=True)),
+        ignoring_gone_peer(),
+        suppress(ClosedResourceError),  # an earlier close gave up on the handshake
+    ):
         await stream.aclose()
         return
     await close_at_once(stream)

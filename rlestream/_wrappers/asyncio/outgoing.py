@@ -230,6 +230,8 @@ class PipeOutgoing(Outgoing):
         if self.sink.transport.get_write_buffer_size() > self._limit:
             with suppress(ConnectionError):
                 await self.sink.drain()
+        if self.sink.is_closing():
+            await asyncio.sleep(0)  # on Windows, a finished write is reported a turn later
         if self._dropped or (self._unsent == _DATA and self._is_finished):
             self._check_nothing_lost()
 

@@ -69,14 +69,12 @@ class _Lines(AsyncIterator[Any]):
         if self._file.closed:
             raise ValueError("I/O operation on closed file")
         self._worker.check()
-        if not self._file.lines:
-            await self._worker.run(self._file.read_ahead)
-        elif len(self._file.lines) % _LINES_PER_CHECKPOINT == 0:
+        lines = self._file.lines
+        if lines and len(lines) % _LINES_PER_CHECKPOINT == 0:
             await checkpoint()
-        try:
-            line = self._file.lines.popleft()
-        except IndexError:  # a close in another task has dropped the batch
-            raise ValueError("I/O operation on closed file") from None
+        while not lines:  # another task may drop the batch during either wait
+            await self._worker.run(self._file.read_ahead)
+        line = lines.popleft()
         if line:
             return line
         raise StopAsyncIteration

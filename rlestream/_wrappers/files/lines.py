@@ -49,9 +49,10 @@ class LineBatcher:
 
     def read_ahead(self) -> None:
         """Put at least one line in `lines`. At the end of the file, that is an empty one."""
-        self.lines.append(self.readline())
+        first = self.readline()
+        self.lines.append(first)
         # From a pipe, more lines could not be put back, and might take long to arrive.
-        if not self.lines[0] or not self.file.seekable() or self._put_backs == _MOST_PUT_BACKS:
+        if not first or not self.file.seekable() or self._put_backs == _MOST_PUT_BACKS:
             return
         self._batch_start = self.file.tell()
         # Batches grow, so that a caller who stops early has little to put back.

@@ -2,7 +2,7 @@
 
 import gc
 import tracemalloc
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 
 import anyio
 import numpy as np
@@ -88,6 +88,24 @@ async def test_a_receiver_still_answers_the_closing_handshake_of_tls(tls):
         tasks.start_soon(send)
         async with RLEReceiveStream(far) as stream:
             assert await content_of(stream) == decode(MESSAGE)
+
+
+@pytest.mark.parametrize("kind", [*FAMILIES["bytes"]])
+@pytest.mark.parametrize("fails", [False, True], ids=["close", "exception"])
+@pytest.mark.parametrize("is_peer_gone", [False, True], ids=["peer idle", "peer gone"])
+async def test_closing_a_second_time_raises_nothing(
+    kind, fails, is_peer_gone, link, tls, monkeypatch
+):
+    monkeypatch.setattr(closing, "_LINGER", 0.001)
+    async with linked(link, tls) as (near, far):
+        if is_peer_gone:
+            await anyio.aclose_forcefully(near)
+        with pytest.raises(KeyError) if fails else nullcontext():
+            async with kind(far) as stream:
+                # A sender's first close would wait for an idle TLS peer.
+                await (stream.aclose() if kind is RLEReceiveStream else stream.abort())
+                if fails:
+                    raise KeyError
 
 
 @families

@@ -6,6 +6,7 @@ import tracemalloc
 import weakref
 from contextlib import contextmanager, suppress
 
+import anyio
 import fsspec.compression
 import pytest
 from fsspec.spec import AbstractBufferedFile, AbstractFileSystem
@@ -139,6 +140,22 @@ async def test_a_closed_async_file_keeps_no_lines():
     files = [await read_some()]  # which also loads what the event loop loads lazily
     with keeping_at_most(100_000):
         files.append(await read_some())
+
+
+@pytest.mark.anyio
+async def test_lines_stop_with_an_error_when_another_task_closes_the_file():
+    async def close():
+        file.close()
+
+    file = await rlestream.open_file(io.BytesIO(encode(LINES * 100)))
+    async with anyio.create_task_group() as tasks:
+        lines = aiter(file)
+        for _ in range(20_000):  # far enough for a batch to span several checkpoints
+            await anext(lines)
+        tasks.start_soon(close)
+        with pytest.raises(ValueError, match="closed"):
+            async for _ in lines:
+                pass
 
 
 class Upload(AbstractBufferedFile):
