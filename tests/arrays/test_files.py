@@ -132,7 +132,7 @@ LISTS = {
 @pytest.mark.parametrize("name", LISTS)
 @pytest.mark.parametrize("group", [40, 4], ids=["one group", "several groups"])
 def test_a_list_in_the_first_place_picks_several_slices(order, name, group, monkeypatch):
-    monkeypatch.setattr(slicing, "slices_sharing_blocks", lambda header: group)
+    monkeypatch.setattr(slicing, "slices_in_a_group", lambda header: group)
     monkeypatch.setattr(slicing, "_MOST_TO_SIFT", 50_000)
     volume, rng = np.asarray(VOLUME[:, :30], order=order), random.Random(0)
     opened = arrays.open(io.BytesIO(arrays.encode(volume)))

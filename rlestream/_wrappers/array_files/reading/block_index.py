@@ -57,6 +57,10 @@ class BlockIndex:
         point = points[1] if is_first_between_frames else points[0]
         return point.position <= position and point.chain != BETWEEN_FRAMES
 
+    def is_settled_up_to(self, position: int) -> bool:
+        """Return whether a read that ends at `position` can add nothing to the index."""
+        return position <= self.furthest.position < self.next_position
+
     def add(self, point: SeekPoint) -> None:
         """Note that the blocks up to `point` are checked.
 

@@ -10,15 +10,13 @@ from numpy.typing import NDArray
 
 from ...._formats import npy
 from ...._formats.npy.sliceable import size_for_few_passes
-from .slicing import Read, read_index, slices_sharing_blocks
+from .slicing import Read, read_index, slices_in_a_group
 
 
 def slices_in_a_pass(header: npy.Header) -> int:
     """Return how many slices of an array in Fortran order to read at once. It must not be empty."""
     slice_size = header.nbytes // header.shape[0]
-    return max(
-        1, min(size_for_few_passes(header.nbytes) // slice_size, slices_sharing_blocks(header))
-    )
+    return max(1, min(size_for_few_passes(header.nbytes) // slice_size, slices_in_a_group(header)))
 
 
 class FortranSlices:

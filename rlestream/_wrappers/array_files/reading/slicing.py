@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,8 @@ Read: TypeAlias = Callable[[int, memoryview], None]
 
 #: In bytes. A list of indexes takes its slices from pieces of the array that are no larger.
 _MOST_TO_SIFT = 8 * BLOCK_SIZE
+#: Decoding this many bytes takes less time than the Python for a separate read.
+_NEGLIGIBLE_SIZE = 16 << 10
 _BAD_SEQUENCE = (
     "a list or an array that indexes an ArrayFile must hold booleans, or integers of up to 64 bits"
 )
@@ -121,21 +124,29 @@ def _read_several(
     numbers = numbers.ravel()
     picks = _picks(tuple(slice_shape), rest)
     items = _raw_items(result, [len(numbers), *map(len, picks)], "C")
-    # Slices that share blocks are read together, and these groups are read in the file's order.
+    # Slices that lie near each other are read together, and these groups in the file's order.
     order = np.argsort(numbers)
-    group_of = numbers[order] // slices_sharing_blocks(header)
-    for places in np.split(order, np.flatnonzero(np.diff(group_of)) + 1):
-        _read_group(header, numbers[places], picks, items, places, read)
+    ascending = numbers[order]
+    group_starts = np.flatnonzero(np.diff(ascending // slices_in_a_group(header))) + 1
+    for start, end in pairwise([0, *group_starts.tolist(), len(numbers)]):
+        if end - start > 1:
+            _read_group(header, ascending[start:end], picks, items, order[start:end], read)
+        else:
+            number = int(ascending[start])
+            _read_picks(
+                header, [range(number, number + 1), *picks], items[int(order[start]), None], read
+            )
     return result
 
 
-def slices_sharing_blocks(header: npy.Header) -> int:
-    """Return how many slices in a row take about as much decoding as one. They must not be empty.
+def slices_in_a_group(header: npy.Header) -> int:
+    """Return how many slices in a row take about as long to read as one. They must not be empty.
 
-    In Fortran order, each slice has an item in every column, so that is often all of them.
+    In Fortran order, one slice needs a block for every column, which others then share.
     """
-    stride = header.dtype.itemsize if header.is_fortran else header.nbytes // header.shape[0]
-    return max(1, BLOCK_SIZE // stride)
+    if header.is_fortran:
+        return max(1, BLOCK_SIZE // header.dtype.itemsize)
+    return max(1, _NEGLIGIBLE_SIZE * header.shape[0] // header.nbytes)
 
 
 def _read_group(
@@ -151,9 +162,6 @@ def _read_group(
     `picks` is for the axes of a slice. The slices in between are read too, and dropped.
     """
     span = range(numbers[0], numbers[-1] + 1)
-    if len(numbers) == 1:
-        _read_picks(header, [span, *picks], items[places[0] : places[0] + 1], read)
-        return
     shape = [len(span), *map(len, picks)]
     long_axes = [axis for axis, pick in enumerate(picks) if len(pick) > 1]
     if math.prod(shape) * items.itemsize <= _MOST_TO_SIFT or not long_axes:

@@ -167,15 +167,15 @@ class Snapshot:
         except IndexError:
             cursor = self._new_cursor()
         known = self._points_to_check(position)
+        if not self.blocks.points.is_settled_up_to(position + len(room)):
+            self._check_still_there(known)  # to keep another array's blocks out of the index
         try:
-            # The first check keeps another array's blocks out of the index. The second notices a
-            # file that was replaced during the read.
-            self._check_still_there(known)
             cursor.read(position, room)
-            self._check_still_there(known)
         except DecodeError as error:
+            self._check_still_there(known)  # another array is no damage
             drop_advice(error, offered=())
             raise
+        self._check_still_there(known)  # the file may have been replaced, even during the read
         self._idle.append(cursor)
 
     def _known_points(self) -> list[SeekPoint | Landmark]:
