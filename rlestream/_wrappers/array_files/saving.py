@@ -28,6 +28,8 @@ from .reading.stored_array import StoredArray
 def load(file: File, *, max_size: int | None = None) -> NDArray[Any]:
     """Read a file that holds exactly one array, and return that array.
 
+    A recorded feed that holds exactly one stack is returned as one array, of shape (count, *slice).
+
     Args:
         file: A path, or a binary file object, which need not seek and is left open.
         max_size: The size in bytes of the largest array to accept. None means 2 GiB.
