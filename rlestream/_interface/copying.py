@@ -39,10 +39,13 @@ class Copyable:
         raise TypeError(f"cannot pickle this {name}; pickle its options, or copy it")
 
     @one_thread_at_a_time
-    def __deepcopy__(self, memo: object = None) -> Self:
-        replacements = {id(self._machine): self._machine.clone()}
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        if memo is None:
+            memo = {}
         clone = object.__new__(type(self))
-        vars(clone).update(deepcopy(vars(self), replacements))
+        memo[id(self)] = clone  # first, since an attribute may refer back to this object
+        memo[id(self._machine)] = self._machine.clone()
+        vars(clone).update(deepcopy(vars(self), memo))
         return clone
 
     __copy__ = __deepcopy__
