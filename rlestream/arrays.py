@@ -17,15 +17,18 @@ from ._common.public_names import publish
 from ._formats.npy import sending
 from ._interface.copying import Copyable, Picklable
 from ._interface.encoder import one_call_encoder
-from ._machines.array_decoding import ArrayDecodingMachine, decode_quickly, limit_for
+from ._machines.array_decoding import ArrayDecodingMachine, limit_for
 from ._machines.array_encoding import ArrayEncodingMachine
 from ._machines.base import one_thread_at_a_time
+from ._machines.patch_encoding import load_array_encoder, new_array_encoder
+from ._machines.single_array import SingleArrayMachine, decode_quickly
 from ._wrappers.anyio.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 from ._wrappers.array_files.reading.array_file import ArrayFile
 from ._wrappers.array_files.saving import load, save
 from ._wrappers.array_files.stacks.following import follow
 from ._wrappers.array_files.stacks.stack_writer import StackWriter
 from ._wrappers.files.file_objects import File
+from ._wrappers.iterators.arrays import aiterdecode, aiterencode, iterdecode, iterencode
 
 __all__ = [
     "ArrayDecoder",
@@ -35,9 +38,13 @@ __all__ = [
     "ArraySendStream",
     "ArrayStream",
     "StackWriter",
+    "aiterdecode",
+    "aiterencode",
     "decode",
     "encode",
     "follow",
+    "iterdecode",
+    "iterencode",
     "load",
     "open",
     "save",
@@ -45,6 +52,7 @@ __all__ = [
 
 publish(__name__, ArrayReceiveStream, ArraySendStream, ArrayStream)
 publish(__name__, ArrayFile, StackWriter, follow, load, save)
+publish(__name__, aiterdecode, aiterencode, iterdecode, iterencode)
 
 
 def encode(array: ArrayLike, **options: Unpack[EncodeCallOptions]) -> bytes:
@@ -76,6 +84,8 @@ def decode(
 ) -> NDArray[Any]:
     """Decode a complete stream that holds exactly one array, and return that array.
 
+    A recorded feed that holds exactly one stack gives one array, of all its slices.
+
     Args:
         data: Bytes or any other buffer.
         out: An array to decode to, in place of a new one. It must have the same shape, dtype and
@@ -85,7 +95,7 @@ def decode(
         threads: How many threads to use, or 0 for one on each core.
 
     Raises:
-        CorruptError: The input is damaged or is no array, or it holds several arrays or a stack.
+        CorruptError: The input is damaged or is no array, or more follows the array.
         TruncatedError: The stream is incomplete.
         LimitError: The array is larger than `max_size`.
         TypeError: `out` is not a plain, writable array.
@@ -101,7 +111,7 @@ def decode(
         array = decode_quickly(as_bytes(data), limit, out)
         if array is not None:
             return array
-    return ArrayDecodingMachine(max_size, thread_count, out).read_only_array([data])
+    return SingleArrayMachine(max_size, thread_count, out).read_only_array([data])
 
 
 def open(file: File) -> ArrayFile:
@@ -125,9 +135,11 @@ class ArrayEncoder(Picklable):
     one thread at a time. It can be copied and pickled in the middle of a stream.
 
     Args:
-        **options: Those of `encode` except `threads`, and `stack`. With `stack=True`, all arrays up
-            to the next `flush` must have one shape and dtype, and they share one header. That makes
-            small arrays much smaller and faster, but the reader needs release 1.4 or later.
+        **options: Those of `encode` except `threads`, and `stack` and `delta`. With `stack=True`,
+            all arrays up to the next `flush` must have one shape and dtype, and they share one
+            header. That makes small arrays much smaller and faster, but the reader needs release
+            1.4 or later. `delta=True` implies it, and sends only what has changed since the
+            previous array. The reader then needs release 1.5 or later.
 
     Raises:
         ValueError: An option has a bad value.
@@ -135,10 +147,10 @@ class ArrayEncoder(Picklable):
     """
 
     _machine: ArrayEncodingMachine
-    _load_machine = staticmethod(ArrayEncodingMachine.load_for_arrays)
+    _load_machine = staticmethod(load_array_encoder)
 
     def __init__(self, **options: Unpack[ArrayStreamOptions]) -> None:
-        self._machine = ArrayEncodingMachine(options)
+        self._machine = new_array_encoder(options)
 
     @one_thread_at_a_time
     def feed(self, array: ArrayLike) -> bytes:
@@ -149,7 +161,7 @@ class ArrayEncoder(Picklable):
 
         Raises:
             TypeError: The array holds objects, or is masked. The encoder stays usable.
-            ValueError: With `stack=True`, the array is empty or differs from the first in shape or
+            ValueError: In a stack, the array is empty or differs from the first in shape or
                 dtype. The encoder stays usable.
             RuntimeError: An earlier call was interrupted, and `reset` has not been called since.
         """

@@ -12,7 +12,7 @@ import rlestream
 from rlestream import decode, encode
 from rlestream._common.options import ArrayStreamOptions, Options
 
-from . import samples, spec_decoder
+from . import samples, spec_decoder, spec_patches
 from .support import ROOT, blocks_of, needs_native, run_python
 
 GOLDEN = Path(__file__).with_name("golden")
@@ -76,6 +76,10 @@ SIGNATURES = {
     "arrays.StackWriter.close": "(self)",
     "arrays.StackWriter.abort": "(self)",
     "arrays.follow": "(path, *, start=0, interval=0.1)",
+    "arrays.iterencode": "(arrays, **options)",
+    "arrays.iterdecode": "(chunks, *, max_size=None)",
+    "arrays.aiterencode": "(arrays, **options)",
+    "arrays.aiterdecode": "(chunks, *, max_size=None)",
     "arrays.ArrayEncoder": "(**options)",
     "arrays.ArrayEncoder.feed": "(self, array)",
     "arrays.ArrayEncoder.flush": "(self)",
@@ -182,6 +186,37 @@ def test_golden_stacks(backend, tmp_path):
     assert np.array_equal(rlestream.arrays.load(path), slices[[0, 1, 2, 0]])
 
 
+def golden_feed():
+    """The slices in arrays_patches.rle."""
+    busy = (np.arange(24 * 40).reshape(24, 40) ** 2 % 1009).astype("<u2")
+    marked = busy.copy()
+    marked[3:6, 5:9] = 1
+    cleared = marked.copy()
+    cleared[-9:] = 7
+    return [busy, busy, marked, cleared, busy // 100]
+
+
+def test_golden_patches(backend):
+    coded = (GOLDEN / "arrays_patches.rle").read_bytes()
+    assert np.array_equal(rlestream.arrays.decode(coded), golden_feed())
+    seen = set()
+    read = spec_patches.slices(spec_decoder.decode(coded)[128:], 24 * 40 * 2, seen)
+    assert list(read) == [each.tobytes() for each in golden_feed()]
+    assert seen == {"whole", "unchanged", "replace", "xor"}
+
+    # This one holds what the layout allows and the encoder seldom or never writes.
+    chunks = [(GOLDEN / "arrays_patches_rare.rle").read_bytes()]
+    assert [each.tobytes() for each in rlestream.arrays.iterdecode(chunks)] == [
+        bytes(4) + bytes(range(1, 9)) + bytes(8) + b"\x09\x0a",
+        b"w" * 22,
+        b"w" * 22,
+        spec_patches.MARK + b"x" * 19,
+        spec_patches.MARK + b"x" * 18 + b"y",
+        spec_patches.MARK,
+        b"abc",
+    ]
+
+
 @needs_native
 def test_each_method_keeps_to_the_kinds_of_its_release():
     """Inner sections are of kinds 1 to 6 in any frame that decodes, so the blocks' own tell all."""
@@ -241,7 +276,7 @@ def test_options_and_flags():
     assert typing.get_args(rlestream.Method) == ("runs", "huffman", "best", "smallest")
     options = "method item_size row_bytes decoded_size max_size multi_frame"
     assert typing.get_type_hints(Options).keys() == set(options.split())
-    array_options = "method item_size row_bytes stack"
+    array_options = "method item_size row_bytes stack delta"
     assert typing.get_type_hints(ArrayStreamOptions).keys() == set(array_options.split())
     assert set(FLAGS.split()) <= set(
         run_python("-m", "rlestream", "-h").stdout.replace(",", " ").split()

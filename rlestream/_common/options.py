@@ -40,6 +40,7 @@ class ArrayStreamOptions(EncodeOptions, total=False):
     """For an object that encodes one array after another."""
 
     stack: bool | None
+    delta: bool | None
 
 
 class DecodeCallOptions(DecodeOptions, total=False):

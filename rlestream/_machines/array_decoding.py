@@ -1,6 +1,6 @@
 """The machine that decodes arrays from a frame, which holds `.npy` files end to end, or a stack."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from functools import partial
 from operator import length_hint
@@ -8,26 +8,22 @@ from typing import Any, Self, TypeVar
 
 from numpy.typing import NDArray
 
-from .. import _kernels
 from .._common.buffers import Buffer
-from .._common.errors import CorruptError, DecodeError, LimitError, TruncatedError
+from .._common.errors import DecodeError, TruncatedError
 from .._common.messages import drop_advice
 from .._common.options import at_least
 from .._formats import base, npy
-from .._formats.base import UNLIMITED, SeekPoint
-from .._formats.frame.quick import decode_frames_into
+from .._formats.base import UNLIMITED
 from .._formats.frame.reader import FrameReader
-from .._kernels.layout import BETWEEN_FRAMES, DECODE, Span
-from .array_states.array import ArrayState, fits
+from .array_states.array import ArrayState
 from .array_states.base import Arrived as Arrived
-from .array_states.base import DataState, copy_of
+from .array_states.base import DataState, check_size, copy_of
 from .array_states.header import HeaderState
+from .array_states.patched import PatchedStackState
 from .array_states.stack import StackState
 from .base import CopyableMachine, Machine, broken_error
 from .decoding import FrameDecodingMachine
 
-#: The size of almost any header but a record's.
-_SHORT_HEADER = 256
 _Result = TypeVar("_Result")
 
 
@@ -36,28 +32,6 @@ def limit_for(max_size: int | None, out: NDArray[Any] | None = None) -> int:
     if max_size is None:
         return base.LARGEST_UNBOUNDED_OUTPUT if out is None else UNLIMITED
     return int(min(at_least(0)("max_size", max_size), UNLIMITED))
-
-
-def decode_quickly(data: Span, limit: int, out: NDArray[Any] | None) -> NDArray[Any] | None:
-    """The quick path: return the array of a valid stream that holds exactly one.
-
-    The header must have a short block of its own. Return None for any other input, which a machine
-    must then decode or reject.
-    """
-    room = bytearray(_SHORT_HEADER)
-    read, header_size, chain, _ = _kernels.active.walk_blocks(
-        data, room, BETWEEN_FRAMES, DECODE, 1, len(room), False
-    )
-    try:
-        header = npy.read_header(bytes(room[:header_size]))
-    except ValueError:
-        return None
-    nbytes = header.nbytes
-    if header.is_stack or nbytes > limit or (out is not None and not fits(out, header)):
-        return None
-    array = header.allocate() if out is None else out
-    written = decode_frames_into(data[read:], npy.bytes_of(array), False, chain)
-    return array if written == nbytes else None
 
 
 class ArrayDecodingMachine(CopyableMachine):
@@ -80,7 +54,6 @@ class ArrayDecodingMachine(CopyableMachine):
         self._max_size = limit_for(max_size, out)
         self._out = out
         self._multi_frame = multi_frame
-        self._accepts_stacks = True
         self._content = FrameDecodingMachine(partial(FrameReader, multi_frame, threads=threads))
         self._headers = HeaderState()
         #: The state that reads an array or a stack, or None while a header is due.
@@ -89,6 +62,8 @@ class ArrayDecodingMachine(CopyableMachine):
         self._quick: StackState | None = None
         #: Yields the slice that `feed` has decoded, unless that has been taken.
         self._waiting: Iterator[NDArray[Any]] = iter(())
+        #: The sum of `copied` over the states that are over.
+        self._copied_earlier = 0
         self._fault: DecodeError | None = None
 
     def replacement(self) -> Self:
@@ -103,7 +78,7 @@ class ArrayDecodingMachine(CopyableMachine):
     @property
     def needs_input(self) -> bool:
         """Whether there is nothing to return or raise until more input comes."""
-        return self._content.needs_input and not (self._fault or self._broken)
+        return self._content.needs_input and not (self._has_output or self._fault or self._broken)
 
     @property
     def eof(self) -> bool:
@@ -118,8 +93,13 @@ class ArrayDecodingMachine(CopyableMachine):
 
     @property
     def delivered(self) -> int:
-        """The count of bytes decoded, with those of headers."""
-        return self._content.delivered
+        """The count of bytes decoded, with those of headers, and of slices made from patches."""
+        copied = self._data.copied if self._data else 0
+        return self._content.delivered + self._copied_earlier + copied
+
+    @property
+    def _has_output(self) -> bool:
+        return self._data is not None and self._data.has_output
 
     def take_quickly(self, chunk: bytes, limit: int = UNLIMITED) -> Arrived | None:
         """The quick path: take a chunk that is exactly one slice, or else change nothing."""
@@ -169,27 +149,6 @@ class ArrayDecodingMachine(CopyableMachine):
         """Raise unless the input, all of which has been read, may end here."""
         self._step(self._check_end)
 
-    def read_only_array(self, chunks: Iterable[Buffer]) -> NDArray[Any]:
-        """Take all of a stream, which must hold exactly one array, and return that."""
-        self._accepts_stacks = False
-        arrived: Arrived = ()
-        for _ in self._while_input_waits(chunks):
-            if arrived:
-                self._step(self._check_nothing_follows)
-            else:
-                arrived = self.read()
-        return arrived[0]
-
-    def read_first_header(self, chunks: Iterable[Buffer]) -> tuple[npy.Header, int, SeekPoint]:
-        """Return a stream's first header, its size, and the point after its last block."""
-        self._accepts_stacks = False
-        steps = self._while_input_waits(chunks)
-        header = None
-        while header is None:
-            next(steps)
-            header = self._step(self._read_header, UNLIMITED)
-        return header, self.delivered, self._content.seek_point()
-
     def _copy(self) -> Self:
         clone = copy(self)
         Machine.__init__(clone)  # for a lock of its own
@@ -204,17 +163,7 @@ class ArrayDecodingMachine(CopyableMachine):
             clone._waiting = iter(waiting)
         return clone
 
-    def _while_input_waits(self, chunks: Iterable[Buffer]) -> Iterator[None]:
-        """Put in each chunk, and yield until it is used up. Raise if the chunks end too soon."""
-        for chunk in chunks:
-            self.put(chunk)
-            while not self.needs_input:
-                yield
-        self.finish()
-        if not self.delivered:
-            raise TruncatedError("the stream holds no array", self._content.offset)
-
-    def _step(self, work: Callable[..., _Result], *arguments: int) -> _Result:
+    def _step(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
         """Call `work`. A DecodeError becomes the fault, and any other error breaks the machine."""
         if self._broken:
             raise broken_error()
@@ -244,45 +193,39 @@ class ArrayDecodingMachine(CopyableMachine):
     def _advance(self, limit: int, input_limit: int) -> Arrived:
         """Do the work of `read`."""
         arrived = self._advance_state(limit, input_limit)
-        if not arrived and self._content.eof:
+        if not arrived and self._content.eof and not self._has_output:
             self._check_end()
         return arrived
 
     def _advance_state(self, limit: int, input_limit: int) -> Arrived:
         """Take a header if one is due, and then what follows it."""
-        if not self._data:
+        data = self._data
+        if not data:
             header = self._read_header(input_limit)
             if not header:
                 return ()
-            self._data = self._state_after(header)
-        arrived = self._data.advance(self._content, limit, input_limit)
-        if self._data.is_over:
+            data = self._start_data(header)
+        arrived = data.advance(self._content, limit, input_limit)
+        if data.is_over:
+            self._copied_earlier += data.copied
             self._data = None
         return arrived
 
-    def _state_after(self, header: npy.Header) -> DataState:
-        if header.is_stack:
-            return StackState(header, self._content)
-        return ArrayState(header, self._out)
+    def _start_data(self, header: npy.Header) -> DataState:
+        """Enter and return the state that reads what follows `header`."""
+        if header.has_patches:
+            self._data = PatchedStackState(header, self._content)
+        elif header.is_stack:
+            self._data = StackState(header, self._content)
+        else:
+            self._data = ArrayState(header, self._out)
+        return self._data
 
     def _read_header(self, input_limit: int) -> npy.Header | None:
-        """Return the next header once it has all come, or raise if its arrays are not wanted."""
+        """Return the next header once it has all come, or raise if its arrays are too large."""
         header = self._headers.read(self._content, input_limit)
-        if not header:
-            return None
-        offset = self._content.offset
-        if header.is_stack and not self._accepts_stacks:
-            message = "the stream is a stack of unknown length; read it with an ArrayDecoder"
-            raise CorruptError(message, offset)
-        size = header.nbytes
-        if size > UNLIMITED:
-            raise LimitError("an array is larger than any memory", offset)
-        if size > self._max_size:
-            raise LimitError(
-                f"an array is larger than max_size={self._max_size}; "
-                "raise the limit if you trust the input",
-                offset,
-            )
+        if header:
+            check_size(header.nbytes, self._max_size, self._content)
         return header
 
     def _check_end(self) -> None:
@@ -290,8 +233,3 @@ class ArrayDecodingMachine(CopyableMachine):
         self._headers.check_end(self._content)
         if self._data and self._data.is_inside_array:
             raise TruncatedError(npy.CUT_ARRAY, self._content.offset)
-
-    def _check_nothing_follows(self) -> None:
-        if self._content.read(1):
-            message = "more follows the array; read several with an ArrayDecoder"
-            raise CorruptError(message, self._content.offset)

@@ -1,23 +1,30 @@
 """The machine that encodes arrays, as `.npy` files end to end in a frame, or as a stack."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, Self, TypeAlias
 
 from numpy import ndarray
 from numpy.typing import ArrayLike
 
-from .._common.buffers import LazyBytes, bytes_if_short
+from .._common.buffers import bytes_if_short
+from .._common.hints import Hints
 from .._common.options import flag
 from .._formats import npy
 from .._formats.base import FINISH, FLUSH, LONGEST_AT_ONCE
 from .._formats.npy import sending
 from .._kernels.layout import BLOCK_SIZE
-from .base import broken_error
+from .base import breaks_if_interrupted, broken_error
 from .encoding import FrameEncodingMachine
+
+#: What an array or a stack starts with: its header, the bytes of that, and the hints for its data.
+Opening: TypeAlias = tuple[npy.Header, bytes, Hints]
 
 
 class ArrayEncodingMachine(FrameEncodingMachine):
     """Takes whole arrays, and flushes after each, so that nothing is held back between calls."""
+
+    #: Whether the header of a stack announces patches.
+    _has_patches = False
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         options = sending.with_default_method(options)
@@ -39,33 +46,31 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         if self.is_quick_slice(array):
             return self.code_quick_slice(array)
 
-        header, data = self._split(array)
+        opening, data = self._split(array)
         short = bytes_if_short(data, LONGEST_AT_ONCE)  # first, since making a copy can fail
-        if short is None and isinstance(data, LazyBytes):
-            return self._code_lazy_array(header, data)
-        self._announce(header)
-        return self.code_any(data if short is None else short, FLUSH)
+        if short is None:
+            return self._code_long_array(opening, data)
+        return self._code_short_array(opening, short)
 
     def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
         if self.is_quick_slice(data):
             return self._code_quick_slice_in_one_step(data)
 
-        header, array = self._split(data)
+        opening, array = self._split(data)
         steps = super().steps(array, flush)  # first, since making a copy can fail
-        self._announce(header)
-        return steps
+        return self._announce_and_code(opening, steps)
 
+    @breaks_if_interrupted
     def finish(self) -> bytes:
         """Return the end mark, which also ends a stack."""
-        output = self.code(b"", FINISH)
+        output = self._writer.write(b"", FINISH)
         self._end_stack()
         return output
 
     def continue_stack(self, chain: int, header: npy.Header) -> None:
         """Continue a stack whose header is already written, from the frame's checksum `chain`."""
         self.reset()
-        self._writer.chain = chain
-        self._start_stack(header, header_bytes=b"")
+        self._continue_from(chain, header)
 
     def save(self) -> tuple[Any, ...]:
         saved = super().save()
@@ -74,13 +79,17 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         header = npy.write_header(self._slice_header) if self._slice_header else b""
         return *saved, header
 
-    @staticmethod
+    @classmethod
     def load_for_arrays(
-        format: str, options: Mapping[str, Any], progress: list[Any], header: bytes | None = None
-    ) -> "ArrayEncodingMachine":
+        cls,
+        format: str,
+        options: Mapping[str, Any],
+        progress: list[Any],
+        header: bytes | None = None,
+    ) -> Self:
         """Return a machine that continues from where `save` was called."""
         # Releases 1.2 and 1.3 saved no method if it was their default.
-        machine = ArrayEncodingMachine({"method": "runs", **options, "stack": header is not None})
+        machine = cls({"method": "runs", **options, "stack": header is not None})
         machine._restore(progress)
         if header:
             machine._start_stack(npy.read_header(header), header_bytes=b"")
@@ -110,39 +119,59 @@ class ArrayEncodingMachine(FrameEncodingMachine):
     def _code_quick_slice_in_one_step(self, array: Any) -> Iterator[bytes]:
         yield self.code_quick_slice(array)
 
-    def _split(self, array: ArrayLike) -> tuple[npy.Header, sending.ArrayData]:
-        """Return the header and the data, or raise if the array may not be sent. Change nothing."""
+    def _split(self, array: ArrayLike) -> tuple[Opening | None, sending.ArrayData]:
+        """Return any opening and the data, or raise if the array is refused. Change nothing."""
         header, data = sending.split(array, keep_order=not self._is_stack)
         if self._slice_header:
             sending.check_next_slice(header, self._slice_header)
-        elif self._is_stack:
-            header = sending.check_first_slice(header)._replace(is_stack=True)
-        return header, data
+            return None, data
+        if self._is_stack:
+            header = sending.check_first_slice(header)
+            header = header._replace(is_stack=True, has_patches=self._has_patches)
+        return (header, *sending.describe(header)), data
 
-    def _announce(self, header: npy.Header) -> None:
-        """Have the next output start with `header`, unless a stack is under way."""
-        if not self._is_stack:
-            self.start_array(*sending.describe(header))
-        elif not self._slice_header:
-            self._start_stack(header, npy.write_header(header))
+    def _announce(self, opening: Opening | None) -> None:
+        """Have the next output start with the header of `opening`, if there is one.
 
-    def _code_lazy_array(self, header: npy.Header, data: LazyBytes) -> bytes:
-        """Code an array that is read in parts.
+        Until that output has been made, an interruption must leave something marked as broken.
+        """
+        if not opening:
+            return
+        header, header_bytes, hints = opening
+        if self._is_stack:
+            self._start_stack(header, header_bytes)
+        else:
+            self.start_array(header_bytes, hints)
+
+    def _announce_and_code(
+        self, opening: Opening | None, steps: Iterable[bytes]
+    ) -> Iterator[bytes]:
+        """Yield from `steps`. Nothing changes until the caller, having marked itself, iterates."""
+        self._announce(opening)
+        yield from steps
+
+    @breaks_if_interrupted
+    def _code_short_array(self, opening: Opening | None, data: bytes | memoryview) -> bytes:
+        self._announce(opening)
+        return self._writer.write(data, FLUSH)
+
+    def _code_long_array(self, opening: Opening | None, data: sending.ArrayData) -> bytes:
+        """Code an array in parts.
 
         A copy of this machine does the work, so that the stream stays usable if reading fails.
         """
         clone = self.load_for_arrays(*self.save())
-        clone._announce(header)
+        clone._announce(opening)
         output = clone.code_any(data, FLUSH)
-
-        if self._broken:
-            raise broken_error()
-        self._broken = True
-        self._writer.chain = clone._writer.chain
-        if clone._slice_header:
-            self._start_stack(clone._slice_header, header_bytes=b"")
-        self._broken = False
+        self._continue_from(clone._writer.chain, clone._slice_header)
         return output
+
+    @breaks_if_interrupted
+    def _continue_from(self, chain: int, slice_header: npy.Header | None) -> None:
+        """Go on after blocks that another machine has written, perhaps in a stack."""
+        self._writer.chain = chain
+        if slice_header:
+            self._start_stack(slice_header, header_bytes=b"")
 
     def _start_stack(self, header: npy.Header, header_bytes: bytes) -> None:
         """Begin a stack of slices like `header`. The next output starts with any `header_bytes`."""

@@ -27,6 +27,8 @@ class Machine:
 
     def __init__(self) -> None:
         self._broken = False
+        #: How many calls have set that mark.
+        self._calls = 0
         #: Held during each method that is marked `one_thread_at_a_time`.
         self.lock = RLock()
 
@@ -47,9 +49,6 @@ class Machine:
 class CopyableMachine(Machine):
     """A machine that can be copied in the middle of a stream."""
 
-    #: How many calls have set the mark of a broken machine.
-    _calls = 0
-
     def clone(self) -> Self:
         """Return a machine that continues from the same point, and shares nothing with this.
 
@@ -65,6 +64,26 @@ class CopyableMachine(Machine):
     def _copy(self) -> Self:
         """Return a machine with a copy of this one's state, and a lock of its own."""
         raise NotImplementedError
+
+
+def breaks_if_interrupted(method: _Method) -> _Method:
+    """Make a method of a machine raise if the machine is broken, and break it by not returning.
+
+    See "Broken objects" in docs/architecture.md. This costs about 0.1 µs, so the few paths where
+    that has shown in measurements set the mark by hand.
+    """
+
+    @wraps(method)
+    def marked(self: Machine, /, *args: Any) -> Any:
+        if self._broken:
+            raise broken_error()
+        self._broken = True
+        self._calls += 1
+        result = method(self, *args)
+        self._broken = False
+        return result
+
+    return cast(_Method, marked)
 
 
 def one_thread_at_a_time(method: _Method) -> _Method:

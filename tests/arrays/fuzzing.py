@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from itertools import islice
 
 import numpy as np
 
@@ -9,11 +10,23 @@ import rlestream
 from rlestream import DecodeError, arrays
 from rlestream._formats import npy
 
+from .. import spec_patches
 from ..support import cut
-from .support import decode_all, facts, load_first, saved, stack_header
+from .support import decode_all, facts, load_first, patch, saved, stack_header
 
 KNOBS = 8
 LIMIT = 1 << 16
+
+
+def patched_stacks():
+    """Two stacks with patches of each operation, whole slices, and a short last unit."""
+    start = stack_header(np.zeros((2, 11), "u1"), patches=True)
+    return [
+        start + patch(1, 4, [1, 2, 2, 1]) + bytes(range(10)) + b"w" * 22 + patch(0, 22, []),
+        start + patch(0, 1, [0, 3]) + b"abc" + patch(1, 11, [0, 0, 1, 1]) + b"x" * 11,
+    ]
+
+
 FILES = [
     saved(np.arange(12, dtype=">u2").reshape(3, 4).T),
     saved(np.zeros(2, [("a", "M8[s]"), ("b", "f4", (2,))])),
@@ -21,6 +34,7 @@ FILES = [
     saved(np.zeros((0, 2), "?"), version=(2, 0)),
     stack_header(np.zeros(3, "u1")) + b"abcdef",
     stack_header(np.zeros((), "u1, >u2")) + b"abc",
+    *patched_stacks(),
 ]
 #: Whole frames, and the facts of their arrays, to put before and after the frame that is fuzzed.
 NEIGHBOURS = [
@@ -62,22 +76,30 @@ def check(knobs_and_data):
 
 def _check_decode(coded, arrived, error):
     try:
-        only = [facts(arrays.decode(coded, max_size=LIMIT))]
+        only = arrays.decode(coded, max_size=LIMIT)
     except DecodeError as refusal:
         assert error or len(arrived) != 1 or "ArrayDecoder" in str(refusal)
+        return
+    content = rlestream.decode(coded)
+    if npy.read_header(content[: npy.size_of_header(content)]).is_stack:
+        assert [facts(only[index, ...]) for index in range(len(only))] == arrived
     else:
-        assert (only, None) == (arrived, error)
+        assert [facts(only)] == arrived
+    assert not error
 
 
 def _check_with_numpy(content, arrived):
     """Each array must be what np.load makes of its header, and hold the bytes that come next."""
     header = b""
-    for shape, dtype, is_fortran, raw in arrived:
+    for index, (shape, dtype, is_fortran, raw) in enumerate(arrived):
         if not raw:  # np.load may take for ever over countless items of no bytes
             break
         if not header or not npy.read_header(header).is_stack:
             header = content[: npy.size_of_header(content)]
             content = content[len(header) :]
+            if npy.read_header(header).has_patches:
+                slices = spec_patches.slices(content, len(raw))
+                content = b"".join(islice(slices, len(arrived) - index))
         loaded = facts(load_first(header + content))
         assert loaded[:3] == (shape, dtype, is_fortran)
         assert dtype.names is not None or loaded[3] == raw

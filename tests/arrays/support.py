@@ -1,10 +1,13 @@
 import ast
 import io
+import struct
 
 import numpy as np
 
 from rlestream import DecodeError
 from rlestream.arrays import ArrayDecoder, StackWriter
+
+from ..spec_patches import MARK
 
 
 def saved(*arrays, version=None):
@@ -20,7 +23,7 @@ def load_first(content):
     text_end = text_at + int.from_bytes(content[8:text_at], "little")
     text = content[text_at:text_end].decode("utf-8" if content[6] == 3 else "latin-1")
     fields = ast.literal_eval(text.strip())
-    if fields["shape"][:1] != (-1,):
+    if fields["shape"][:1] not in [(-1,), (-2,)]:
         return np.load(io.BytesIO(content))
     fields["shape"] = (1, *fields["shape"][1:])
     one_slice = ascii(fields).encode()
@@ -53,12 +56,18 @@ def in_c_order(array):
     return shape, dtype, False, raw
 
 
-def stack_header(first_slice):
+def stack_header(first_slice, patches=False):
     """The header of a stack in a stream, as NumPy would write it."""
     fields = np.lib.format.header_data_from_array_1_0(first_slice)
     file = io.BytesIO()
-    np.lib.format.write_array_header_1_0(file, fields | {"shape": (-1, *first_slice.shape)})
+    shape = (-2 if patches else -1, *first_slice.shape)
+    np.lib.format.write_array_header_1_0(file, fields | {"shape": shape})
     return file.getvalue()
+
+
+def patch(operation, unit, counts):
+    """The head and the spans of a patch, however wrong they are."""
+    return MARK + struct.pack("<BIH", operation, unit, len(counts) // 2) + bytes(counts)
 
 
 def numbered_slice(number, shape=(12, 20)):

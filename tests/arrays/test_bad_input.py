@@ -1,6 +1,7 @@
 """A header is untrusted: whatever it holds ends in an array or in one of our errors."""
 
 import io
+import itertools
 import random
 import tracemalloc
 import warnings
@@ -45,7 +46,9 @@ BAD = {
     "short field": header("[('a',)]"),
     "number as dtype": header("7"),
     "subarray": header("('u1', (2,))"),
-    "negative": header(shape="(-2,)"),
+    "negative": header(shape="(-3,)"),
+    "patches of an inner length": header(shape="(3, -2)"),
+    "patches in Fortran order": header(shape="(-2, 2, 3)", order="True"),
     "unknown inner length": header(shape="(3, -1)"),
     "two unknown lengths": header(shape="(-1, -1)"),
     "unknown length of a field": header("[('a', 'u1', (-1,))]"),
@@ -248,3 +251,30 @@ def test_an_interrupted_decoder_refuses_to_go_on(monkeypatch):
     for call in decoder.flush, lambda: next(decoder.feed(b"")):
         with pytest.raises(RuntimeError, match="reset"):
             call()
+
+
+@pytest.mark.parametrize("count", [0, 1, 3])
+@pytest.mark.parametrize("left_behind", [1, 40, 48])
+def test_an_array_with_part_of_a_slice_after_it_and_no_end_is_truncated(count, left_behind):
+    """This is what a failed append leaves of a stack."""
+    parts = saved(np.zeros((count, *GOOD.shape), "i8")), bytes(left_behind)
+    *blocks, end_mark = rlestream.iterencode(parts, autoflush=True)
+    for read in arrays.decode, lambda data: arrays.load(io.BytesIO(data)):
+        with pytest.raises(TruncatedError):
+            read(b"".join(blocks))
+        with pytest.raises(CorruptError, match="more follows"):
+            read(b"".join(blocks) + end_mark)
+
+
+def test_load_does_not_wait_for_the_end_of_an_endless_series():
+    class Endless(io.RawIOBase):
+        pieces = arrays.iterencode(itertools.repeat(GOOD))
+
+        def readable(self):
+            return True
+
+        def read(self, size):
+            return next(self.pieces)
+
+    with pytest.raises(CorruptError, match="more follows"):
+        arrays.load(Endless())

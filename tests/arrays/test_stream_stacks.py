@@ -1,7 +1,6 @@
 """Stacks in a stream: one header, then only the slices' bytes, up to the end of the frame."""
 
 import copy
-import io
 import pickle
 import random
 from unittest.mock import patch
@@ -171,19 +170,6 @@ def test_max_size_bounds_each_slice():
     assert len(decode_all(messages, max_size=600)[0]) == len(MASKS)
     arrived, error = decode_all(messages, max_size=599)
     assert not arrived and error[0] is LimitError
-
-
-@pytest.mark.parametrize("count", [1, 3], ids=["one slice", "three slices"])
-def test_the_functions_for_one_array_name_the_decoder(count):
-    coded = b"".join(messages_of(MASKS[:count]))
-    for call in (
-        lambda: arrays.decode(coded),
-        lambda: arrays.decode(coded, out=np.empty_like(MASKS[0])),
-        lambda: arrays.load(io.BytesIO(coded)),
-        lambda: arrays.open(io.BytesIO(coded)),
-    ):
-        with pytest.raises(CorruptError, match="ArrayDecoder"):
-            call()
 
 
 def test_slices_that_are_not_taken_come_later_and_in_order():

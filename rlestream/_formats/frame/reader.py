@@ -82,6 +82,24 @@ class FrameReader(Reader):
         self._chain = chain
         return True
 
+    def peek_into(self, data: bytes, room: memoryview) -> tuple[int, int]:
+        """Decode `data` to `room` if it is whole blocks of this frame that fit, and stay in place.
+
+        Return the size of the output, which is otherwise 0, and the chain after it. The reader must
+        be as for `read_exactly`.
+        """
+        read, written, chain, _ = _kernels.active.walk_blocks(
+            data, room, self._chain, DECODE, len(room), len(room), True
+        )
+        is_taken = read == len(data) and chain != BETWEEN_FRAMES and not self._missing
+        return written if is_taken else 0, chain
+
+    def skip_peeked(self, read: int, written: int, chain: int) -> None:
+        """Go past the `read` bytes for which `peek_into` has returned `written` and `chain`."""
+        self.offset += read
+        self.counted += written
+        self._chain = chain
+
     def stop_after_this_frame(self) -> None:
         """Have `ended` become true at the next end mark."""
         self._one_frame = True
@@ -173,7 +191,7 @@ class FrameReader(Reader):
                 room = room[size:]
 
         rest_walk = None
-        if self._threads != 1 and room is not None:  # only single calls have threads, and no goal
+        if self._threads != 1 and room is not None:  # then no goal is less than the room
             rest_walk = walk_in_threads(data, room[:limit], chain, one_frame, self._threads)
         if rest_walk is None:
             goal = goal - size if goal > size else 0

@@ -51,6 +51,8 @@ class Header(NamedTuple):
     #: Whether any number of arrays of this shape follow, up to the end of the frame. The header's
     #: text then has -1 before the lengths of `shape`.
     is_stack: bool = False
+    #: Whether the slices of that stack may be sent as patches. The text then has -2 for the -1.
+    has_patches: bool = False
 
     @property
     def nbytes(self) -> int:
@@ -102,7 +104,9 @@ def write_header(header: Header, indent: int = 0) -> bytes:
 
 def _text_of(header: Header, indent: int) -> str:
     """Return the text of a header, which is a dict literal. See `write_header` for `indent`."""
-    shape = (literals.UNKNOWN_COUNT, *header.shape) if header.is_stack else header.shape
+    shape = header.shape
+    if header.is_stack:
+        shape = (literals.PATCHED_STACK if header.has_patches else literals.PLAIN_STACK, *shape)
     descr = dtypes.describe(header.dtype)
     text = f"{{'descr': {descr!r}, 'fortran_order': {header.is_fortran}, "
     text += " " * indent
@@ -173,10 +177,13 @@ def _parse(data: bytes) -> Header:
         raise ValueError("no array has its order and dtype")
 
     shape = fields["shape"]
-    is_stack = type(shape) is tuple and shape[:1] == (literals.UNKNOWN_COUNT,)
+    first_length = shape[0] if shape and type(shape) is tuple else None
+    has_patches = first_length == literals.PATCHED_STACK
+    is_stack = has_patches or first_length == literals.PLAIN_STACK
     if is_stack:
         shape = shape[1:]
-    header = Header(shape, fields["fortran_order"], dtypes.build(fields["descr"]), is_stack)
+    dtype = dtypes.build(fields["descr"])
+    header = Header(shape, fields["fortran_order"], dtype, is_stack, has_patches)
     _check_shape(header)
     return header
 

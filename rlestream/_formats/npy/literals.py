@@ -11,8 +11,11 @@ from typing import Any
 DEEPEST_BRACKETS = 64
 TOO_DEEP = f"its brackets nest over {DEEPEST_BRACKETS} deep"
 
-#: The first length in the shape of a stack in a stream. It is the only negative number allowed.
-UNKNOWN_COUNT = -1
+#: The first length in the shape of a stack in a stream, without and with patches. They are the only
+#: negative numbers allowed.
+PLAIN_STACK = -1
+PATCHED_STACK = -2
+_STACK_TOKENS = (str(PLAIN_STACK), str(PATCHED_STACK))
 #: The lengths of the shape stand within two pairs of brackets: the dict's and their own.
 _DEPTH_OF_LENGTHS = 2
 
@@ -58,8 +61,8 @@ def _take_value(tokens: list[str], depth: int) -> Any:
         return _CONSTANTS[token]
     if _NUMBER.fullmatch(token):
         return int(token)
-    if token == str(UNKNOWN_COUNT) and depth == _DEPTH_OF_LENGTHS:
-        return UNKNOWN_COUNT
+    if token in _STACK_TOKENS and depth == _DEPTH_OF_LENGTHS:
+        return int(token)
     if len(token) > 1 and token[0] in "'\"":
         string, _ = _unescape(token[1:-1].encode("ascii", "backslashreplace"))
         return string

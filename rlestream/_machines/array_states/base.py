@@ -5,7 +5,9 @@ from typing import Any, Self, TypeAlias
 
 from numpy.typing import NDArray
 
+from ..._common.errors import LimitError
 from ..._formats import npy
+from ..._formats.base import UNLIMITED
 from ..decoding import FrameDecodingMachine
 
 #: One array, or none. Unlike an array, a tuple can be tested for truth, as a piece of bytes can.
@@ -20,6 +22,8 @@ class DataState(ABC):
 
     #: Whether all of that data has been read, so that a header comes next.
     is_over = False
+    #: The bytes of its arrays that were copied from a kept slice, and not decoded in place.
+    copied = 0
 
     def __init__(self, header: npy.Header) -> None:
         self.header = header
@@ -29,6 +33,11 @@ class DataState(ABC):
     def is_inside_array(self) -> bool:
         """Whether an array would be lost if the content ended here."""
 
+    @property
+    def has_output(self) -> bool:
+        """Whether `advance` has work to do even if the content has no more."""
+        return False
+
     @abstractmethod
     def advance(self, content: Content, limit: int, input_limit: int) -> Arrived:
         """Decode up to `limit` bytes. Return the array that this completes, if any."""
@@ -36,6 +45,29 @@ class DataState(ABC):
     @abstractmethod
     def copy(self) -> Self:
         """Return a state that continues from the same point, and shares nothing with this."""
+
+
+def check_size(size: int, max_size: int, content: Content) -> None:
+    """Raise LimitError unless an array of `size` bytes may be allocated."""
+    if size > UNLIMITED:
+        raise LimitError("an array is larger than any memory", content.offset)
+    if size > max_size:
+        raise LimitError(
+            f"an array is larger than max_size={max_size}; raise the limit if you trust the input",
+            content.offset,
+        )
+
+
+def fill(room: memoryview, content: Content, limit: int, input_limit: int) -> int:
+    """Decode as much to `room` as has come, up to `limit` bytes. Return how many that is."""
+    end = min(len(room), limit)
+    filled = 0
+    while filled < end:
+        size = content.fill(room[filled:end], end - filled, input_limit)
+        if not size:
+            break
+        filled += size
+    return filled
 
 
 def copy_of(array: NDArray[Any], header: npy.Header, size: int) -> NDArray[Any]:
@@ -64,13 +96,8 @@ class PartialArray:
 
     def fill(self, content: Content, limit: int, input_limit: int) -> bool:
         """Decode up to `limit` more bytes. Return whether the array is complete."""
-        while limit and self._room:
-            wanted = min(limit, len(self._room))
-            size = content.fill(self._room[:wanted], wanted, input_limit)
-            if not size:
-                break
-            self._room = self._room[size:]
-            limit -= size
+        size = fill(self._room, content, limit, input_limit)
+        self._room = self._room[size:]
         return not self._room
 
     def copy(self) -> Self:

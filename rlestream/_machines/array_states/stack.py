@@ -4,6 +4,7 @@ from copy import copy
 from typing import Any, Self
 
 from numpy import ndarray
+from numpy.typing import NDArray
 
 from ..._common.errors import TruncatedError
 from ..._formats import npy
@@ -38,6 +39,7 @@ class StackState(DataState):
         """The quick path: take a chunk that is exactly one slice, or else change nothing.
 
         In a live feed most chunks are, and this decodes short ones three to five times as fast.
+        `limit` bounds the work, which a slice of at most one block cannot exceed.
         """
         if self._is_plain:
             array = ndarray(self._shape, self._dtype)
@@ -52,7 +54,7 @@ class StackState(DataState):
 
     def advance(self, content: Content, limit: int, input_limit: int) -> Arrived:
         arrived = self._advance_slice(content, limit, input_limit)
-        if not arrived and content.eof:
+        if not arrived and content.eof and not self.has_output:
             self._end(content)
         return arrived
 
@@ -62,9 +64,12 @@ class StackState(DataState):
             clone._partial = self._partial.copy()
         return clone
 
+    def _allocate(self) -> NDArray[Any]:
+        return ndarray(self._shape, self._dtype) if self._is_plain else self.header.allocate()
+
     def _advance_slice(self, content: Content, limit: int, input_limit: int) -> Arrived:
         """Do the work of `advance`, apart from ending the stack."""
-        partial = self._partial or PartialArray(self.header, self.header.allocate())
+        partial = self._partial or PartialArray(self.header, self._allocate())
         if partial.fill(content, limit, input_limit):
             self._partial = None
             return (partial.array,)

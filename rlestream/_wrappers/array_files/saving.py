@@ -16,8 +16,8 @@ from ..._common.options import EncodeCallOptions
 from ..._formats import find_format
 from ..._formats.base import FINISH, LARGEST_PIECE
 from ..._formats.npy import sending
-from ..._machines.array_decoding import ArrayDecodingMachine
 from ..._machines.encoding import FrameEncodingMachine
+from ..._machines.single_array import SingleArrayMachine
 from ..files import drafts
 from ..files.file_objects import File, FileAdapter, OwnedFile, is_path, open_adapter
 from .overlap import Overlap, find_overlap
@@ -40,7 +40,7 @@ def load(file: File, *, max_size: int | None = None) -> NDArray[Any]:
         LimitError: The array is larger than `max_size`.
         OSError: The file cannot be opened or read.
     """
-    machine = ArrayDecodingMachine(max_size)
+    machine = SingleArrayMachine(max_size)
     with open_adapter(file, "r") as adapter:
         chunks = iter(partial(adapter.read, LARGEST_PIECE), b"")
         return machine.read_only_array(chunks)

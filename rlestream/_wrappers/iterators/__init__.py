@@ -1,1 +1,1 @@
-"""Iterators of chunks, such as HTTP bodies."""
+"""Iterators of chunks, such as HTTP bodies, and of the arrays in them."""

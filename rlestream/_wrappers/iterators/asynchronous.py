@@ -1,7 +1,7 @@
 """Encoding and decoding async iterables."""
 
-from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator
-from typing import Unpack
+from collections.abc import AsyncGenerator, AsyncIterable, AsyncIterator, Sized
+from typing import Any, TypeVar, Unpack
 
 from anyio.lowlevel import checkpoint
 
@@ -9,8 +9,10 @@ from ..._common.buffers import Buffer
 from ..._common.options import DecodeOptions, EncodeOptions, FormatName
 from ..._machines.encoding import EncodingMachine
 from ..cancellation import wait_for_cancellation
-from ..stepper import ByteStepper
+from ..stepper import ByteStepper, Stepper
 from .breakable import BreakableAsyncGenerator
+
+_Piece = TypeVar("_Piece", bound=Sized)
 
 
 def aiterencode(
@@ -41,7 +43,7 @@ def aiterencode(
     """
     source = aiter(chunks)
     encoder = EncodingMachine(format, options)
-    return BreakableAsyncGenerator(_encode(source, encoder, autoflush))
+    return BreakableAsyncGenerator(encode_items(source, encoder, autoflush))
 
 
 def aiterdecode(
@@ -67,14 +69,15 @@ def aiterdecode(
     """
     source = aiter(chunks)
     stepper = ByteStepper(format, options, cooperative=True)
-    return BreakableAsyncGenerator(_decode(source, stepper))
+    return BreakableAsyncGenerator(decode_chunks(source, stepper))
 
 
-async def _encode(
-    chunks: AsyncIterator[Buffer], encoder: EncodingMachine, autoflush: bool
+async def encode_items(
+    items: AsyncIterator[Any], encoder: EncodingMachine, autoflush: bool
 ) -> AsyncGenerator[bytes, None]:
-    async for chunk in chunks:
-        for piece in encoder.steps(chunk, autoflush):
+    """Yield the stream that `encoder` makes of `items`, in pieces that are not empty."""
+    async for item in items:
+        for piece in encoder.steps(item, autoflush):
             if piece:
                 yield piece
             await checkpoint()
@@ -84,9 +87,10 @@ async def _encode(
         yield last
 
 
-async def _decode(
-    chunks: AsyncIterator[Buffer], stepper: ByteStepper
-) -> AsyncGenerator[bytes, None]:
+async def decode_chunks(
+    chunks: AsyncIterator[Buffer], stepper: Stepper[_Piece]
+) -> AsyncGenerator[_Piece, None]:
+    """Yield the pieces that `stepper` makes of `chunks`, none of which is empty."""
     while not stepper.finished:
         await checkpoint()
         piece = None

@@ -10,10 +10,12 @@ check can fail, and the interpreter then crashes.
 from collections.abc import AsyncGenerator, Generator
 from copy import copy
 from threading import Lock, RLock
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeVar
 
 from ..._common.errors import DecodeError
 from ..._machines.base import IS_FREE_THREADED
+
+_Item = TypeVar("_Item")
 
 
 class _Breakable:
@@ -38,30 +40,30 @@ class _Breakable:
         raise TypeError("cannot copy or pickle a running iterator")
 
 
-class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
-    """A generator of bytes that keeps raising once it has raised."""
+class BreakableGenerator(_Breakable, Generator[_Item, None, None]):
+    """A generator that keeps raising once it has raised."""
 
-    def __init__(self, generator: Generator[bytes, None, None]) -> None:
+    def __init__(self, generator: Generator[_Item, None, None]) -> None:
         self._generator = generator
         # Reentrant, so that a Ctrl-C just after it is acquired cannot lock its own thread out.
         # With a GIL, the generator's own check is enough, and saves a tenth of a short step.
         self._lock = RLock() if IS_FREE_THREADED else None
 
-    def send(self, value: None) -> bytes:
+    def send(self, value: None) -> _Item:
         """Return the next piece, as `next()` does."""
         return self._resume(self._generator.send, value)
 
-    def throw(self, *error: Any) -> bytes:
+    def throw(self, *error: Any) -> _Item:
         """Raise `error` inside the generator, which breaks it."""
         return self._resume(self._generator.throw, *error)
 
-    def _resume(self, method: Any, *args: Any) -> bytes:
+    def _resume(self, method: Any, *args: Any) -> _Item:
         """Call the generator's `send` or `throw`, and remember any error that ends it."""
         lock = self._lock
         if lock and not lock.acquire(False):
             raise ValueError("generator already executing")
         try:
-            piece: bytes = method(*args)
+            piece: _Item = method(*args)
         except StopIteration:
             self._raise_if_broken()
             raise
@@ -76,19 +78,19 @@ class BreakableGenerator(_Breakable, Generator[bytes, None, None]):
         return piece
 
 
-class BreakableAsyncGenerator(_Breakable, AsyncGenerator[bytes, None]):
-    """An async generator of bytes that keeps raising once it has raised."""
+class BreakableAsyncGenerator(_Breakable, AsyncGenerator[_Item, None]):
+    """An async generator that keeps raising once it has raised."""
 
-    def __init__(self, generator: AsyncGenerator[bytes, None]) -> None:
+    def __init__(self, generator: AsyncGenerator[_Item, None]) -> None:
         self._generator = generator
         self._has_ended = False
         self._lock = Lock()
 
-    async def asend(self, value: None) -> bytes:
+    async def asend(self, value: None) -> _Item:
         """Return the next piece, as `anext()` does."""
         return await self._resume(self._generator.asend, value)
 
-    async def athrow(self, *error: Any) -> bytes:
+    async def athrow(self, *error: Any) -> _Item:
         """Raise `error` inside the generator, which breaks it."""
         return await self._resume(self._generator.athrow, *error)
 
@@ -109,14 +111,14 @@ class BreakableAsyncGenerator(_Breakable, AsyncGenerator[bytes, None]):
         """Return whether the generator can still run. One that has ended has no stack frame."""
         return getattr(self._generator, "ag_frame", None) is not None
 
-    async def _resume(self, method: Any, *args: Any) -> bytes:
+    async def _resume(self, method: Any, *args: Any) -> _Item:
         """Call the generator's `asend` or `athrow`, and remember any error that ends it."""
         self._acquire()
         try:
             # An event loop that shuts down closes the inner generator without our `aclose()`.
             if not (self._has_ended or self._broken_by or self._has_frame()):
                 self._broken_by = RuntimeError("the end of an event loop cut the stream short")
-            piece: bytes = await method(*args)
+            piece: _Item = await method(*args)
         except StopAsyncIteration:
             self._has_ended = True
             self._raise_if_broken()

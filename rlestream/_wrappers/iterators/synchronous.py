@@ -1,13 +1,15 @@
 """Encoding and decoding iterables."""
 
-from collections.abc import Generator, Iterable, Iterator
-from typing import Unpack
+from collections.abc import Generator, Iterable, Iterator, Sized
+from typing import Any, TypeVar, Unpack
 
 from ..._common.buffers import Buffer
 from ..._common.options import DecodeOptions, EncodeOptions, FormatName
 from ..._machines.encoding import EncodingMachine
-from ..stepper import ByteStepper
+from ..stepper import ByteStepper, Stepper
 from .breakable import BreakableGenerator
+
+_Piece = TypeVar("_Piece", bound=Sized)
 
 
 def iterencode(
@@ -38,7 +40,7 @@ def iterencode(
     """
     source = iter(chunks)
     encoder = EncodingMachine(format, options)
-    return BreakableGenerator(_encode(source, encoder, autoflush))
+    return BreakableGenerator(encode_items(source, encoder, autoflush))
 
 
 def iterdecode(
@@ -64,20 +66,24 @@ def iterdecode(
     """
     source = iter(chunks)
     stepper = ByteStepper(format, options, cooperative=False)
-    return BreakableGenerator(_decode(source, stepper))
+    return BreakableGenerator(decode_chunks(source, stepper))
 
 
-def _encode(
-    chunks: Iterator[Buffer], encoder: EncodingMachine, autoflush: bool
+def encode_items(
+    items: Iterator[Any], encoder: EncodingMachine, autoflush: bool
 ) -> Generator[bytes, None, None]:
-    for chunk in chunks:
-        yield from filter(None, encoder.steps(chunk, autoflush))
+    """Yield the stream that `encoder` makes of `items`, in pieces that are not empty."""
+    for item in items:
+        yield from filter(None, encoder.steps(item, autoflush))
     last = encoder.finish()
     if last:
         yield last
 
 
-def _decode(chunks: Iterator[Buffer], stepper: ByteStepper) -> Generator[bytes, None, None]:
+def decode_chunks(
+    chunks: Iterator[Buffer], stepper: Stepper[_Piece]
+) -> Generator[_Piece, None, None]:
+    """Yield the pieces that `stepper` makes of `chunks`, none of which is empty."""
     while not stepper.finished:
         piece = None
         if stepper.needs_input:

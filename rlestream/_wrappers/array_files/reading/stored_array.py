@@ -10,7 +10,7 @@ from ...._common.errors import CorruptError
 from ...._formats.base import UNLIMITED, SeekPoint
 from ...._formats.frame.headers import damaged, unfinished
 from ...._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, HEADER_SIZE, unpack_header
-from ...._machines.array_decoding import ArrayDecodingMachine
+from ...._machines.single_array import SingleArrayMachine
 from .block_index import BlockIndex, index_for
 from .landmarks import Fingerprint, Landmark, another_array, is_still_there, last_landmark
 from .shared_file import SharedFile
@@ -209,7 +209,7 @@ class StoredArray:
 
     def _new_plain_array(self) -> Snapshot:
         """Return a snapshot of a file that is not a stack, by decoding its first header."""
-        machine = ArrayDecodingMachine(UNLIMITED)
+        machine = SingleArrayMachine(UNLIMITED)
         header, data_start, anchor = machine.read_first_header(self._chunks())
         last = last_landmark(self.file)
         landmarks = (last,) if last else ()

@@ -1,0 +1,207 @@
+"""The machine that encodes a stack with patches, and the choice between it and the plain one."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _kernels
+from .._common.buffers import LazyBytes, as_bytes, in_parts
+from .._common.options import flag
+from .._formats import npy
+from .._formats.base import FLUSH
+from .._formats.frame.writer import encode_header
+from .._formats.npy import patches, sending
+from .._formats.npy.patch_choice import choose_patch, choose_unit
+from .._kernels.layout import BLOCK_SIZE, Comparison
+from .array_encoding import ArrayEncodingMachine, Opening
+from .base import breaks_if_interrupted
+
+#: How much of a slice to compare or copy at a time, where other tasks wait meanwhile.
+_STEP_SIZE = 4 << 20
+
+
+def new_array_encoder(options: Mapping[str, Any]) -> ArrayEncodingMachine:
+    """Return the machine for the options of an `ArrayEncoder`."""
+    options = dict(options)
+    delta = options.pop("delta", None)
+    if delta is None or not flag("delta", delta):
+        return ArrayEncodingMachine(options)
+    stack = options.get("stack")
+    if stack is not None and not flag("stack", stack):
+        raise ValueError("delta=True sends a stack, so stack cannot be False")
+    return PatchEncodingMachine({**options, "stack": True})
+
+
+def load_array_encoder(
+    format: str,
+    options: Mapping[str, Any],
+    progress: list[Any],
+    header: bytes | None = None,
+    previous: bytes | None = None,
+) -> ArrayEncodingMachine:
+    """Return a machine that continues from where `save` was called on either kind."""
+    if previous is None:
+        return ArrayEncodingMachine.load_for_arrays(format, options, progress, header)
+    machine = PatchEncodingMachine.load_for_arrays(format, options, progress, header)
+    machine.set_previous(previous)
+    return machine
+
+
+class PatchEncodingMachine(ArrayEncodingMachine):
+    """Sends each slice as a patch to the previous one, or whole if that is as small.
+
+    Its copy of the previous slice is updated from the very bytes that are encoded. So it stays
+    equal to the reader's, even if the caller changes an array while that is being sent.
+    """
+
+    _has_patches = True
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        super().__init__(options)
+        self._previous = memoryview(bytearray())
+
+    def feed_array(self, array: ArrayLike) -> bytes:
+        if self.is_quick_slice(array):
+            return self.code_quick_slice(array)
+
+        opening, data = self._split(array)
+        flat, copying = _flatten(data)
+        for _ in copying:  # first, so that the stream stays usable if reading fails
+            pass
+        return self._join_steps(self._write(opening, flat))
+
+    def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
+        if self.is_quick_slice(data):
+            return self._code_quick_slice_in_one_step(data)
+
+        opening, array = self._split(data)
+        return self._code_in_steps(opening, *_flatten(array))
+
+    def save(self) -> tuple[Any, ...]:
+        return *super().save(), bytes(self._previous)
+
+    def set_previous(self, previous: bytes) -> None:
+        """Restore the previous slice, as `save` has returned it."""
+        self._previous[:] = previous
+
+    @breaks_if_interrupted
+    def code_quick_slice(self, array: Any) -> bytes:
+        previous = self._previous
+        comparison = self._compare(array, previous)
+        patch = choose_patch(comparison, self._unit) if self._may_patch else None
+        new = npy.bytes_of(array)
+        if patch:
+            return b"".join(self._write_patch(patch, new))
+        previous[:] = new
+        return self._write_start_of_whole(previous)
+
+    def _code_in_steps(
+        self, opening: Opening | None, flat: memoryview, copying: Iterator[bytes]
+    ) -> Iterator[bytes]:
+        yield from copying
+        steps = self._write(opening, flat)
+        while (output := self._take_step(steps)) is not None:
+            yield output
+
+    @breaks_if_interrupted
+    def _take_step(self, steps: Iterator[bytes]) -> bytes | None:
+        return next(steps, None)
+
+    @breaks_if_interrupted
+    def _join_steps(self, steps: Iterator[bytes]) -> bytes:
+        return b"".join(steps)
+
+    def _write(self, opening: Opening | None, new: memoryview) -> Iterator[bytes]:
+        """Yield the output for the slice `new`, in short steps."""
+        if opening:
+            self._announce(opening)
+            yield self._writer.write(b"", FLUSH)
+
+        patch = None
+        if self._may_patch:
+            comparisons: list[Comparison] = []
+            step_size = max(1, _STEP_SIZE // self._unit) * self._unit
+            for start in range(0, len(new), step_size):
+                if start:
+                    yield b""
+                part = slice(start, start + step_size)
+                comparisons.append(self._compare(new[part], self._previous[part]))
+            patch = choose_patch(_combined(comparisons), self._unit)
+        yield from self._write_patch(patch, new) if patch else self._write_whole(new)
+
+    def _compare(self, new: Any, previous: memoryview) -> Comparison:
+        return _kernels.active.compare_slices(new, previous, self._unit, self._item_size)
+
+    def _write_patch(self, patch: patches.Patch, new: memoryview) -> Iterator[bytes]:
+        """Yield a block for `patch`, and the blocks of its changes. Apply those to the copy."""
+        kernels = _kernels.active
+        previous = self._previous
+        is_xor, unit, spans = patch
+        size = patch.size_of_changes(len(new))
+        output = self._write_head(patch)
+        if not size:
+            yield output
+        room = np.empty(min(size, BLOCK_SIZE), np.uint8).data
+        for done in range(0, size, BLOCK_SIZE):
+            changes = room[: size - done]
+            kernels.gather_changes(new, changes, spans, unit, done, False)
+            if is_xor:
+                kernels.gather_changes(previous, changes, spans, unit, done, True)
+            kernels.apply_changes(changes, previous, spans, unit, done, is_xor)
+            yield output + self._writer.write_slice(changes)
+            output = b""
+
+    def _write_head(self, patch: patches.Patch) -> bytes:
+        """Return a block of its own for `patch`, so that the changes form an image."""
+        output, self._writer.chain = encode_header(patch.pack(), self._writer.chain)
+        return output
+
+    def _write_whole(self, new: memoryview) -> Iterator[bytes]:
+        """Yield the blocks of the slice `new`, and make the copy equal to it."""
+        for start in range(0, len(new), BLOCK_SIZE):
+            part = self._previous[start : start + BLOCK_SIZE]
+            part[:] = new[start : start + BLOCK_SIZE]
+            yield self._writer.write_slice(part) if start else self._write_start_of_whole(part)
+
+    def _write_start_of_whole(self, start: memoryview) -> bytes:
+        """Return the first block of a whole slice. If it looks like a patch, make it a real one."""
+        if not patches.starts_with_mark(start):
+            return self._writer.write_slice(start)
+        patch = patches.replacing_all(len(self._previous), self._unit)
+        return self._write_head(patch) + self._writer.write_slice(start)
+
+    def _start_stack(self, header: npy.Header, header_bytes: bytes) -> None:
+        hints = sending.hints_for_slice(header)
+        self._unit = choose_unit(header.nbytes, hints)
+        self._item_size = hints.item or 1
+        self._may_patch = header.nbytes >= patches.HEAD_SIZE
+        self._previous = np.zeros(header.nbytes, np.uint8).data
+        super()._start_stack(header, header_bytes)
+
+    def _end_stack(self) -> None:
+        super()._end_stack()
+        self._previous = memoryview(bytearray())
+
+
+def _flatten(data: sending.ArrayData) -> tuple[memoryview, Iterator[bytes]]:
+    """Return a view of the bytes of `data` in C order, and any steps that must first fill it."""
+    if not isinstance(data, LazyBytes) and data.flags.c_contiguous:
+        return as_bytes(data), iter(())
+    room = np.empty(data.nbytes, np.uint8).data
+    return room, _copy_in_steps(data, room)
+
+
+def _copy_in_steps(data: sending.ArrayData, room: memoryview) -> Iterator[bytes]:
+    for part in in_parts(data, _STEP_SIZE):
+        room[: len(part)] = part
+        room = room[len(part) :]
+        if room:
+            yield b""
+
+
+def _combined(comparisons: list[Comparison]) -> Comparison:
+    """Return the comparison of a slice, from those of its parts."""
+    spans, kept_edges, new_edges, xor_edges = zip(*comparisons, strict=True)
+    return b"".join(spans), sum(kept_edges), sum(new_edges), sum(xor_edges)
