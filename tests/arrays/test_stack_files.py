@@ -20,6 +20,7 @@ from hypothesis import assume, given, settings
 
 import rlestream
 from rlestream import CorruptError, DecodeError, TruncatedError, _kernels, arrays
+from rlestream._formats.npy import sliceable
 from rlestream._wrappers.array_files.reading import block_index
 from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 from rlestream._wrappers.array_files.stacks import storing
@@ -28,6 +29,7 @@ from rlestream.arrays import StackWriter
 from .. import samples, spec_decoder
 from ..support import ROOT, needs_fork, needs_native, needs_renaming_open_files, run_python
 from .support import facts, in_c_order, numbered_slice, numbers_in, saved, write_stack
+from .test_large_sources import OnDisk
 from .test_round_trips import any_array
 
 
@@ -123,6 +125,19 @@ def test_a_source_that_fails_part_way_leaves_the_stack_usable(path, tmp_path, co
         assert path.read_bytes() == before
         writer.append(plane)
     assert np.array_equal(arrays.load(path), [plane] * (count + 1))
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_a_large_array_of_another_library_is_appended_in_parts(path, monkeypatch, order):
+    monkeypatch.setattr(sliceable, "_PART_SIZE", 1000)
+    monkeypatch.setattr(sliceable, "_LEAST_FOR_A_PASS", 2000)
+    volume = np.asarray(samples.labels((12, 15, 20), 9), "u2", order)
+    source = OnDisk(volume)
+    with StackWriter(path) as writer:
+        writer.append(source)
+        writer.append(source)
+    assert max(source.reads) <= 1000
+    assert np.array_equal(arrays.load(path), [volume, volume])
 
 
 def test_a_writer_with_no_slices_is_true(path):

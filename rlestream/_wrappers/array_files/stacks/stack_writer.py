@@ -98,7 +98,9 @@ class StackWriter(AbortsOnException):
         """Add a slice. Once this returns, readers see it, and killing the writer cannot lose it.
 
         Args:
-            array: An array, or anything that `np.asarray` takes. It may be reused afterwards.
+            array: An array, or anything that `np.asarray` takes. It may be reused afterwards. A
+                large source, such as an h5py dataset, is read in parts. If reading it fails, the
+                writer stays usable.
 
         Raises:
             ValueError: The array is empty, or differs from the first slice in shape or dtype, and
