@@ -16,6 +16,7 @@ from .windows import expand_wildcards
 #: The file name that stands for standard input or standard output.
 STANDARD_STREAM = "-"
 
+_DEFAULT_METHOD = "best"
 _SIZE_UNITS = {None: 1, "K": 1 << 10, "M": 1 << 20, "G": 1 << 30}
 
 
@@ -30,6 +31,7 @@ class Arguments(NamedTuple):
     force: bool
     remove: bool
     recursive: bool
+    recover: bool
     quiet: bool
     verbose: bool
     format: FormatName
@@ -55,6 +57,8 @@ def parse_arguments() -> Arguments:
         given.method = given.method_of_level
     try:
         _check_combination(given, format)
+        if given.recover:
+            _check_recovery(given, format)
         options = _options_for_action(given, format)
     except (TypeError, ValueError) as error:
         parser.error(describe_error(error))
@@ -65,6 +69,7 @@ def parse_arguments() -> Arguments:
         force=given.force,
         remove=given.rm,
         recursive=given.recursive,
+        recover=given.recover,
         quiet=given.verbosity == "quiet",
         verbose=given.verbosity == "verbose",
         format=format.name,
@@ -122,6 +127,16 @@ def _check_combination(given: argparse.Namespace, format: Format) -> None:
         raise ValueError("decoding may stop before the input's end, so --rm could lose data")
     if given.action == "compress" and given.output and has_several_inputs and not format.joins:
         raise ValueError(f"{format.name} streams cannot be joined, so -c takes one input")
+
+
+def _check_recovery(given: argparse.Namespace, format: Format) -> None:
+    """Raise ValueError if --recover does not go with the other arguments."""
+    if given.action != "decompress":
+        raise ValueError("--recover needs -d")
+    if given.rm:
+        raise ValueError("--recover never removes a damaged input, so --rm does not apply")
+    if format.name != "frame":
+        raise ValueError(f"--recover needs checksums, and the format {format.name} has none")
 
 
 def _options_for_action(given: argparse.Namespace, format: Format) -> dict[str, Any]:
@@ -210,6 +225,7 @@ def _add_file_flags(parser: _Parser) -> None:
     add("-r", "--recursive", action="store_true", help="do the files in each folder, at any depth")
     add("--rm", action="store_true", help="remove each input once its output file is whole")
     add("-k", "--keep", dest="rm", action="store_false", help="keep each input (the default)")
+    add("--recover", action="store_true", help="with -d, write all that verifies in a damaged file")
     add("-n", "--no-name", action="store_true", help="no effect: no name or time is ever stored")
 
 
@@ -224,6 +240,7 @@ def _add_verbosity_flags(parser: _Parser) -> None:
 
 def _add_levels(parser: _Parser) -> None:
     """Add gzip's levels, each of which stands for a method."""
+    parser.set_defaults(method_of_level=_DEFAULT_METHOD)
     for method, flags, text in (
         ("runs", ["-1", "--fast"], "the method runs, as are -2 and -3"),
         ("best", ["-9", "--best"], "the method best, as are -4 to -8; smallest needs --method"),
@@ -237,8 +254,11 @@ def _add_levels(parser: _Parser) -> None:
 
 def _add_format_options(parser: _Parser) -> None:
     """Add --format, and a flag for each of the library's options."""
-    for flag, choices in (("--format", get_args(FormatName)), ("--method", get_args(Method))):
-        default, *others = choices
+    for flag, choices, default in (
+        ("--format", get_args(FormatName), "frame"),
+        ("--method", get_args(Method), _DEFAULT_METHOD),
+    ):
+        others = [choice for choice in choices if choice != default]
         text = f"{default} (default), {', '.join(others)}"
         parser.add_argument(flag, choices=choices, metavar="NAME", help=text)
     for flag, text in (

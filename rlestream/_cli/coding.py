@@ -55,19 +55,41 @@ def _encode(source: Input, output: Output, encoder: rlestream.Encoder | Threaded
 
 
 def decompress(source: Input, output: Output, arguments: Arguments) -> None:
-    """Decode all of `source` to `output`. Without -f, refuse to send binary data to a terminal."""
+    """Decode all of `source` to `output`."""
+    _write_decoded(decode_pieces(source, arguments), output, arguments)
+
+
+def recover(source: Input, name: str, output: Output, arguments: Arguments) -> bool:
+    """Write all of `source` that can be verified, and return whether any data is lost.
+
+    Each loss is reported under the input's `name`.
+    """
+    from .recovering import Recovery  # here, so that the other actions start sooner
+
+    recovery = Recovery(name, arguments.options.get("max_size"))
+    _write_decoded(recovery.pieces(_read_chunks(source, arguments)), output, arguments)
+    return recovery.has_losses
+
+
+def _write_decoded(pieces: Iterator[bytes], output: Output, arguments: Arguments) -> None:
+    """Write decoded data. Without -f, refuse to send binary data to a terminal."""
     text_only = output.isatty() and not arguments.force
-    for piece in decode_pieces(source, arguments):
+    for piece in pieces:
         if text_only and b"\0" in piece:  # grep and git also take a zero byte to mean binary data
             raise _terminal_output_error()
         output.write_sparse(piece)
 
 
-def decode_pieces(source: Input, arguments: Arguments) -> Iterator[bytes]:
-    """Yield the decoded data of `source`."""
+def _read_chunks(source: Input, arguments: Arguments) -> "_Chunks":
+    """Return the chunks of encoded input. Without -f, refuse to read them from a terminal."""
     if source.isatty() and arguments.format != "text" and not arguments.force:
         raise ValueError("binary data is not read from a terminal; name a file, or use -f")
-    chunks = _Chunks(source)
+    return _Chunks(source)
+
+
+def decode_pieces(source: Input, arguments: Arguments) -> Iterator[bytes]:
+    """Yield the decoded data of `source`."""
+    chunks = _read_chunks(source, arguments)
     pieces: Iterator[bytes]
     if arguments.threads == 1 or arguments.options:  # only a Decoder applies --max-size
         pieces = rlestream.iterdecode(chunks, arguments.format, **arguments.options)

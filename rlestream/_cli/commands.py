@@ -6,7 +6,7 @@ from collections.abc import Callable
 from .. import _kernels
 from .._formats import find_format
 from .arguments import STANDARD_STREAM, Arguments, describe_error
-from .coding import compress, decode_pieces, decompress
+from .coding import compress, decode_pieces, decompress, recover
 from .inputs import Input, open_input, open_path
 from .names import find_inputs, output_name
 from .outputs import open_output
@@ -14,6 +14,10 @@ from .report import print_line, print_message
 from .windows import despite_read_only, is_terminal
 
 _LIST_ROW = "{:>14} {:>14} {:>8}  {:<12} {}"
+
+
+class _DataLost(Exception):
+    """--recover has kept its output, and has already reported what that lacks."""
 
 
 def run(arguments: Arguments) -> int:
@@ -27,7 +31,7 @@ def run(arguments: Arguments) -> int:
         )
     status = 0
     for index, name in enumerate(find_inputs(arguments)):
-        display_name = "standard input" if name == STANDARD_STREAM else name
+        display_name = _display_name(name)
         try:
             if arguments.action == "list" and index == 0:
                 print_line(_LIST_ROW.format("compressed", "original", "ratio", "methods", "name"))
@@ -36,6 +40,8 @@ def run(arguments: Arguments) -> int:
             summary = _ACTIONS[arguments.action](name, arguments)
         except BrokenPipeError:
             raise  # nobody reads the output any more, so the whole command ends
+        except _DataLost:
+            status = 1
         except OSError as error:
             failed_file = error.filename if isinstance(error.filename, str) else display_name
             print_message(f"{failed_file}: {error.strerror or error}")
@@ -50,6 +56,11 @@ def run(arguments: Arguments) -> int:
     return status
 
 
+def _display_name(name: str | OSError) -> str:
+    """Return what messages call an input."""
+    return "standard input" if name == STANDARD_STREAM else str(name)
+
+
 def _format_ratio(coded_size: int, plain_size: int) -> str:
     """Return the encoded size as a percentage of the decoded size, or "-" if that is 0."""
     return f"{coded_size / plain_size:.2%}" if plain_size else "-"
@@ -62,15 +73,20 @@ def _convert(name: str, arguments: Arguments) -> str | None:
     writes_to_terminal = (arguments.output or name) == STANDARD_STREAM and is_terminal(1)
     show_progress = not arguments.quiet and not writes_to_terminal
 
+    has_losses = False
     with open_input(name, show_progress) as source:
         target = arguments.output or output_name(name, compressing)
         remove = arguments.remove and source.is_named
         with open_output(target, source, arguments.force, durable=remove) as output:
             if compressing:
                 compress(source, output, arguments)
+            elif arguments.recover:
+                has_losses = recover(source, _display_name(name), output, arguments)
             else:
                 decompress(source, output, arguments)
 
+    if has_losses:
+        raise _DataLost
     if remove and output.is_new_file:
         _remove_if_unchanged(name, source)
     if not output.is_new_file and not arguments.verbose:

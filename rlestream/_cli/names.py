@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from .._wrappers.files.drafts import DRAFT_PREFIX
 from .arguments import STANDARD_STREAM, Arguments
+from .inputs import descriptor_of
 from .report import print_message
 from .windows import is_link
 
@@ -19,14 +20,22 @@ def _is_compressed_name(name: str) -> bool:
     return base_name.endswith(_SUFFIX) and stem not in ("", os.curdir, os.pardir)
 
 
+def _is_in_system_folder(name: str) -> bool:
+    folder = os.path.realpath(os.path.dirname(name))
+    return folder in ("/dev", os.path.realpath("/dev/fd"))
+
+
 def output_name(name: str, compressing: bool) -> str:
     """Return the default name for the output of the input `name`.
 
     Raises:
-        ValueError: The input is to be decompressed, but its name has no suffix to remove.
+        ValueError: The name stands for a descriptor, or lacks the suffix that is to be removed.
     """
     if name == STANDARD_STREAM:
         return name
+    # A user's own link to a descriptor lies in a folder where the output can go.
+    if descriptor_of(name) is not None and _is_in_system_folder(name):
+        raise ValueError("this is an open file with no name of its own, so it needs -c or -o")
     if compressing:
         return name + _SUFFIX
     if not _is_compressed_name(name):

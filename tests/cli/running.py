@@ -4,11 +4,15 @@ import subprocess
 import sysconfig
 from pathlib import Path
 
+from rlestream import encode
+
 from ..samples import runny
 from ..support import TIMEOUT
 
 COMMAND = Path(sysconfig.get_path("scripts"), "rlestream")
 DATA = runny(100_000)
+#: What the command makes of it by default.
+CODED = encode(DATA, method="best")
 PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
 
 

@@ -27,7 +27,7 @@ from ..support import (
     run_python,
     wait_until,
 )
-from .running import COMMAND, DATA, PIPES, files, run
+from .running import CODED, COMMAND, DATA, PIPES, files, run
 
 SIGNALS = "INT TERM HUP QUIT ABRT ALRM USR1 XCPU RTMIN"
 
@@ -59,6 +59,14 @@ def test_standard_streams_and_named_outputs():
 @needs_path("/dev/stdout")
 def test_a_name_for_standard_output():
     assert decode(run("data", "-o", "/dev/stdout")) == DATA
+
+
+@needs_path("/dev/fd")
+@pytest.mark.parametrize("name", ["/dev/fd/0", "/dev/stdin"])
+def test_a_name_for_an_open_file_needs_an_output(name):
+    for flags in "-f", "-d":
+        assert f"{name}: this is an open file" in run(flags, name, status=1)
+    assert decode(run("-c", name, input=DATA)) == DATA
 
 
 def test_row_bytes_reaches_the_frame():
@@ -174,6 +182,10 @@ def test_a_failure_is_one_line_and_changes_nothing(arguments, message):
         "-d --rm --format pdf",
         "-d --rm --format pcx --decoded-size 1",
         "-c --format pdf data data",
+        "--recover data",
+        "-d --recover --rm data",
+        "-d --recover --format pcx data",
+        "-T many data",
     ],
 )
 def test_usage_errors(arguments):
@@ -266,7 +278,7 @@ def test_a_busy_pipe_is_not_flushed_after_each_read():
         "coding._FLUSH_DELAY = 3600; sys.exit(main())"
     )
     run_python("-c", script, "-o", "out", input="a" * (3 << 20))
-    assert files()["out"] == encode(b"a" * (3 << 20))
+    assert files()["out"] == encode(b"a" * (3 << 20), method="best")
 
 
 @needs("os.openpty")
@@ -290,7 +302,7 @@ def test_zeros_become_holes():
     run("-d", "-o", "sparse", input=encode(data))
     assert Path("sparse").read_bytes() == data
     assert not HAS_HOLES or os.stat("sparse").st_blocks * 512 < 1 << 20
-    assert run("-c", "sparse") == encode(data)
+    assert run("-c", "sparse") == encode(data, method="best")
 
 
 @needs_program("tar")
@@ -313,4 +325,4 @@ def test_without_the_extension_it_says_so_once():
     )
     result = run_python("-c", script, "-f", "data", "data", env={"RLESTREAM_BACKEND": ""})
     assert result.stderr.count("C compiler") == 1
-    assert files()["data.rle"] == encode(DATA)
+    assert files()["data.rle"] == CODED

@@ -7,6 +7,8 @@ from rlestream import encode
 from .running import COMMAND, DATA, files, run
 
 LEVELS = {
+    "-k": {"method": "best"},
+    "--format pcx": {"format": "pcx"},
     "-1": {"method": "runs"},
     "-3": {"method": "runs"},
     "--fast": {"method": "runs"},

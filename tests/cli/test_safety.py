@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from rlestream import decode, encode
+from rlestream import decode
 from rlestream._cli.inputs import Input
 
 from ..samples import noise
@@ -20,7 +20,7 @@ from ..support import (
     needs_symlinks,
     run_python,
 )
-from .running import COMMAND, DATA, files, run
+from .running import CODED, COMMAND, DATA, files, run
 
 
 def mode_of(name):
@@ -156,7 +156,7 @@ def test_a_link_is_followed_only_by_force(target_exists):
         Path("target").touch()
     assert "already exists" in run("data", "-o", "link", status=1)
     run("data", "-f", "-o", "link")
-    assert os.path.islink("link") and files()["target"] == encode(DATA)
+    assert os.path.islink("link") and files()["target"] == CODED
 
 
 @needs_path("/dev/fd")
@@ -164,4 +164,4 @@ def test_a_descriptor_is_written_in_place():
     with open("log", "ab", 0) as log:
         log.write(b"head")
         run("--rm", "data", "-o", f"/dev/fd/{log.fileno()}", pass_fds=[log.fileno()])
-    assert files() == {"data": DATA, "log": b"head" + encode(DATA)}
+    assert files() == {"data": DATA, "log": b"head" + CODED}

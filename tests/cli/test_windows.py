@@ -11,15 +11,15 @@ from rlestream import encode
 from rlestream._cli.read_ahead import ReadAhead
 
 from ..support import IS_WINDOWS, TIMEOUT, run_python, windows_only, wine_lacks
-from .running import COMMAND, DATA, files, run
+from .running import CODED, COMMAND, DATA, files, run
 
 
 def test_read_only_files():
     os.chmod("data", stat.S_IREAD)
     run("data")
-    assert files() == {"data": DATA, "data.rle": encode(DATA)}
-    run("-f9", "--rm", "data")
-    assert files() == {"data.rle": encode(DATA, method="best")}
+    assert files() == {"data": DATA, "data.rle": CODED}
+    run("-f1", "--rm", "data")
+    assert files() == {"data.rle": encode(DATA, method="runs")}
     assert not os.stat("data.rle").st_mode & stat.S_IWRITE
 
 
@@ -28,7 +28,7 @@ def test_a_file_that_cannot_be_removed_stays_read_only():
     os.chmod("data", stat.S_IREAD)
     with open("data", "rb"):
         assert "data: " in run("--rm", "data", status=1)
-    assert files() == {"data": DATA, "data.rle": encode(DATA)}
+    assert files() == {"data": DATA, "data.rle": CODED}
     assert not os.stat("data").st_mode & stat.S_IWRITE
 
 
