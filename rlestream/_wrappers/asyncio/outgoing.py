@@ -241,10 +241,13 @@ def new_outgoing(sink: asyncio.StreamWriter) -> Outgoing:
     return PipeOutgoing(sink) if _is_open_pipe(sink) else Outgoing(sink)
 
 
-def _is_open_pipe(sink: asyncio.StreamWriter | None) -> bool:
-    if sink is None or sink.is_closing():  # a child may have no pipe for its input
-        return False
-    if sink.get_extra_info("pipe") is not None:
-        return True
-    # uvloop does not name a child's pipe. Its protocol differs from a socket's in taking no input.
-    return not hasattr(sink.transport.get_protocol(), "data_received")
+def _is_open_pipe(sink: asyncio.StreamWriter) -> bool:
+    # The sink may only resemble asyncio's, or be None for a child whose input is no pipe.
+    with suppress(AttributeError, NotImplementedError):
+        if sink.is_closing():
+            return False
+        if sink.get_extra_info("pipe") is not None:
+            return True
+        # uvloop does not name a child's pipe. Unlike a socket's, its protocol takes no input.
+        return not hasattr(sink.transport.get_protocol(), "data_received")
+    return False
