@@ -4,6 +4,7 @@ import js from "@eslint/js";
 import globals from "globals";
 
 export default [
+  { ignores: ["**/build/"] },
   js.configs.recommended,
   { rules: { curly: "error", eqeqeq: "error", "no-eval": "error", "prefer-const": "error" } },
   { files: ["rlestream/**"], languageOptions: { globals: globals["shared-node-browser"] } },
