@@ -204,6 +204,7 @@ FEEDS = [
     Feed(chunks_of, {"autoflush": False}, is_bytes=True),
     Feed(mixed_arrays_of, {}),
     Feed(slices_of, {"stack": True}),
+    Feed(slices_of, {"delta": True}),
 ]
 
 #: After these the sender stays idle until the receiver has left, so waiting for it is a hang.

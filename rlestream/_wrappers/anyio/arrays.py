@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..._common.options import ArrayStreamOptions, flag
 from ..._formats.base import LARGEST_PIECE
 from ..._machines.array_decoding import ArrayDecodingMachine, Arrived
-from ..._machines.array_encoding import ArrayEncodingMachine
+from ..._machines.patch_encoding import new_array_encoder
 from ..stepper import Stepper
 from .duplex import Duplex
 from .receive import Receiver
@@ -36,7 +36,9 @@ class ArraySendStream(Sender, ObjectSendStream[NDArray[Any]]):
 
     Args:
         transport_stream: The stream to send to. It is closed when this one is.
-        **options: Those of `ArrayEncoder`, such as `method` and `stack`.
+        **options: Those of `ArrayEncoder`, such as `method`, `stack` and `delta`. With
+            `delta=True`, all arrays must have one shape and dtype, and only what has changed since
+            the previous one is sent. The receiver needs no option, but release 1.5 or later.
 
     Raises:
         ValueError: An option has a bad value.
@@ -46,7 +48,7 @@ class ArraySendStream(Sender, ObjectSendStream[NDArray[Any]]):
     def __init__(
         self, transport_stream: AnyByteSendStream, **options: Unpack[ArrayStreamOptions]
     ) -> None:
-        super().__init__(transport_stream, ArrayEncodingMachine(options))
+        super().__init__(transport_stream, new_array_encoder(options))
 
     async def send(self, item: ArrayLike) -> None:
         """Send all of an array. If this fails or is cancelled part-way, the stream is broken.
@@ -56,8 +58,8 @@ class ArraySendStream(Sender, ObjectSendStream[NDArray[Any]]):
 
         Raises:
             TypeError: `item` holds objects, or is masked. The stream stays usable.
-            ValueError: With `stack=True`, `item` is empty or differs from the first in shape or
-                dtype. The stream stays usable.
+            ValueError: With `stack=True` or `delta=True`, `item` is empty or differs from the first
+                in shape or dtype. The stream stays usable.
             anyio.BrokenResourceError: The peer has gone, or the stream is broken.
             anyio.ClosedResourceError: The stream is closed.
             anyio.BusyResourceError: Another task is sending.
@@ -112,7 +114,9 @@ class ArrayStream(Duplex, ObjectStream[NDArray[Any]]):
         max_size: The size in bytes of the largest array to accept. None means 2 GiB.
         multi_frame: Whether to expect more after the peer's end mark, until the transport ends.
             Pass False where the peer cannot half-close, as over TLS. None means True.
-        **options: Those of `ArrayEncoder`, such as `method` and `stack`. They apply to sending.
+        **options: Those of `ArrayEncoder`, such as `method`, `stack` and `delta`. They apply to
+            sending. With `delta=True`, all arrays must have one shape and dtype, and only what has
+            changed since the previous one is sent. The peer needs release 1.5 or later.
 
     Raises:
         ValueError: An option has a bad value.
@@ -128,7 +132,7 @@ class ArrayStream(Duplex, ObjectStream[NDArray[Any]]):
         **options: Unpack[ArrayStreamOptions],
     ) -> None:
         stepper = _new_stepper(max_size, multi_frame)
-        super().__init__(transport_stream, ArrayEncodingMachine(options), stepper)
+        super().__init__(transport_stream, new_array_encoder(options), stepper)
 
     async def send(self, item: ArrayLike) -> None:
         """Send the array `item`. The rules and errors are those of `ArraySendStream.send`."""

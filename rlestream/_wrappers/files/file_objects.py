@@ -209,7 +209,8 @@ def _closed_stand_in(file: Any) -> io.BytesIO:
     """Return a closed file that has the same `name` as `file`, if that has one."""
     stand_in = io.BytesIO()
     with suppress(Exception):  # `name` may be a property that fails, as in a detached file
-        stand_in.name = file.name
+        if hasattr(file, "name"):
+            stand_in.name = file.name
     stand_in.close()
     return stand_in
 

@@ -83,6 +83,20 @@ async def test_a_stack_has_one_header_and_refuses_other_shapes(sender, receiver)
     assert [facts(array) async for array in receiver(Mock(messages))] == [facts(SMALL)] * 3
 
 
+@senders
+@receivers
+async def test_delta_sends_only_what_has_changed(sender, receiver):
+    image = np.frombuffer(samples.noise(10_000), "u1").reshape(100, 100).copy()
+    transport, sent = Mock(), []
+    async with sender(transport, delta=True) as stream:
+        for row in range(10):
+            image[row] = row
+            await stream.send(image)
+            sent.append(facts(image.copy()))
+    assert len(transport.sent) < 2 * image.nbytes
+    assert [facts(array) async for array in receiver(Mock([bytes(transport.sent)]))] == sent
+
+
 async def test_send_eof_leaves_the_other_way_open():
     transport = Mock([arrays.encode(SMALL)])
     async with ArrayStream(transport) as stream:

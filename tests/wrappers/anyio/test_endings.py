@@ -19,7 +19,7 @@ from rlestream import (
     decode,
 )
 from rlestream._wrappers import closing
-from rlestream.arrays import ArrayReceiveStream, ArrayStream
+from rlestream.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 
 from ...samples import noise
 from ...support import TIMEOUT, needs_native
@@ -180,6 +180,19 @@ async def test_an_aborted_sender_keeps_no_working_memory(sender):
         stream = sender(Mock(), autoflush=False)
         await stream.send(bytes(500_000))
         await stream.abort()
+        return stream
+
+    assert await memory_kept_by(use) < 100_000
+
+
+@needs_native
+@pytest.mark.parametrize("sender", [ArraySendStream, ArrayStream])
+@pytest.mark.parametrize("ending", ["aclose", "abort"])
+async def test_a_closed_sender_of_patches_keeps_no_slice(sender, ending):
+    async def use():
+        stream = sender(Mock(), delta=True)
+        await stream.send(np.zeros((1000, 1000), "u1"))
+        await getattr(stream, ending)()
         return stream
 
     assert await memory_kept_by(use) < 100_000

@@ -140,6 +140,7 @@ async def test_a_closed_async_file_keeps_no_lines():
     files = [await read_some()]  # which also loads what the event loop loads lazily
     with keeping_at_most(100_000):
         files.append(await read_some())
+        gc.collect()  # without a GIL, what an idle thread has allocated is only freed by this
 
 
 @pytest.mark.anyio
