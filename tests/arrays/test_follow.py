@@ -1,6 +1,7 @@
 """`follow` yields every slice exactly once, whatever happens to the writer."""
 
 import errno
+import gc
 import itertools
 import os
 import subprocess
@@ -186,6 +187,9 @@ async def test_a_follower_that_is_over_keeps_no_memory(path, ending):
     with suppress(TruncatedError):
         while await anext(slices, None) is not None:
             pass
+    for _ in range(4):  # without the GIL, it takes these to free what another thread allocated
+        if tracemalloc.get_traced_memory()[0] >= 100_000:
+            gc.collect()
     kept, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert kept < 100_000 and slices

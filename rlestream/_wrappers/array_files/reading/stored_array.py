@@ -7,14 +7,11 @@ from contextlib import suppress
 from threading import RLock
 
 from ...._common.errors import CorruptError
-from ...._formats.base import UNLIMITED, SeekPoint
 from ...._formats.frame.headers import damaged, unfinished
-from ...._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, HEADER_SIZE, unpack_header
-from ...._machines.single_array import SingleArrayMachine
-from .block_index import BlockIndex, index_for
-from .landmarks import Fingerprint, Landmark, another_array, is_still_there, last_landmark
+from .landmarks import Fingerprint, another_array, is_still_there
+from .opening import snapshot_of_closed_file, snapshot_of_plain_array, snapshot_of_stack
 from .shared_file import SharedFile
-from .snapshot import Blocks, Snapshot
+from .snapshot import Snapshot
 from .stack_ending import UnexpectedEnding
 from .stack_layout import (
     StackLayout,
@@ -24,8 +21,6 @@ from .stack_layout import (
     read_start_of_stack,
 )
 
-_FILE_START = SeekPoint(0, 0, BETWEEN_FRAMES)
-_HEADER_READ_SIZE = 16 << 10
 #: In seconds. A write that is under way can look like damage, but it takes only microseconds.
 _PAUSES_BETWEEN_LOOKS = (0.001, 0.01, 0.1)
 
@@ -56,10 +51,10 @@ class StoredArray:
         """Forget all that is known of the file, and read its header."""
         found = self._wait_for_stack_header()
         if found is None:
-            self.snapshot: Snapshot = self._new_plain_array()
+            self.snapshot: Snapshot = snapshot_of_plain_array(self.file)
             found = self._wait_for_stack_header()  # a writer may have started the file meanwhile
         if found is not None:
-            self.snapshot = self._new_stack(*found)
+            self.snapshot = snapshot_of_stack(self.file, *found)
 
     def reopen(self, path: str) -> None:
         """Go over to the file that has replaced this one at `path`, unless it is a caller's object.
@@ -73,7 +68,7 @@ class StoredArray:
     def close(self) -> None:
         """Close the file, and keep nothing but the array's fingerprint."""
         self.file.close()
-        self._keep_only(self.snapshot.fingerprint())
+        self.snapshot = snapshot_of_closed_file(self.file, self.snapshot.fingerprint())
 
     def fingerprint(self) -> Fingerprint:
         """Return what identifies all of the array, or as much of it as can be read."""
@@ -84,7 +79,7 @@ class StoredArray:
         return snapshot.fingerprint()
 
     def expect(self, original: Fingerprint) -> None:
-        """Have reads raise CorruptError unless the file holds the array that another one opened.
+        """Have reads raise CorruptError unless the file holds the array that was pickled.
 
         This does not raise that error itself. It is called while a pickle is loaded, and an error
         there kills a worker of `multiprocessing.Pool`, whose caller then waits for ever.
@@ -93,10 +88,11 @@ class StoredArray:
         if not self._holds(original):
             self.file.refusal = another_array
             self.file.close()
-            self._keep_only(original)
+            self.snapshot = snapshot_of_closed_file(self.file, original)
         elif snapshot.layout and original.header.nbytes and not snapshot.blocks.landmarks:
             count = snapshot.header.shape[0]
-            self.snapshot = self._new_stack(snapshot.layout, count, max(original.landmarks))
+            last = max(original.landmarks)  # an unclosed stack has none of its own
+            self.snapshot = snapshot_of_stack(self.file, snapshot.layout, count, last)
 
     def update_count(self) -> bool:
         """Read a stack's count again, and return True; or False if it is being rewritten.
@@ -141,11 +137,6 @@ class StoredArray:
             raise unfinished(self.snapshot.blocks.anchor.offset)
         self.snapshot.has_more()  # which checks all of the file
 
-    def _keep_only(self, fingerprint: Fingerprint) -> None:
-        """Replace the snapshot of a closed file by one that has no index and no working memory."""
-        blocks = Blocks(_FILE_START, _FILE_START, BlockIndex(_FILE_START), fingerprint.landmarks)
-        self.snapshot = Snapshot(self.file, fingerprint.header, 0, blocks)
-
     def _holds(self, original: Fingerprint) -> bool:
         """Return whether the file has the same array, or the same stack with more slices."""
         header = self.snapshot.header
@@ -157,9 +148,9 @@ class StoredArray:
             has_same_header = has_same_slices and count <= header.shape[0]
         else:
             has_same_header = header == original.header
-        return has_same_header and all(
-            is_still_there(self.file, each) for each in original.landmarks
-        )
+        if not has_same_header:
+            return False
+        return all(is_still_there(self.file, landmark) for landmark in original.landmarks)
 
     def _update_count_once(self) -> bool:
         """Do what `update_count` does, but raise TornHeader if the count cannot be read now."""
@@ -180,9 +171,10 @@ class StoredArray:
                     raise another_array()
                 return False
             layout, count = found
-            self.snapshot = (
-                self._grown(known, layout, count) if has_slices else self._new_stack(*found)
-            )
+            if has_slices:
+                self.snapshot = self._grown(known, layout, count)
+            else:
+                self.snapshot = snapshot_of_stack(self.file, layout, count)
             if self.file.closed:  # by another thread, whose snapshot this one has just replaced
                 self.close()
             return True
@@ -206,50 +198,6 @@ class StoredArray:
             with suppress(TornHeader):
                 return read_stack_header(self.file)
         return None
-
-    def _new_plain_array(self) -> Snapshot:
-        """Return a snapshot of a file that is not a stack, by decoding its first header."""
-        machine = SingleArrayMachine(UNLIMITED)
-        header, data_start, anchor = machine.read_first_header(self._chunks())
-        last = last_landmark(self.file)
-        landmarks = (last,) if last else ()
-        index = index_for(self.file, anchor, [anchor, *landmarks], grows=False)
-        return Snapshot(
-            self.file, header, data_start, Blocks(_FILE_START, anchor, index, landmarks)
-        )
-
-    def _chunks(self) -> Iterator[bytes]:
-        offset = 0
-        while chunk := self.file.read_at(offset, _HEADER_READ_SIZE):
-            yield chunk
-            offset += len(chunk)
-
-    def _new_stack(self, layout: StackLayout, count: int, last: Landmark | None = None) -> Snapshot:
-        """Return the first snapshot of a stack that has `count` slices, and must contain `last`."""
-        start = layout.slices_start
-        # The header's own checksum changes with the count, so the anchor is the block after it.
-        anchor = self._end_of_block(layout.before_first_block) if count else None
-        if anchor:
-            last = last or last_landmark(self.file)
-            landmarks = (last,) if last else ()
-            index = index_for(self.file, start, [anchor, *landmarks], grows=True)
-            blocks = Blocks(start, anchor, index, landmarks)
-        else:
-            blocks = Blocks(start, start, BlockIndex(start))
-        return Snapshot(self.file, layout.header_for(count), start.position, blocks, layout)
-
-    def _end_of_block(self, start: SeekPoint) -> SeekPoint | None:
-        """Return the point after a block as its header gives it, or None if the file is too short.
-
-        Nothing is checked: if the block is damaged, the first read will say so.
-        """
-        _, size, coded_size = unpack_header(self.file.read_at(start.offset, HEADER_SIZE))
-        checksum_at = start.offset + HEADER_SIZE + coded_size
-        checksum = self.file.read_at(checksum_at, CHECKSUM_SIZE)
-        if len(checksum) < CHECKSUM_SIZE:
-            return None
-        chain = int.from_bytes(checksum, "little")
-        return SeekPoint(start.position + size, checksum_at + CHECKSUM_SIZE, chain)
 
     def _grown(self, known: Snapshot, layout: StackLayout, count: int) -> Snapshot:
         """Return the snapshot for a new count, or raise if this is not the same stack."""
