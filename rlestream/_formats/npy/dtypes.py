@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.format import descr_to_dtype
 
-from .literals import DEEPEST_BRACKETS, TOO_DEEP
+from ..npy_text.literals import DEEPEST_BRACKETS, TOO_DEEP
 
 #: NumPy keeps a dtype's sizes and counts in C ints, and NumPy 1 lets them wrap round.
 _LARGEST = 2**31 - 1
