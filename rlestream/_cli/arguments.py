@@ -202,7 +202,7 @@ def _add_actions(parser: _Parser) -> None:
     for action, flags, text in (
         ("decompress", ["-d", "--decompress"], "write FILE from FILE.rle"),
         ("test", ["-t", "--test"], "verify, and write nothing"),
-        ("list", ["-l", "--list"], "show sizes, ratio and methods"),
+        ("list", ["-l", "--list"], "show sizes, ratio and methods; with -v, also the contents"),
         ("bench", ["--bench"], "measure each format and method on FILE, beside other compressors"),
     ):
         group.add_argument(*flags, dest="action", action="store_const", const=action, help=text)

@@ -4,16 +4,14 @@ import os
 from collections.abc import Callable
 
 from .. import _kernels
-from .._formats import find_format
 from .arguments import STANDARD_STREAM, Arguments, describe_error
 from .coding import compress, decode_pieces, decompress, recover
 from .inputs import Input, open_input, open_path
+from .listing import list_file, print_titles
 from .names import find_inputs, output_name
 from .outputs import open_output
-from .report import print_line, print_message
+from .report import format_ratio, print_message
 from .windows import despite_read_only, is_terminal
-
-_LIST_ROW = "{:>14} {:>14} {:>8}  {:<12} {}"
 
 
 class _DataLost(Exception):
@@ -34,7 +32,7 @@ def run(arguments: Arguments) -> int:
         display_name = _display_name(name)
         try:
             if arguments.action == "list" and index == 0:
-                print_line(_LIST_ROW.format("compressed", "original", "ratio", "methods", "name"))
+                print_titles(arguments)
             if isinstance(name, OSError):  # the search of a folder failed here
                 raise name
             summary = _ACTIONS[arguments.action](name, arguments)
@@ -59,11 +57,6 @@ def run(arguments: Arguments) -> int:
 def _display_name(name: str | OSError) -> str:
     """Return what messages call an input."""
     return "standard input" if name == STANDARD_STREAM else str(name)
-
-
-def _format_ratio(coded_size: int, plain_size: int) -> str:
-    """Return the encoded size as a percentage of the decoded size, or "-" if that is 0."""
-    return f"{coded_size / plain_size:.2%}" if plain_size else "-"
 
 
 def _convert(name: str, arguments: Arguments) -> str | None:
@@ -92,9 +85,9 @@ def _convert(name: str, arguments: Arguments) -> str | None:
     if not output.is_new_file and not arguments.verbose:
         return None
     if compressing:
-        ratio = _format_ratio(output.size, source.size)
+        ratio = format_ratio(output.size, source.size)
     else:
-        ratio = _format_ratio(source.size, output.size)
+        ratio = format_ratio(source.size, output.size)
     return f"{source.size:,} bytes to {output.size:,} ({ratio}) in {output.name}"
 
 
@@ -112,31 +105,11 @@ def _remove_if_unchanged(name: str, source: Input) -> None:
     despite_read_only(name, os.unlink)
 
 
-def _measure(name: str, arguments: Arguments) -> tuple[int, int]:
-    """Decode an input, discard the data, and return the encoded size and the decoded size."""
-    with open_input(name, show_progress=not arguments.quiet) as source:
-        decoded_size = sum(len(piece) for piece in decode_pieces(source, arguments))
-    return source.size, decoded_size
-
-
 def _test(name: str, arguments: Arguments) -> str:
     """Check an input by decoding all of it, and return the summary to show."""
-    _, decoded_size = _measure(name, arguments)
+    with open_input(name, show_progress=not arguments.quiet) as source:
+        decoded_size = sum(len(piece) for piece in decode_pieces(source, arguments))
     return f"whole, {decoded_size:,} bytes"
-
-
-def _list(name: str, arguments: Arguments) -> None:
-    """Print an input's row of the --list table."""
-    summarize = find_format(arguments.format).summarize
-    if summarize:
-        with open_path(name, buffering=-1) as file:
-            coded_size, decoded_size, methods = summarize(file)
-    else:  # the format does not store its size
-        coded_size, decoded_size = _measure(name, arguments)
-        methods = {arguments.format}
-    ratio = _format_ratio(coded_size, decoded_size)
-    method_names = ",".join(sorted(methods)) or "-"
-    print_line(_LIST_ROW.format(coded_size, decoded_size, ratio, method_names, name))
 
 
 def _bench(name: str, arguments: Arguments) -> None:
@@ -151,6 +124,6 @@ _ACTIONS: dict[str, Callable[[str, Arguments], str | None]] = {
     "compress": _convert,
     "decompress": _convert,
     "test": _test,
-    "list": _list,
+    "list": list_file,
     "bench": _bench,
 }

@@ -38,6 +38,11 @@ def writing_to(descriptor: int, name: str) -> Iterator[None]:
             raise
 
 
+def format_ratio(coded_size: int, plain_size: int) -> str:
+    """Return the encoded size as a percentage of the decoded size, or "-" if that is 0."""
+    return f"{coded_size / plain_size:.2%}" if plain_size else "-"
+
+
 def print_line(line: str) -> None:
     """Print a line of results to standard output."""
     with writing_to(1, "standard output"):

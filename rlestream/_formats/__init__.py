@@ -42,8 +42,8 @@ class Format(NamedTuple):
     required: tuple[str, ...] = ()
     #: Whether streams laid end to end decode as one.
     joins: bool = True
-    #: Reads the sizes in a binary file without decoding it, and checks that it is finished.
-    summarize: Callable[[Any], Summary] | None = None
+    #: Reads the sizes in a binary file, and decodes only a given number of bytes at its start.
+    summarize: Callable[[Any, int], Summary] | None = None
 
     def check_encoding(self, options: Mapping[str, object]) -> dict[str, Any]:
         """Check and return the options of an encoder."""

@@ -4,6 +4,7 @@ from io import SEEK_CUR, BufferedReader
 from typing import IO, NamedTuple
 
 from ... import _kernels
+from ..._common.errors import TruncatedError
 from ..._kernels.layout import (
     BETWEEN_FRAMES,
     CHECK,
@@ -28,24 +29,46 @@ _CHUNK_SIZE = 64 << 10
 
 
 class Summary(NamedTuple):
-    """The sizes of a file in bytes, and the names of the methods that its blocks use."""
+    """What a file holds. If it is unfinished, only its whole blocks count as decoded data."""
 
     coded_size: int
     decoded_size: int
+    #: The names of the methods that its blocks use.
     methods: set[str]
+    frame_count: int
+    #: The decoded size of the first frame.
+    first_frame_size: int
+    #: The start of the decoded data, as far as it was asked for and is sound.
+    start: bytes
+    #: The error that says that the file is unfinished, if it is.
+    fault: TruncatedError | None
 
 
-def summarize_frames(file: IO[bytes]) -> Summary:
+def summarize_frames(file: IO[bytes], start_size: int = 0) -> Summary:
     """Read the headers of `file` to its end. Damage inside a payload goes unnoticed.
 
+    Blocks are decoded only until they have given `start_size` bytes.
+
     Raises:
-        DecodeError: A header or an end mark is damaged, or the last frame is unfinished.
+        CorruptError: A header or an end mark is damaged.
     """
     without_fingerprint = NOTHING_CHECKED._replace(fingerprint=None)  # which only appending needs
-    walker = _HeaderWalker(file, without_fingerprint)
-    while walker.step():
-        pass
-    return Summary(walker.offset, walker.decoded_size, walker.methods)
+    walker = _HeaderWalker(file, without_fingerprint, start_size)
+    fault = None
+    try:
+        while walker.step():
+            pass
+    except TruncatedError as error:
+        fault = error
+    return Summary(
+        coded_size=walker.offset,
+        decoded_size=walker.decoded_size,
+        methods=walker.methods,
+        frame_count=walker.frame_count,
+        first_frame_size=walker.first_frame_size,
+        start=bytes(walker.decoded_start),
+        fault=fault,
+    )
 
 
 class CheckedPrefix(NamedTuple):
@@ -61,7 +84,7 @@ NOTHING_CHECKED = CheckedPrefix(size=0, decoded_size=0, fingerprint=0)
 
 
 def check_frames(file: BufferedReader, earlier: CheckedPrefix = NOTHING_CHECKED) -> CheckedPrefix:
-    """Check a seekable file from its start to its end, and raise as `summarize_frames` does.
+    """Check a seekable file from its start to its end, and raise any error that a summary finds.
 
     This is many times faster on short blocks, because the kernel passes over all that lie in the
     file's buffer in one call. Python handles only the block that the kernel stops at, which is cut
@@ -102,14 +125,18 @@ def _starts_with(file: BufferedReader, prefix: CheckedPrefix) -> bool:
 class _HeaderWalker:
     """Moves through a file from header to header, and adds up what the headers say."""
 
-    def __init__(self, file: IO[bytes], start: CheckedPrefix) -> None:
+    def __init__(self, file: IO[bytes], start: CheckedPrefix, size_to_decode: int = 0) -> None:
         self._file = file
         self._chain = BETWEEN_FRAMES
         self.offset = start.size
         self.decoded_size = start.decoded_size
         self.fingerprint = start.fingerprint
-        #: The methods of the blocks that `step` has passed.
+        # The rest covers only what `step` has passed. See `Summary`.
         self.methods: set[str] = set()
+        self.frame_count = 0
+        self.first_frame_size = 0
+        self.decoded_start = bytearray()
+        self._size_to_decode = size_to_decode
 
     def step(self) -> bool:
         """Pass one frame header, block or end mark. Return False at the end of the file."""
@@ -123,9 +150,14 @@ class _HeaderWalker:
                 raise damaged("its checksum does not match", start)
             self._chain = BETWEEN_FRAMES
         else:
-            self._skip(coded_size)
-            self._chain = self._read_checksum()
+            if len(self.decoded_start) < self._size_to_decode:
+                self._decode(header, coded_size)
+            else:
+                self._skip(coded_size)
+                self._chain = self._read_checksum()
             self.decoded_size += size
+            if self.frame_count == 1:
+                self.first_frame_size += size
             self.methods.add(_METHOD_NAMES.get(kind, "best"))
         return True
 
@@ -148,7 +180,19 @@ class _HeaderWalker:
         check_frame_header(header, self.offset)
         self._advance(header)
         self._chain = FIRST_CHAIN
+        self.frame_count += 1
         return True
+
+    def _decode(self, header: bytes, coded_size: int) -> None:
+        """Pass the rest of a block, and add its data to `decoded_start` if it is sound."""
+        block = header + self._read(coded_size + CHECKSUM_SIZE)
+        decoded = _kernels.active.decode_blocks(block, self._chain, UNLIMITED, False)
+        if decoded is None:
+            self._size_to_decode = 0
+        else:
+            data, _ = decoded
+            self.decoded_start += data
+        self._chain = int.from_bytes(block[-CHECKSUM_SIZE:], "little")
 
     def _advance(self, data: bytes | memoryview) -> None:
         self.offset += len(data)
