@@ -73,6 +73,15 @@ def test_neighbouring_damaged_blocks_keep_their_positions():
     assert sizes == [900, 9]
 
 
+def test_a_wrong_chain_is_not_taken_for_a_wrong_header():
+    """Each bit of the chain has the same effect on a checksum as one bit of the header."""
+    fill = section(3, 2000, b"\x0f\x01z")  # which is as valid with many other sizes
+    stream = frame_of(section(1, 4, b"lost"), fill, section(1, 4, b"last"))
+    for bit in range(32):
+        damaged = flip(flip(stream, 12, 1), 16 + bit // 8, 1 << bit % 8)
+        assert data_of(recover([damaged])) == b"last"
+
+
 def test_any_cut_keeps_the_blocks_before_it():
     stream, blocks = make_stream(FRAMES[:1])
     for size in range(len(stream)):

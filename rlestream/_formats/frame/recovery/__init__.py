@@ -63,6 +63,8 @@ class _Recovery:
         self._inspector = Inspector(self._window)
         self._offset = 0
         self._chain = BETWEEN_FRAMES
+        #: Where the last lost block ends. Nothing has verified the chain that is stored there.
+        self._end_of_lost_block: int | None = None
         self._room = bytearray(LARGEST_BLOCK)
         self._scratch = bytearray()
 
@@ -115,7 +117,8 @@ class _Recovery:
             return []
         if self._chain == BETWEEN_FRAMES:
             return self._repair_frame_header()
-        if repaired := repair(inspector, start, self._chain):
+        is_chain_verified = start != self._end_of_lost_block
+        if repaired := repair(inspector, start, self._chain, is_chain_verified):
             self._offset = repaired.block.end
             self._chain = inspector.chain_after(repaired.block, self._chain)
             report = Repaired(start, repaired.damaged_part)
@@ -123,6 +126,7 @@ class _Recovery:
         if block := block_of_trusted_size(inspector, start, self._chain):
             self._offset = block.end
             self._chain = inspector.stored_checksum(block.end)
+            self._end_of_lost_block = block.end
             return [LostBlock(start, block.size)]
         return []
 

@@ -20,14 +20,16 @@ class Repair(NamedTuple):
     damaged_part: str
 
 
-def repair(inspector: Inspector, start: int, chain: int) -> Repair | None:
+def repair(inspector: Inspector, start: int, chain: int, is_chain_verified: bool) -> Repair | None:
     """Return the block at `start` if only its checksum, or one bit of its header, is damaged."""
     block = inspector.block_at(start)
     if block and _has_damaged_checksum(inspector, block, chain):
         part = "checksum"
-    else:
+    elif is_chain_verified:
         block = _with_repaired_header(inspector, start, chain)
         part = "header"
+    else:  # a flipped bit in the chain has just the same effect as one in the header
+        return None
     data = inspector.decode(block, chain) if block else None
     if block is None or data is None:
         return None
