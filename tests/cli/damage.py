@@ -88,8 +88,8 @@ def _damage(rng, stream, blocks, in_place):
     before, after = stream[:start], stream[start + size :]
     if not in_place:
         inserted = before + _random_junk(rng, size) + stream[start:]
-        # A stream that is cut exactly between two frames is valid, so one byte always follows.
-        return rng.choice([inserted, before + after + b"x", before + b"x"])
+        # A stream that is cut exactly between two frames is valid, so some junk always follows.
+        return rng.choice([inserted, before + after + b"junk!", before + b"junk!"])
     overwritten = before + _random_junk(rng, size) + after
     return rng.choice([overwritten, flip(stream, start, 1 << rng.randrange(8))])
 
