@@ -7,7 +7,18 @@ from unittest.mock import patch
 import rlestream
 from rlestream import _kernels
 
-from . import behaviour, feeds, inputs, masks, messages, stack_files, streams, threads, volumes
+from . import (
+    behaviour,
+    browser,
+    feeds,
+    inputs,
+    masks,
+    messages,
+    stack_files,
+    streams,
+    threads,
+    volumes,
+)
 from .codecs import (
     FOR_LABELS,
     LABEL_PAIRS,
@@ -87,6 +98,16 @@ class Benchmark:
     def feeds(self):
         show("Feeds of small arrays, against zstd 1", feeds.compare(self.small_slices, self.images))
 
+    def patches(self):
+        frames = inputs.load_frames(self.arguments.frames)
+        show("Feeds that change little, against zstd 1", feeds.changing(frames))
+        stacks = {name: image for name, image in self.images.items() if image.ndim == 3}
+        others = {name: each for name, each in stacks.items() if name not in frames}
+        show("Other feeds, against a plain stack", feeds.unrelated(others | self.small_slices))
+
+    def browser(self):
+        show('In JavaScript, "best" against gzip', browser.compare(self.images))
+
     def slices(self):
         show("Slices of a saved volume", volumes.slices(self.images))
 
@@ -142,6 +163,8 @@ PARTS = (
     "arrays",
     "streams",
     "feeds",
+    "patches",
+    "browser",
     "slices",
     "stacks",
     "coco",
@@ -159,6 +182,7 @@ def make_parser():
     for flag, help in (
         ("--labels", "label images, as .npy or .npy.xz"),
         ("--stacks", "volumes of small slices, as .npy or .npy.xz"),
+        ("--frames", "series of frames that change little, as .npy or .npy.xz"),
         ("--scans", "scans, as .npy, .npy.xz or raw bytes"),
     ):
         parser.add_argument(flag, type=Path, nargs="+", default=[], metavar="FILE", help=help)

@@ -1,5 +1,6 @@
-"""Small arrays, one to a message, beside one zstd level 1 stream that is flushed after each."""
+"""Arrays, one to a message, beside one zstd level 1 stream that is flushed after each."""
 
+from collections import deque
 from functools import partial
 from statistics import geometric_mean
 
@@ -49,7 +50,7 @@ def _encode(feed, options):
 
 def _decode(messages):
     decoder = arrays.ArrayDecoder()
-    return [array for message in messages for array in decoder.feed(message)]
+    return (array for message in messages for array in decoder.feed(message))
 
 
 def _zstd_encode(feed):
@@ -61,29 +62,63 @@ def _zstd_encode(feed):
 def _zstd_decode(messages, shape, dtype):
     """The receiver knows the shape, and makes writable arrays, as ours does."""
     decoder = zstandard.ZstdDecompressor().decompressobj()
-    return [np.ndarray(shape, dtype, bytearray(decoder.decompress(each))) for each in messages]
+    return (np.ndarray(shape, dtype, bytearray(decoder.decompress(each))) for each in messages)
 
 
-def _against_zstd(feed, options):
-    """Return the ratios of size, of encoding speed and of decoding speed."""
-    our_messages = _encode(feed, options)
-    zstd_messages = _zstd_encode(feed)
-    encoders = [partial(_encode, feed, options), partial(_zstd_encode, feed)]
-    decoders = [
-        partial(_decode, our_messages),
-        partial(_zstd_decode, zstd_messages, feed[0].shape, feed[0].dtype),
-    ]
-    if not all(np.array_equal(decode(), feed) for decode in decoders):
+def _ours(feed, options):
+    return partial(_encode, feed, options), _decode
+
+
+def _zstd(feed):
+    decode = partial(_zstd_decode, shape=feed[0].shape, dtype=feed[0].dtype)
+    return partial(_zstd_encode, feed), decode
+
+
+def _jobs(feed, codec):
+    """Return the size of a feed, and the calls that encode and decode it."""
+    encode, decode = codec
+    messages = encode()
+    if not all(np.array_equal(*pair) for pair in zip(decode(messages), feed, strict=True)):
         raise SystemExit("a feed differs")
+    # Like a viewer, the receiver keeps only the latest array.
+    return sum(map(len, messages)), encode, lambda: deque(decode(messages), 1)
 
-    encoding, zstd_encoding, decoding, zstd_decoding = best_times(encoders + decoders, 25)
-    size = sum(map(len, our_messages)) / sum(map(len, zstd_messages))
-    return size, zstd_encoding / encoding, zstd_decoding / decoding
+
+def _ratios(feed, codec, peer, rounds=25):
+    """Return the size, the encoding speed and the decoding speed, as multiples of the peer's."""
+    size, *jobs = _jobs(feed, codec)
+    peer_size, *peer_jobs = _jobs(feed, peer)
+    encoding, decoding, peer_encoding, peer_decoding = best_times(jobs + peer_jobs, rounds)
+    return size / peer_size, peer_encoding / encoding, peer_decoding / decoding
+
+
+def _mean_cell(results):
+    return ", ".join(f"{geometric_mean(column):.2f}x" for column in zip(*results, strict=True))
 
 
 def _cell(feeds, options):
-    columns = zip(*(_against_zstd(feed, options) for feed in feeds), strict=True)
-    return ", ".join(f"{geometric_mean(column):.2f}x" for column in columns)
+    return _mean_cell([_ratios(feed, _ours(feed, options), _zstd(feed)) for feed in feeds])
+
+
+def changing(series):
+    """Return a table of feeds that change little, with and without patches, against zstd."""
+    senders = {"`delta=True`": {"delta": True}, "`stack=True`": {"stack": True}}
+    results = {
+        name: [_ratios(feed, _ours(feed, each), _zstd(feed), 9) for each in senders.values()]
+        for name, feed in series.items()
+    }
+    rows = [[name, *(_mean_cell([each]) for each in row)] for name, row in results.items()]
+    means = map(_mean_cell, zip(*results.values(), strict=True))
+    return table(["feed", *senders], [*rows, ["geometric mean", *means]])
+
+
+def unrelated(series):
+    """Return a table of what `delta=True` costs beside `stack=True`, whatever the slices are."""
+    rows = []
+    for name, feed in series.items():
+        ratios = _ratios(feed, _ours(feed, {"delta": True}), _ours(feed, {"stack": True}), 9)
+        rows.append([name, _mean_cell([ratios])])
+    return table(["feed", "`delta=True`"], rows)
 
 
 def compare(stacks, images):

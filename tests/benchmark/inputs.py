@@ -43,6 +43,16 @@ def load_stacks(paths):
     return _load_arrays(paths) if paths else {"masks": labels((200, 64, 64))}
 
 
+def load_frames(paths):
+    """Return series of frames that change little, by name."""
+    if paths:
+        return _load_arrays(paths)
+    frames = np.repeat(labels((1, 480, 640)), 60, axis=0)
+    for number, frame in enumerate(frames):
+        frame[5 * number :][:30, 8 * number :][:, :30] = 255
+    return {"a moving square": frames}
+
+
 def load_scans(paths):
     """Return the bytes of each scan."""
     if not paths:
