@@ -50,7 +50,6 @@ function count(frame) {
   const ratio = Math.round(totals.raw / totals.received);
   show("frames", totals.frames);
   show("rate", recentTimes.length);
-  show("received", totals.received.toLocaleString("en"));
   show("raw", `${totals.raw.toLocaleString("en")} (${ratio} times as much)`);
 }
 
@@ -71,6 +70,7 @@ socket.onopen = () => show("status", "The feed is live.");
 
 socket.onmessage = ({ data }) => {
   totals.received += data.byteLength;
+  show("received", totals.received.toLocaleString("en"));
   try {
     for (const frame of decoder.feed(data)) {
       draw(frame);

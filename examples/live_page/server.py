@@ -40,7 +40,8 @@ def label_map(number: int) -> np.ndarray:
     for label in 5, 6, 7:
         x = WIDTH * (0.5 + 0.4 * np.sin(number / (9 * label) + 2 * label))
         y = HEIGHT * (0.5 + 0.4 * np.cos(number / (13 * label) + label))
-        labels[np.hypot(X - x, Y - y) < 6 * label] = label
+        radius = 6 * label
+        labels[(X - x) ** 2 + (Y - y) ** 2 < radius**2] = label
     return labels
 
 

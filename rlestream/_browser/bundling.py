@@ -24,7 +24,9 @@ _BANNER = f"""\
 
 def bundle(wasm: bytes) -> str:
     """Return the text of the module, with `wasm` embedded in it."""
-    sources = {path.name: path.read_text("utf-8") for path in sorted(_SOURCES.glob("*.js"))}
+    # Editors and macOS leave hidden files with the same suffix.
+    paths = sorted(_SOURCES.glob("[!.]*.js"))
+    sources = {path.name: path.read_text("utf-8") for path in paths}
     # Base64 would hide the repeats in the code from gzip, and so cost a third more to download.
     sources["wasm.js"] = f'const WASM_HEX = "{wasm.hex()}";\n'
     imports = {name: _IMPORT.findall(source) for name, source in sources.items()}

@@ -2,6 +2,7 @@
 
 import os
 import random
+import struct
 from collections import Counter
 from itertools import product
 from string import ascii_letters
@@ -12,6 +13,7 @@ import pytest
 import rlestream
 from rlestream import arrays
 
+from ..arrays.support import stack_header
 from ..samples import labels, noise, terrain
 from ..support import frame_of, needs_native, section
 from . import streams
@@ -86,6 +88,20 @@ def test_feeds_from_the_encoder(module, option):
             feeds.append(streams.feed(slices, **{option: True}))
     outcomes = compare_valid(module, in_any_chunks(["ArrayDecoder"], feeds))
     assert {len(outcome.arrays) for outcome in outcomes} == {6}
+
+
+def test_patches_at_the_bounds_of_their_fields(module):
+    rng = random.Random(0)
+    header = stack_header(np.zeros(10, "u1")).replace(b"(-1,", b"(-2,")
+    units = 0, 1, 3, 10, 11, 2**32 - 1
+    cases = []
+    for operation, unit, kept, changed in product(range(3), units, range(5), range(5)):
+        head = streams.PATCH_MARK + struct.pack("<BIH", operation, unit, 1)
+        changes = noise(10)[kept * unit :][: changed * unit]
+        content = header + noise(10, seed=1) + head + bytes([kept, changed]) + changes
+        cases.append(Case("ArrayDecoder", streams.stored_frame(rng, content)))
+    errors = {outcome.error and outcome.error[0] for outcome in compare(module, cases)}
+    assert errors == {None, "CorruptError"}
 
 
 def test_every_cut_is_a_truncation(module):
