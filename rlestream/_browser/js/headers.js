@@ -1,4 +1,4 @@
-// The headers of .npy files. It mirrors _formats/npy/, and takes only what NumPy writes.
+// The headers of .npy files. Like the Python package, it takes only what NumPy writes.
 
 import { agreesWith, readNumber } from "./bytes.js";
 import { nonzeroProduct, parseDtype, parseShape, product } from "./dtypes.js";

@@ -1,4 +1,4 @@
-// A parser for the Python literals in a .npy header. It mirrors _formats/npy/literals.py.
+// A parser for the Python literals in a .npy header. It mirrors _formats/npy_text/literals.py.
 //
 // An int becomes a bigint, None null, a list an Array, a tuple a Tuple, a set a Set, a dict a Map.
 
