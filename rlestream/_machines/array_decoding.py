@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from copy import copy
 from functools import partial
 from operator import length_hint
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 from numpy.typing import NDArray
 
@@ -21,7 +21,7 @@ from .array_states.base import DataState, check_size, copy_of
 from .array_states.header import HeaderState
 from .array_states.patched import PatchedStackState
 from .array_states.stack import StackState
-from .base import CopyableMachine, Machine, broken_error
+from .base import CopyableMachine, Machine, breaks_if_interrupted
 from .decoding import FrameDecodingMachine
 
 _Result = TypeVar("_Result")
@@ -165,29 +165,30 @@ class ArrayDecodingMachine(CopyableMachine):
 
     def _step(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
         """Call `work`. A DecodeError becomes the fault, and any other error breaks the machine."""
-        if self._broken:
-            raise broken_error()
+        result = self._step_unless_faulty(work, arguments)
         if self._fault:
             raise copy(self._fault)
-        self._broken = True
-        self._calls += 1
+        return cast(_Result, result)
+
+    @breaks_if_interrupted
+    def _step_unless_faulty(self, work: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        if self._fault:
+            return None
         self._quick = None
         try:
             result = work(*arguments)
         except DecodeError as error:
-            self._content.drop_input()  # or a traceback would keep the caller from resizing it
+            self._content.drop_input()
             self._data = None
             drop_advice(error, offered={"max_size"})
-            self._fault = copy(error)
-            self._broken = False
-            raise
+            self._fault = copy(error)  # without the traceback, whose frames hold views
+            return None
         except BaseException:
-            self._content.drop_input()  # for the same reason
+            self._content.drop_input()  # or a traceback would keep the caller from resizing it
             raise
         data = self._data
         if isinstance(data, StackState) and data.has_quick_path and self._content.needs_input:
             self._quick = data
-        self._broken = False
         return result
 
     def _advance(self, limit: int, input_limit: int) -> Arrived:

@@ -1,4 +1,4 @@
-"""What all machines share: the error of a broken one, and protection from a second thread."""
+"""What all machines share: the mark of a broken one, and protection from a second thread."""
 
 import sys
 from collections.abc import Callable
@@ -16,7 +16,45 @@ def broken_error() -> RuntimeError:
     return RuntimeError("an earlier call was interrupted and lost data: reset() first")
 
 
-class Machine:
+class Interruptible:
+    """An object that is broken if a method marked `breaks_if_interrupted` does not return.
+
+    See "Broken objects" in docs/architecture.md.
+    """
+
+    def __init__(self) -> None:
+        self._broken = False
+        #: How many calls have set that mark.
+        self._calls = 0
+
+    def _broken_error(self) -> Exception:
+        """Return the error for any use of this object once it is broken."""
+        return broken_error()
+
+
+def breaks_if_interrupted(method: _Method) -> _Method:
+    """Make a method of an `Interruptible` raise if that is broken, and mark it so while it runs.
+
+    Any exception leaves the mark set. So the caller first refuses bad arguments, and a method
+    returns an error that loses nothing instead of raising it.
+
+    This costs about 0.1 µs, so the quick paths for short messages do the same by hand.
+    """
+
+    @wraps(method)
+    def marked(self: Interruptible, /, *args: Any) -> Any:
+        if self._broken:
+            raise self._broken_error()
+        self._broken = True
+        self._calls += 1
+        result = method(self, *args)
+        self._broken = False
+        return result
+
+    return cast(_Method, marked)
+
+
+class Machine(Interruptible):
     """The state of one stream, in one direction.
 
     Sharing a machine between threads is a mistake, but must not crash or hang. With a GIL, the mark
@@ -26,9 +64,7 @@ class Machine:
     """
 
     def __init__(self) -> None:
-        self._broken = False
-        #: How many calls have set that mark.
-        self._calls = 0
+        super().__init__()
         #: Held during each method that is marked `one_thread_at_a_time`.
         self.lock = RLock()
 
@@ -64,26 +100,6 @@ class CopyableMachine(Machine):
     def _copy(self) -> Self:
         """Return a machine with a copy of this one's state, and a lock of its own."""
         raise NotImplementedError
-
-
-def breaks_if_interrupted(method: _Method) -> _Method:
-    """Make a method of a machine raise if the machine is broken, and break it by not returning.
-
-    See "Broken objects" in docs/architecture.md. This costs about 0.1 µs, so the few paths where
-    that has shown in measurements set the mark by hand.
-    """
-
-    @wraps(method)
-    def marked(self: Machine, /, *args: Any) -> Any:
-        if self._broken:
-            raise broken_error()
-        self._broken = True
-        self._calls += 1
-        result = method(self, *args)
-        self._broken = False
-        return result
-
-    return cast(_Method, marked)
 
 
 def one_thread_at_a_time(method: _Method) -> _Method:

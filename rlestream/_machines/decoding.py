@@ -10,7 +10,7 @@ from .._common.errors import DecodeError
 from .._formats import base
 from .._formats.base import LARGEST_PIECE, UNLIMITED, Reader, SeekPoint
 from .._formats.frame.reader import FrameReader
-from .base import CopyableMachine, broken_error
+from .base import CopyableMachine, breaks_if_interrupted
 
 
 class DecodingMachine(CopyableMachine):
@@ -97,11 +97,7 @@ class DecodingMachine(CopyableMachine):
             input_limit: The most input to parse, which bounds the time that this takes.
             copy_rest: Copy what is left of the last chunk, so that its owner may change it.
         """
-        self._begin(bounded=limit is not None, final=False)
-        output = self._produce(UNLIMITED if limit is None else limit, input_limit)
-        if copy_rest and self._input and not self.reader.fault:
-            self._copy_last_chunk()
-        self._end(len(output))
+        output = self._read(limit, input_limit, copy_rest)
         if self.reader.fault and not output and not self._held:
             raise copy(self.reader.fault)
         return output
@@ -115,13 +111,7 @@ class DecodingMachine(CopyableMachine):
         """
         if self._held or self.reader.fault or self.reader.ended or self.needs_input:
             return None
-        self._begin(bounded=True, final=False)
-        data = self._input.popleft() if self._input else memoryview(b"")
-        size, used = self.reader.read_into(data[:input_limit], room, goal)
-        if used < len(data):
-            self._input.appendleft(data[used:])
-        self._end(size)
-        return size if size or used else None
+        return self._read_into(room, goal, input_limit)
 
     def fill(self, room: memoryview | None, limit: int, input_limit: int) -> int:
         """Decode up to `limit` bytes to `room`, or skip them if it is None. Return how many.
@@ -145,17 +135,9 @@ class DecodingMachine(CopyableMachine):
 
     def finish(self) -> bytes:
         """Return all of the remaining output, or else raise: the input has ended."""
-        self._begin(bounded=False, final=True)
-        output = self._produce(UNLIMITED, UNLIMITED)
-        reader = self.reader
-        if not reader.fault and not reader.ended:
-            try:
-                reader.check_end()
-            except DecodeError as error:
-                reader.fail(error)
-        self._end(len(output))
-        if reader.fault:
-            raise copy(reader.fault)
+        output = self._read_to_end()
+        if self.reader.fault:
+            raise copy(self.reader.fault)
         return output
 
     def drop_input(self) -> None:
@@ -170,12 +152,40 @@ class DecodingMachine(CopyableMachine):
         clone.delivered = self.delivered
         return clone
 
+    @breaks_if_interrupted
+    def _read(self, limit: int | None, input_limit: int, copy_rest: bool) -> bytes:
+        self._begin(bounded=limit is not None, final=False)
+        output = self._produce(UNLIMITED if limit is None else limit, input_limit)
+        if copy_rest and self._input and not self.reader.fault:
+            self._copy_last_chunk()
+        self._end(len(output))
+        return output
+
+    @breaks_if_interrupted
+    def _read_into(self, room: memoryview | None, goal: int, input_limit: int) -> int | None:
+        self._begin(bounded=True, final=False)
+        data = self._input.popleft() if self._input else memoryview(b"")
+        size, used = self.reader.read_into(data[:input_limit], room, goal)
+        if used < len(data):
+            self._input.appendleft(data[used:])
+        self._end(size)
+        return size if size or used else None
+
+    @breaks_if_interrupted
+    def _read_to_end(self) -> bytes:
+        self._begin(bounded=False, final=True)
+        output = self._produce(UNLIMITED, UNLIMITED)
+        reader = self.reader
+        if not reader.fault and not reader.ended:
+            try:
+                reader.check_end()
+            except DecodeError as error:
+                reader.fail(error)
+        self._end(len(output))
+        return output
+
     def _begin(self, bounded: bool, final: bool) -> None:
-        """Mark the machine broken until `_end`. The arguments are those of `Reader.start_call`."""
-        if self._broken:
-            raise broken_error()
-        self._broken = True
-        self._calls += 1
+        """Begin a call. The arguments are those of `Reader.start_call`."""
         # An unbounded call must judge the size of all its output before it makes any.
         if not bounded and len(self._input) > 1 and not self.reader.ended:
             self._input = deque([memoryview(b"".join(self._input))])
@@ -186,7 +196,6 @@ class DecodingMachine(CopyableMachine):
         if self.reader.fault:
             self.drop_input()
         self.delivered += delivered
-        self._broken = False
 
     def _copy_last_chunk(self) -> None:
         """Replace the last queued chunk with a copy, so that the caller may reuse its buffer."""

@@ -1,6 +1,6 @@
 """The machine that encodes bytes."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from copy import copy
 from typing import Any, Self
 
@@ -11,10 +11,24 @@ from .._common.outputs import reserve, shrink_to_bytes
 from .._formats import find_format
 from .._formats.base import FINISH, FLUSH, HOLD, LONGEST_AT_ONCE
 from .._formats.frame.writer import FrameWriter
-from .base import Machine, broken_error, one_thread_at_a_time
+from .base import Machine, breaks_if_interrupted, broken_error, one_thread_at_a_time
 
 #: Input that is longer than LONGEST_AT_ONCE is coded in parts of at least this size.
 _PART_SIZE = 8 << 20
+
+
+def _in_parts(
+    code: Callable[[bytes | memoryview, int], bytes], data: Buffer | LazyBytes, mode: int, size: int
+) -> Iterator[bytes]:
+    """Yield what `code` makes of `size` bytes of `data` at a time. `mode` applies to the last."""
+    left = size_of(data)
+    if not left:
+        yield code(b"", mode)
+    for part in in_parts(data, size):
+        left -= len(part)
+        output = code(part, HOLD if left else mode)
+        del part  # it may be a copy, which should be gone before the next is made
+        yield output
 
 
 class EncodingMachine(Machine):
@@ -94,14 +108,7 @@ class EncodingMachine(Machine):
 
     def code_in_parts(self, data: Buffer | LazyBytes, mode: int, size: int) -> Iterator[bytes]:
         """Yield the output for `size` bytes of `data` at a time. `mode` applies to the last."""
-        left = size_of(data)
-        if not left:
-            yield self.code(b"", mode)
-        for part in in_parts(data, size):
-            left -= len(part)
-            output = self.code(part, HOLD if left else mode)
-            del part  # it may be a copy, which should be gone before the next is made
-            yield output
+        return _in_parts(self.code, data, mode, size)
 
     def code_any(self, data: Buffer | LazyBytes, mode: int) -> bytes:
         """Return the output for any buffer. However long it is, only the output needs memory."""
@@ -110,13 +117,17 @@ class EncodingMachine(Machine):
             if mode == HOLD and self.hold(short):
                 return b""
             return self.code(short, mode)
+        if mode == FINISH:
+            self._writer.check_end(size_of(data))
+        return self._code_long(data, mode)
+
+    @one_thread_at_a_time
+    @breaks_if_interrupted
+    def _code_long(self, data: Buffer | LazyBytes, mode: int) -> bytes:
         output = reserve(LONGEST_AT_ONCE)  # it grows as it is written; a join would hold all twice
-        try:
-            output.writelines(self.code_in_parts(data, mode, max(_PART_SIZE, self.slice_size)))
-            return shrink_to_bytes(output, output.tell())
-        except BaseException:
-            self._broken = True  # the output of the earlier parts is lost
-            raise
+        part_size = max(_PART_SIZE, self.slice_size)
+        output.writelines(_in_parts(self._writer.write, data, mode, part_size))
+        return shrink_to_bytes(output, output.tell())
 
     def save(self) -> tuple[Any, ...]:
         """Return the arguments for `load`. They name nothing private, so a pickle can hold them."""

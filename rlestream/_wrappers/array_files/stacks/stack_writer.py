@@ -7,10 +7,10 @@ counted slice is complete, and at most one more has been begun.
 import errno
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterator
 from contextlib import suppress
 from threading import RLock
-from typing import Literal, NoReturn, Self, Unpack
+from typing import Any, Literal, NoReturn, Self, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -20,6 +20,7 @@ from ...._formats.base import SeekPoint
 from ...._formats.npy import sending
 from ...._kernels.layout import CHECKSUM_SIZE
 from ...._machines.array_encoding import ArrayEncodingMachine
+from ...._machines.base import Interruptible, breaks_if_interrupted
 from ...files import drafts
 from ...files.base import AbortsOnException
 from ..reading.shared_file import PathName
@@ -29,7 +30,7 @@ from .opening import open_and_lock
 from .resuming import find_progress
 
 
-class StackWriter(AbortsOnException):
+class StackWriter(Interruptible, AbortsOnException):
     """Writes arrays of one shape and dtype to a file, as the slices of one array that grows.
 
     Other processes can read the file meanwhile, with `open` or `follow`. `close`, or the normal end
@@ -61,6 +62,7 @@ class StackWriter(AbortsOnException):
         repair: bool = False,
         **options: Unpack[EncodeOptions],
     ) -> None:
+        super().__init__()
         one_of(("x", "w", "a"))("mode", mode)
         if flag("repair", repair) and mode != "a":
             raise ValueError(f'repair=True needs mode "a", not "{mode}"')
@@ -71,7 +73,6 @@ class StackWriter(AbortsOnException):
         self._process = os.getpid()
         self._lock = RLock()
         self._count = 0
-        self._broken = False
         self._has_sync_failed = False
         self._is_name_synced = False
         self._file = open_and_lock(path, mode)
@@ -111,20 +112,13 @@ class StackWriter(AbortsOnException):
         self._check_process()
         with self._lock:
             self._check_usable()
-            machine = self._machine
-            if not self._count:
-                self._append_first(array)
-            elif machine.is_quick_slice(array):
+            if self._count and self._machine.is_quick_slice(array):
                 self._broken = True
-                self._write_blocks(machine.code_quick_slice(array))
+                self._write_blocks(self._machine.code_quick_slice(array))
+                self._count_slice()
+                self._broken = False
             else:
-                pieces = machine.steps(array, flush=True)  # which refuses an unsuitable array
-                self._broken = True
-                self._write_slice(pieces)
-            new_count = self._layout.from_count_on(self._count + 1)
-            storing.write_at(self._file, self._count_offset, new_count)
-            self._count += 1
-            self._broken = False
+                self._append_any(array)
 
     def sync(self) -> None:
         """Return once all slices so far would survive a loss of power.
@@ -145,7 +139,6 @@ class StackWriter(AbortsOnException):
             except OSError:
                 # The system may drop what it could not write, and report that only once.
                 self._has_sync_failed = True
-                self._broken = True
                 raise
 
     def close(self) -> None:
@@ -158,9 +151,8 @@ class StackWriter(AbortsOnException):
             return
         with self._lock:
             try:
-                if not self._file.closed and not self._broken:
-                    self._broken = True
-                    self._write_blocks(self._machine.finish())
+                if not (self._file.closed or self._broken or self._has_sync_failed):
+                    self._write_end_mark()
             finally:
                 self.abort()
 
@@ -215,36 +207,63 @@ class StackWriter(AbortsOnException):
 
     def _check_usable(self) -> None:
         self._check_open()
-        if self._broken:
+        if self._broken or self._has_sync_failed:
             self._check_no_sync_failed()
-            message = 'an earlier write failed; close this writer, and go on in mode "a"'
-            raise OSError(errno.EIO, message, self._path)
+            raise self._broken_error()
 
-    def _append_first(self, array: ArrayLike) -> None:
-        """Write the header that `array` sets, and its blocks. The caller must still count it."""
-        header, data = sending.split(array, keep_order=False)
-        layout = StackLayout.for_slices(sending.check_first_slice(header))
-        self._machine.continue_stack(layout.before_first_block.chain, layout.slice_header)
-        converted = array if isinstance(data, LazyBytes) else data
-        pieces = self._machine.steps(converted, flush=True)
-        self._broken = True
-        self._start(layout)
-        self._write_slice(pieces)
+    def _broken_error(self) -> Exception:
+        message = 'an earlier write failed; close this writer, and go on in mode "a"'
+        return OSError(errno.EIO, message, self._path)
 
-    def _write_slice(self, pieces: Iterable[bytes]) -> None:
-        """Write a slice's blocks. If its source fails part-way, take them back, and stay usable."""
+    def _append_any(self, array: ArrayLike) -> None:
+        """Do the work of `append` for the first slice, or one that the quick path cannot take."""
+        new_layout = None
+        source: Any = array
+        if not self._count:
+            header, data = sending.split(array, keep_order=False)
+            new_layout = StackLayout.for_slices(sending.check_first_slice(header))
+            chain = new_layout.before_first_block.chain
+            self._machine.continue_stack(chain, new_layout.slice_header)
+            source = array if isinstance(data, LazyBytes) else data
+        pieces = self._machine.steps(source, flush=True)  # which refuses an unsuitable array
+        source_error = self._write_slice(iter(pieces), new_layout)
+        if source_error:
+            try:
+                raise source_error
+            finally:
+                del source_error  # or it and this frame would keep each other alive
+
+    @breaks_if_interrupted
+    def _write_slice(
+        self, pieces: Iterator[bytes], new_layout: StackLayout | None
+    ) -> Exception | None:
+        """Write any new header and a slice's blocks, and count the slice.
+
+        If its source fails part-way, take the blocks back, and return the error.
+        """
+        if new_layout:
+            self._start(new_layout)
         start = self._end
-        remaining = iter(pieces)
         while True:
             try:
-                piece = next(remaining, None)
-            except Exception:
+                piece = next(pieces, None)
+            except Exception as error:
                 self._take_back_from(start)
-                self._broken = False
-                raise
+                return error
             if piece is None:
-                return
+                self._count_slice()
+                return None
             self._write_blocks(piece)
+
+    def _count_slice(self) -> None:
+        """Add the slice whose blocks have been written to the count in the header."""
+        new_count = self._layout.from_count_on(self._count + 1)
+        storing.write_at(self._file, self._count_offset, new_count)
+        self._count += 1
+
+    @breaks_if_interrupted
+    def _write_end_mark(self) -> None:
+        self._write_blocks(self._machine.finish())
 
     def _take_back_from(self, offset: int) -> None:
         """Remove the blocks of the slice that was begun at `offset`."""
