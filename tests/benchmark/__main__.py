@@ -10,6 +10,7 @@ from rlestream import _kernels
 from . import (
     behaviour,
     browser,
+    command,
     feeds,
     inputs,
     masks,
@@ -149,6 +150,9 @@ class Benchmark:
     def threads(self):
         show("A decoder in each thread, on short messages", threads.compare(self.images))
 
+    def command(self):
+        show("The command with two threads, against one", command.compare(self.images))
+
     def behaviour(self):
         sparsest = min(
             self.files.values(), key=lambda data: len(rlestream.encode(data)) / len(data)
@@ -172,6 +176,7 @@ PARTS = (
     "backends",
     "messages",
     "threads",
+    "command",
     "behaviour",
 )
 
