@@ -144,7 +144,7 @@ def outcome(function, content):
 def test_an_append_judges_any_damage_as_the_list_of_headers_does():
     def listed_size(file):
         found = summary.summarize_frames(file)
-        if getattr(found, "fault", None):
+        if found.fault:
             raise found.fault
         return found.decoded_size
 
