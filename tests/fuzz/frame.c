@@ -23,10 +23,10 @@ static result walk_blocks(source src, walk_options options) {
         for (step.action = WALK_MEASURE; step.action <= WALK_DECODE; step.action++) {
             if (step.action == WALK_DECODE) {
                 out = allocate(step.limit = walks[WALK_MEASURE].done.written);
-                scratch = allocate(decoding_scratch(step.limit));
+                scratch = allocate((*each)->decoding_scratch(step.limit));
             }
             walk made = walks[step.action] =
-                (*each)->walk_blocks(src, out, scratch.data, BETWEEN_FRAMES, step);
+                (*each)->walk_blocks(src, out, scratch, BETWEEN_FRAMES, step);
             CHECK(made.done.read <= src.size && made.done.written <= step.limit);
             CHECK(input_is_changing || !step.action ||
                   made.done.read <= walks[step.action - 1].done.read);
@@ -45,9 +45,9 @@ static result encode_with(block_options options, source src) {
     result first = {0};
     EACH_BACKEND(each) {
         target out = allocate(block_workspace(src.size, options.block_size));
-        target scratch = allocate(encoding_scratch(src.size, options));
+        target scratch = allocate((*each)->encoding_scratch(src.size, options));
         uint64_t chain = BETWEEN_FRAMES;
-        size_t size = (*each)->write_blocks(src, out, scratch.data, &chain, true, options);
+        size_t size = (*each)->write_blocks(src, out, scratch, &chain, true, options);
         CHECK(size <=
               16 + src.size + 10 * ((src.size + options.block_size - 1) / options.block_size));
         agree(&first, out, (progress){src.size, size}, NULL);

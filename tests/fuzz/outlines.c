@@ -68,19 +68,36 @@ static void forge_edges(symbol_writer *writer, outlines *so_far, size_t count, s
     }
 }
 
+/* Models all the edges of the input, however dense. The encoder would give up on such a block long
+ * before its stream was full, so only this reaches the end of that. */
+static void fill_stream(source src, grid shape) {
+    const size_t count = src.size / shape.item_size;
+    const source items = {src.data, count * shape.item_size};
+    if (items.size < 2 * MOST_BYTES_AT_ONCE) return;
+    const size_t for_list = room_for(edge_list_size(count));
+    target room =
+        allocate(arena_size(room_for(items.size) + for_list + outline_state_scratch(count)));
+    arena scratch = open_arena(room);
+    uint8_t *stream = carve_stream(items.size, &scratch);
+    const edge_list listed = list_edges(shape.item_size, items, count, &scratch);
+    CHECK(model_edges(listed, shape, stream, scratch).size <= items.size);
+    free(room.data);
+}
+
 void fuzz_outlines(source src, const uint8_t *knobs) {
     const size_t item_size = (size_t[]){1, 2, 3, 4, 8}[knobs[0] / 8 % 5],
                  count = smaller(src.size, 2000);
     const grid shape = {item_size, knobs[3] % item_size, (31 + item_size + knobs[2]) / item_size};
-    target room = allocate(MODEL_SCRATCH + 12 * count),
-           payload = allocate(src.size + 64 * (count + 1));
+    target room = allocate(arena_size(outline_state_scratch(count)));
+    target payload = allocate(src.size + 64 * (count + 1));
     write_grid(shape, payload.data);
     write_number(payload.data + GRID_HEADER, 3, count - 1);
     uint8_t *stream = payload.data + OUTLINES_HEADER + shape.lead;
 
     outlines so_far;
-    symbol_writer writer = {0, UINT64_MAX, stream, NULL};
-    start_outlines(room.data, count, shape.row, &writer.known, &so_far);
+    arena scratch = open_arena(room);
+    symbol_writer writer = {0, UINT64_MAX, stream, carve_model(&scratch)};
+    start_outlines(&so_far, count, shape.row, &scratch);
     forge_edges(&writer, &so_far, count, item_size, src, knobs[1] & 4);
     size_t items =
         larger((size_t)last_place(&so_far) + knobs[4] % 4, FEWEST_FOR_OUTLINES / item_size + 1);
@@ -93,5 +110,6 @@ void fuzz_outlines(source src, const uint8_t *knobs) {
                    (source){payload.data, distance(payload.data, stream) + src.size});
     free(payload.data);
     free(room.data);
+    fill_stream((source){src.data, smaller(src.size, 2000)}, shape);
     fuzz_drawn(METHOD_SMALLEST, src, item_size, shape.row, knobs);
 }

@@ -102,9 +102,8 @@ static result encode_mask(source pixels, size_t width) {
     result first = {0};
     EACH_BACKEND(each) {
         target out = allocate(mask_workspace(pixels.size)),
-               scratch = allocate(mask_scratch(pixels.size, width));
-        agree(&first, out, (progress){0, (*each)->encode_mask(pixels, out, scratch.data, width)},
-              NULL);
+               scratch = allocate((*each)->mask_scratch(pixels.size, width));
+        agree(&first, out, (progress){0, (*each)->encode_mask(pixels, out, scratch, width)}, NULL);
         free(scratch.data);
     }
     return first;

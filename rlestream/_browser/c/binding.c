@@ -10,7 +10,7 @@ enum { PAGE_SIZE = 64 << 10 };
 
 static uint8_t input[HEADER + LARGEST_BLOCK + CHECKSUM];
 static _Alignas(64) uint8_t output[LARGEST_BLOCK];
-static uint8_t *scratch;
+static target scratch;
 
 /* The linker defines this. It fills the tables of the CRC-32. */
 void __wasm_call_ctors(void);
@@ -20,7 +20,7 @@ EXPORT("start") bool start(void) {
     __wasm_call_ctors();
     size_t pages = decoding_scratch(LARGEST_BLOCK) / PAGE_SIZE + 1;
     size_t first_page = __builtin_wasm_memory_grow(0, pages);
-    scratch = (uint8_t *)(first_page * PAGE_SIZE);
+    scratch = (target){(uint8_t *)(first_page * PAGE_SIZE), pages * PAGE_SIZE};
     return first_page != SIZE_MAX;
 }
 

@@ -30,6 +30,7 @@ void write_codes(source src, target dst, const codeword codes[256]) {
     }
 }
 
+/* Codes of up to this many bits are read with one look-up. */
 enum { SHORTCUT_BITS = 10 };
 
 progress read_codes(source src, target dst, const code_tree *tree) {

@@ -96,8 +96,11 @@ typedef struct {
     size_t spans_size, kept_edges, new_edges, xor_edges;
 } comparison;
 
-enum { LARGEST_BLOCK = 1 << 20, DEEPEST_NESTING = 4, LONGEST_CODEWORD_BYTES = 32 };
-enum { FEWEST_FOR_OUTLINES = 1024, MODEL_SCRATCH = 72 << 10 };
+/* The format's limits: the bytes in a block, the depth of its sections, and the fewest bytes that
+ * OUTLINES may stand for. */
+enum { LARGEST_BLOCK = 1 << 20, DEEPEST_NESTING = 4, FEWEST_FOR_OUTLINES = 1024 };
+/* A Codebook's longest code has 255 bits. */
+enum { LONGEST_CODEWORD_BYTES = 32 };
 
 static inline size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
 static inline size_t larger(size_t a, size_t b) { return a > b ? a : b; }
@@ -107,24 +110,10 @@ static inline bool is_item_size(size_t size) { return (size >= 1 && size <= 4) |
 static inline size_t token_workspace(size_t size) { return 2 * size + 256; }
 static inline size_t mask_workspace(size_t size) { return size + size / 4 + 32; }
 static inline size_t spans_workspace(size_t size, size_t unit) { return 2 * (size / unit + 1); }
+/* Each block with its header and checksum, and room to try sections that turn out larger.
+ * writers/blocks.h asserts that this covers them. */
 static inline size_t block_workspace(size_t size, size_t block_size) {
     return size + size / block_size * 10 + 2 * smaller(size, block_size) + 1024;
-}
-
-/* The `scratch` that the encoders need for `src.size`, and walk_blocks for `dst.size`. */
-static inline size_t best_scratch(size_t block_size) { return 9 * block_size + (40 << 10); }
-static inline size_t encoding_scratch(size_t size, block_options options) {
-    size = smaller(size, options.block_size);
-    if (options.method == METHOD_SMALLEST) return best_scratch(size) + MODEL_SCRATCH + 4 * size;
-    return options.method == METHOD_BEST ? best_scratch(size) : 0;
-}
-static inline size_t mask_scratch(size_t size, size_t width) {
-    return width > 1 ? (size / width * smaller(width, 64) + 1) * sizeof(size_t) : 0;
-}
-static inline size_t decoding_scratch(size_t size) {
-    size = smaller(size, LARGEST_BLOCK);
-    size_t for_outlines = size < FEWEST_FOR_OUTLINES ? 0 : MODEL_SCRATCH + 4 * size;
-    return larger((1 + DEEPEST_NESTING) * size + 32, for_outlines);
 }
 
 typedef struct {
@@ -138,13 +127,13 @@ typedef struct {
     progress (*decode_packets)(source src, target dst, packet_dialect);
 
     /* This opens a frame first if `chain` is between two. With `finish`, it closes the frame. */
-    size_t (*write_blocks)(source src, target dst, uint8_t *scratch, uint64_t *chain, bool finish,
+    size_t (*write_blocks)(source src, target dst, target scratch, uint64_t *chain, bool finish,
                            block_options);
-    walk (*walk_blocks)(source src, target dst, uint8_t *scratch, uint64_t chain, walk_options);
+    walk (*walk_blocks)(source src, target dst, target scratch, uint64_t chain, walk_options);
 
     /* A mask is in rows of `width` pixels, which divides its size; or with 1, in COCO's order.
      * Its counts are text, or else int64_t. Decoding returns one of MASK_WHOLE and its fellows. */
-    size_t (*encode_mask)(source src, target dst, uint8_t *scratch, size_t width);
+    size_t (*encode_mask)(source src, target dst, target scratch, size_t width);
     size_t (*decode_mask)(source src, target dst, bool is_text, progress *done);
 
     /* `before` has the size of `src`. This writes spans that cover all of it. */
@@ -154,6 +143,12 @@ typedef struct {
      * take any spans, stop at the end of either buffer, and leave no litter. */
     void (*gather_changes)(source src, target dst, patch_part);
     void (*apply_changes)(source src, target dst, patch_part);
+
+    /* The least `scratch.size` for write_blocks and encode_mask of `size` bytes, and for a walk
+     * that decodes up to `limit`. Each is the sum of its kernel's parts: see vectors/arena.h. */
+    size_t (*encoding_scratch)(size_t size, block_options);
+    size_t (*mask_scratch)(size_t size, size_t width);
+    size_t (*decoding_scratch)(size_t limit);
 } backend;
 
 /* The backends that this CPU can run, best first, then NULL. */

@@ -9,6 +9,7 @@ enum {
     MOST_NUMBERS = 9,
     /* Below this, a kernel is done sooner than another thread could wake up. */
     FEWEST_BYTES_WITHOUT_GIL = 64 << 10,
+    /* A scratch of up to this size is on the stack. */
     SMALL_SCRATCH = 2048,
 };
 
@@ -17,6 +18,7 @@ typedef struct {
     source src, table;
     target dst;
     uint8_t *scratch, small_scratch[SMALL_SCRATCH];
+    size_t scratch_size;
     PyObject *kept;     /* the caller's bytearray to keep the scratch in, or NULL */
     uint8_t *allocated; /* a scratch that must be freed when the call ends, or NULL */
     uint64_t chain;
@@ -106,7 +108,7 @@ static bool take_argument(call *c, char role, PyObject *object, size_t **next_nu
 
 /* `roles` has a letter for each argument. Those after the first `fewest` may be left out. */
 static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t count,
-                  const char *roles, size_t fewest) {
+                  const char *roles, size_t fewest, size_t most) {
     c->kernels = PyCapsule_GetPointer(self, NULL);
     c->dst = (target){NULL, 0};
     c->buffer_count = 0;
@@ -114,7 +116,6 @@ static bool parse(call *c, PyObject *self, PyObject *const *args, Py_ssize_t cou
     c->kept = NULL;
     c->allocated = NULL;
     c->is_brief = false;
-    size_t most = strlen(roles);
     if ((size_t)count < fewest || (size_t)count > most) {
         PyErr_Format(PyExc_TypeError, "expected %zu to %zu arguments", fewest, most);
         return false;
@@ -153,10 +154,13 @@ static bool are_apart(source a, target b) {
     return !first || !second || larger(first, second) >= smaller(first + a.size, second + b.size);
 }
 
+static target scratch_of(const call *c) { return (target){c->scratch, c->scratch_size}; }
+
 /* Until take_gil() or finish(), no Python object may be touched. */
 static bool begin(call *c, bool preconditions, size_t scratch_size) {
     c->scratch = preconditions ? take_scratch(c, scratch_size) : NULL;
-    target scratch = {c->scratch, scratch_size};
+    c->scratch_size = scratch_size;
+    const target scratch = scratch_of(c);
     if (!c->scratch || !are_apart(c->src, c->dst) || !are_apart(c->table, c->dst) ||
         !are_apart(c->src, scratch) || !are_apart((source){c->dst.data, c->dst.size}, scratch)) {
         if (!PyErr_Occurred())
@@ -192,7 +196,9 @@ static PyObject *give_progress(call *c, progress done) {
     static PyObject *name##_body(call *c);                                                         \
     static PyObject *py_##name(PyObject *self, PyObject *const *args, Py_ssize_t count) {          \
         call c;                                                                                    \
-        return parse(&c, self, args, count, roles __VA_ARGS__, strlen(roles)) ? name##_body(&c)    \
-                                                                              : NULL;              \
+        const char *all_roles = roles __VA_ARGS__;                                                 \
+        if (!parse(&c, self, args, count, all_roles, strlen(roles), strlen(all_roles)))            \
+            return NULL;                                                                           \
+        return name##_body(&c);                                                                    \
     }                                                                                              \
     static PyObject *name##_body(call *c)

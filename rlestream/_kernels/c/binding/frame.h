@@ -28,9 +28,9 @@ FUNCTION(write_blocks, "sdcno") {
     const bool ends_frame = c->numbers[0];
     bool fits = are_block_options(c->options) &&
                 c->dst.size >= block_workspace(c->src.size, c->options.block_size);
-    if (!begin(c, fits, encoding_scratch(c->src.size, c->options))) return NULL;
+    if (!begin(c, fits, c->kernels->encoding_scratch(c->src.size, c->options))) return NULL;
     size_t size =
-        c->kernels->write_blocks(c->src, c->dst, c->scratch, &c->chain, ends_frame, c->options);
+        c->kernels->write_blocks(c->src, c->dst, scratch_of(c), &c->chain, ends_frame, c->options);
     finish(c);
     return with_chain(PyLong_FromSize_t(size), c->chain);
 }
@@ -40,12 +40,14 @@ FUNCTION(encode_blocks, "skcno") {
     const bool ends_frame = c->numbers[0];
     bool fits = are_block_options(c->options);
     size_t capacity = fits ? block_workspace(c->src.size, c->options.block_size) : 0;
-    if (!begin(c, fits, capacity + encoding_scratch(c->src.size, c->options))) return NULL;
+    size_t scratch_size = c->kernels->encoding_scratch(c->src.size, c->options);
+    if (!begin(c, fits, capacity + scratch_size)) return NULL;
+    const target blocks = {c->scratch, capacity};
+    const target scratch = {c->scratch + capacity, scratch_size};
     size_t size =
-        c->kernels->write_blocks(c->src, (target){c->scratch, capacity}, c->scratch + capacity,
-                                 &c->chain, ends_frame, c->options);
+        c->kernels->write_blocks(c->src, blocks, scratch, &c->chain, ends_frame, c->options);
     take_gil(c);
-    PyObject *output = PyBytes_FromStringAndSize((const char *)c->scratch, (Py_ssize_t)size);
+    PyObject *output = PyBytes_FromStringAndSize((const char *)blocks.data, (Py_ssize_t)size);
     release_buffers(c);
     return with_chain(output, c->chain);
 }
@@ -58,8 +60,8 @@ FUNCTION(walk_blocks, "srcnnnn", "k") {
     bool decodes = options.action == WALK_DECODE;
     c->is_brief = options.action == WALK_MEASURE;
     bool fits = decodes ? options.limit <= c->dst.size : options.action < WALK_DECODE;
-    if (!begin(c, fits, decodes ? decoding_scratch(options.limit) : 0)) return NULL;
-    walk made = c->kernels->walk_blocks(c->src, c->dst, c->scratch, c->chain, options);
+    if (!begin(c, fits, decodes ? c->kernels->decoding_scratch(options.limit) : 0)) return NULL;
+    walk made = c->kernels->walk_blocks(c->src, c->dst, scratch_of(c), c->chain, options);
     finish(c);
     PyObject *problem = made.problem ? PyUnicode_FromString(made.problem) : Py_NewRef(Py_None);
     return tuple_of(4, (PyObject *[]){PyLong_FromSize_t(made.done.read),
@@ -73,17 +75,18 @@ FUNCTION(decode_blocks, "scnn") {
                             .goal = SIZE_MAX,
                             .limit = c->numbers[0],
                             .one_frame = c->numbers[1]};
-    progress measured = c->kernels->walk_blocks(c->src, c->dst, NULL, c->chain, options).done;
+    const target no_scratch = {NULL, 0};
+    progress measured = c->kernels->walk_blocks(c->src, c->dst, no_scratch, c->chain, options).done;
     if (measured.read < c->src.size) {
         release_buffers(c);
         return Py_NewRef(Py_None);
     }
-    PyObject *output =
-        begin_with_output(c, true, measured.written, decoding_scratch(measured.written));
+    size_t scratch_size = c->kernels->decoding_scratch(measured.written);
+    PyObject *output = begin_with_output(c, true, measured.written, scratch_size);
     if (!output) return NULL;
     options.action = WALK_DECODE;
     options.limit = measured.written;
-    walk made = c->kernels->walk_blocks(c->src, c->dst, c->scratch, c->chain, options);
+    walk made = c->kernels->walk_blocks(c->src, c->dst, scratch_of(c), c->chain, options);
     finish(c);
     if (made.done.read == measured.read && made.done.written == measured.written)
         return with_chain(output, made.chain);

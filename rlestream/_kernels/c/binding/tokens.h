@@ -76,9 +76,9 @@ FUNCTION(encode_mask, "sn") {
     size_t width = c->numbers[0];
     PyObject *room =
         begin_with_output(c, width && c->src.size % width == 0, mask_workspace(c->src.size),
-                          mask_scratch(c->src.size, width));
+                          c->kernels->mask_scratch(c->src.size, width));
     if (!room) return NULL;
-    size_t size = c->kernels->encode_mask(c->src, c->dst, c->scratch, width);
+    size_t size = c->kernels->encode_mask(c->src, c->dst, scratch_of(c), width);
     finish(c);
     PyObject *text = PyUnicode_DecodeASCII((const char *)c->dst.data, (Py_ssize_t)size, NULL);
     Py_DECREF(room);

@@ -9,6 +9,8 @@ typedef struct {
 
 /* A stance is a pace, of 0 to 2, plus this if the outline last went left. */
 enum { LEFTWARD = 3, STANCES = 6 };
+/* A shape is 8 times a class, plus a trend or a rhythm. The classes are of the last move's size, or
+ * from FIRST_STRAIGHT_SHAPE on, of the straight steps since, which count up to MOST_STRAIGHTS. */
 enum { FIRST_SHALLOW_SHAPE = 24, FIRST_STRAIGHT_SHAPE = 64, SHAPES = 120, MOST_STRAIGHTS = 15 };
 /* A beat and the straights since index the rhythms. Beats below these count down a stretch. */
 enum { AFTER_TURN = 31, AFTER_LEAP = 47, AFTER_NOTHING = 63 };
@@ -17,6 +19,7 @@ enum { AFTER_TURN = 31, AFTER_LEAP = 47, AFTER_NOTHING = 63 };
 static const uint8_t RHYTHMS[] = {FOUR(0), FOUR(0),    FOUR(0),    0,         0,       1,
                                   2,       3,          4,          4,         FOUR(4), FOUR(4),
                                   FOUR(4), SIXTEEN(5), SIXTEEN(6), SIXTEEN(7)};
+/* The class of each number up to 16. */
 static const uint8_t CLASSES[] = {0, 1, 2, 3, 4, 5, 5, 5, FOUR(6), FOUR(6), 7};
 
 INLINE bool goes_left(history past) { return past.stance >= LEFTWARD; }

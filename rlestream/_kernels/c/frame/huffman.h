@@ -4,16 +4,18 @@
 
 enum { SEGMENT_STORED, SEGMENT_CONSTANT, SEGMENT_ONE_STREAM, SEGMENT_EIGHT_STREAMS };
 
-enum {
-    SMALLEST_SEGMENT_SHIFT = 12,
-    LARGEST_SEGMENT_SHIFT = 16,
-    LONGEST_CODE = 11,
-    CODE_SPACE = 1 << LONGEST_CODE,
-    REPEAT_NIBBLE = 12,
-    FEWEST_REPEATS = 3,
-    STREAMS = 8,
-    CODES_PER_WORD = 5, /* with the 7 bits that may be left over, they fit in 63 */
-};
+/* A segment has 2 to some power of bytes, between these. */
+enum { SMALLEST_SEGMENT_SHIFT = 12, LARGEST_SEGMENT_SHIFT = 16 };
+/* In bits. A code of that length takes one unit of the space, which all codes together must fill.
+ */
+enum { LONGEST_CODE = 11, CODE_SPACE = 1 << LONGEST_CODE };
+/* In a table, a nibble from REPEAT_NIBBLE up and the next one repeat the last length, at least
+ * FEWEST_REPEATS times. */
+enum { REPEAT_NIBBLE = 12, FEWEST_REPEATS = 3 };
+/* The streams of an interleaved segment. */
+enum { STREAMS = 8 };
+/* With the 7 bits that may be left over, this many codes fit in 63. */
+enum { CODES_PER_WORD = 5 };
 
 /* Lists the indexes of the entries that are not zero, and returns how many there are. */
 INLINE size_t list_nonzero(const uint8_t entries[256], uint8_t indexes[256]) {

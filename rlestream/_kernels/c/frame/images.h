@@ -2,6 +2,7 @@
 #pragma once
 #include "../vectors/scalar.h"
 
+/* The bytes in a grid's header, and the fewest that the format allows in a row. */
 enum { GRID_HEADER = 5, SHORTEST_ROW = 32 };
 
 /* After `lead` bytes come whole items, `row` to a row, and then perhaps a part of one. */
@@ -13,8 +14,14 @@ INLINE size_t count_items(grid shape, size_t size) { return (size - shape.lead) 
 
 INLINE size_t tail_size(grid shape, size_t size) { return (size - shape.lead) % shape.item_size; }
 
-enum { EDGES_HEADER = GRID_HEADER + 12, LONGEST_STEP = 7, RECENT_VALUES = 256 };
+/* The grid, and then the sizes of the parts before EXTRAS, in 3 bytes each. */
+enum { EDGES_HEADER = GRID_HEADER + 12 };
+/* The most items that an edge may lie aside from its partner, and the number of slots for values.
+ */
+enum { LONGEST_STEP = 7, RECENT_VALUES = 256 };
+/* The symbols of strays, by where their value comes from. */
 enum { TAKE_PREVIOUS = 0x00, TAKE_RECENT = 0x10, TAKE_NEW = 0x20 };
+/* The parts of the payload, in order. */
 enum { SYMBOLS, LENGTHS, SLOTS, VALUES, EXTRAS, LOOSE_BYTES, EDGE_PARTS };
 
 /* An edge's place, and above that, the number of its value among the new ones. */

@@ -3,8 +3,13 @@
 #include "../vectors/odds.h"
 #include "history.h"
 
+/* What the last symbol did. */
 enum { WENT_STRAIGHT, WENT_LEFT, WENT_RIGHT, STRAYED, SKIPPED, EVENTS };
-enum { GAP_TABLES = 4 * STANCES * EVENTS * 8, FIRST_DIVISOR = 4, LAST_DIVISOR = 64 };
+/* One table for each class of the gap after the candidate (4), stance, event, and class of the gap
+ * before the candidate (8). */
+enum { GAP_TABLES = 4 * STANCES * EVENTS * 8 };
+/* A table learns at a rate of one over its divisor, which grows with each use, between these. */
+enum { FIRST_DIVISOR = 4, LAST_DIVISOR = 64 };
 
 /* Where each family of tables starts. */
 enum {
@@ -37,7 +42,6 @@ typedef struct {
     odds tables[TABLES];
     uint8_t divisors[TABLES];
 } model;
-_Static_assert(sizeof(model) + 256 <= MODEL_SCRATCH, "the scratch holds a model");
 
 /* A symbol has one slot, and 127 more for each unit of its weight. `prior` is a constant, so the
  * compiler adds these up. */
@@ -66,9 +70,8 @@ OUTLINE void start_model(model *known) {
     set_priors(known, VALUE_CHOICES, TABLES, EVEN);
 }
 
-INLINE const odds *open_table(model *known, size_t table) { return &known->tables[table]; }
-
-INLINE const odds *open_table_from(model *known, size_t table, const odds *first) {
+/* Returns one of the tables from BY_GAPS on, which at its first use becomes a copy of `first`. */
+INLINE const odds *table_to_mix(model *known, size_t table, const odds *first) {
     if (unlikely(!known->divisors[table])) {
         known->tables[table] = *first;
         known->divisors[table] = FIRST_DIVISOR;
@@ -76,13 +79,16 @@ INLINE const odds *open_table_from(model *known, size_t table, const odds *first
     return &known->tables[table];
 }
 
+/* 65536 over each divisor, which spares a division for each symbol. */
 #define FOUR_RATES(n) 65536 / (n), 65536 / (n + 1), 65536 / (n + 2), 65536 / (n + 3)
 #define SIXTEEN_RATES(n) FOUR_RATES(n), FOUR_RATES(n + 4), FOUR_RATES(n + 8), FOUR_RATES(n + 12)
 static const int16_t RATES[] = {
     0, 0, 0, 0, SIXTEEN_RATES(4), SIXTEEN_RATES(20), SIXTEEN_RATES(36), SIXTEEN_RATES(52)};
 
 INLINE void learn(model *known, size_t table, size_t symbol) {
+    ASSERT(table < TABLES && symbol < ALPHABET);
     size_t divisor = known->divisors[table];
+    ASSERT(divisor >= FIRST_DIVISOR && divisor <= LAST_DIVISOR);
     favour(&known->tables[table], symbol, RATES[divisor]);
     known->divisors[table] = (uint8_t)(divisor + (divisor < LAST_DIVISOR));
 }

@@ -1,12 +1,18 @@
 /* The OUTLINES payload: the state that its writer and its reader keep in step. */
 #pragma once
+#include "../vectors/arena.h"
 #include "images.h"
 #include "model.h"
 
 enum { OUTLINES_HEADER = GRID_HEADER + 3 };
 /* The symbols below these are steps: 0, then 1 to SHORT_STEP the outline's way, then against it. */
 enum { SHORT_STEP = 4, FAR_WITH = 9, FAR_AGAINST, SKIP, STRAY_NEAR, STRAY_AFTER, STRAY_BACK };
-enum { NEW_VALUE = 0, OTHER_SLOT = 15, LONG_NUMBER = 15, LONG_NUMBER_BITS = 20, NEAR_BIAS = 2 };
+/* The choices for a stray's value. Those between these two name the first slots. */
+enum { NEW_VALUE = 0, OTHER_SLOT = 15 };
+/* A number's class is its highest bit, and as many bits follow; but more follow the last class. */
+enum { LONG_NUMBER = 15, LONG_NUMBER_BITS = 20 };
+/* The distance of a STRAY_NEAR counts back from this many items past the expected place. */
+enum { NEAR_BIAS = 2 };
 
 /* The stream's last number is a multiple of 2 to this power, and its zeros are left out. */
 INLINE size_t spare_bits(uint64_t range) { return highest_bit(range) / 8 * 8; }
@@ -25,15 +31,29 @@ INLINE void add_edge(outlines *so_far, placed_edge made, history past, size_t ev
     so_far->event = event;
 }
 
-/* Needs MODEL_SCRATCH, and 12 bytes for each of `most` edges. Returns where they end. */
-INLINE uint8_t *start_outlines(uint8_t *room, size_t most, size_t row, model **known,
-                               outlines *so_far) {
-    *known = (model *)(room + -(uintptr_t)room % 64);
-    start_model(*known);
-    placed_edge *edges = (placed_edge *)(*known + 1);
-    *so_far = (outlines){.edges = edges, .histories = (history *)(edges + most + 1), .row = row};
+/* The model starts on a cache line, so that none of its tables straddles two. */
+enum { MODEL_ALIGNMENT = 64 };
+
+/* For carve_model, and start_outlines with `count` edges. */
+INLINE size_t outline_state_scratch(size_t count) {
+    return room_for_aligned(sizeof(model), MODEL_ALIGNMENT) +
+           room_for((count + 1) * sizeof(placed_edge)) + room_for(count * sizeof(history));
+}
+
+/* Returns a model that has learned nothing yet. */
+INLINE model *carve_model(arena *scratch) {
+    model *known = carve_aligned("model", scratch, sizeof(model), MODEL_ALIGNMENT);
+    start_model(known);
+    return known;
+}
+
+/* Makes room for `count` edges, and adds the first. */
+INLINE void start_outlines(outlines *so_far, size_t count, size_t row, arena *scratch) {
+    ASSERT(count >= 1);
+    placed_edge *edges = carve("outlines' edges", scratch, (count + 1) * sizeof *edges);
+    history *histories = carve("outlines' histories", scratch, count * sizeof *histories);
+    *so_far = (outlines){.edges = edges, .histories = histories, .row = row};
     add_edge(so_far, 0, (history){.beat = AFTER_NOTHING}, WENT_STRAIGHT);
-    return (uint8_t *)(so_far->histories + most);
 }
 
 INLINE bool has_candidate(const outlines *so_far) { return so_far->cursor < so_far->count; }
@@ -45,7 +65,7 @@ INLINE int64_t expected_place(const outlines *so_far) {
 
 INLINE size_t gap_before(const outlines *so_far) {
     int64_t gap = expected_place(so_far) - last_place(so_far);
-    return (size_t)(gap & ~(gap >> 63));
+    return (size_t)(gap & ~(gap >> 63)); /* 0 if it is negative, with no branch */
 }
 
 /* The two tables whose mean codes the next symbol. */

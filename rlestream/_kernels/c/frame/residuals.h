@@ -3,6 +3,7 @@
 #include "../vectors/lanes.h"
 #include "images.h"
 
+/* The grid, the predictor and the byte order. */
 enum { RESIDUALS_HEADER = GRID_HEADER + 2 };
 enum { FROM_ABOVE, FROM_GRADIENT, XOR_ABOVE, FROM_LEFT /* only in the first row */ };
 

@@ -3,6 +3,7 @@
 #include "../vectors/scalar.h"
 
 enum { END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS, OUTLINES };
+/* The bytes in a header and in a checksum, and the most sections that may lie within a block. */
 enum { HEADER = 6, CHECKSUM = 4, MOST_SECTIONS = 64 };
 
 static const uint8_t FRAME_HEADER[HEADER] = {0x89, 'R', 'L', 'E', 1, 0}, END_MARK[HEADER];
@@ -27,7 +28,7 @@ INLINE size_t plane_size(size_t item_size, size_t size, size_t plane) {
 INLINE void transpose(size_t item_size, const uint8_t *restrict in, uint8_t *restrict out,
                       size_t size, bool split) {
     const size_t items = size / item_size;
-    size_t starts[8];
+    size_t starts[LARGEST_ITEM];
     for (size_t plane = 0; plane < item_size; plane++)
         starts[plane] = plane_start(item_size, size, plane);
     INDEPENDENT_ITERATIONS

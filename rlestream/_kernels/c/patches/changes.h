@@ -36,6 +36,7 @@ INLINE void move_changes(bool is_to_slice, source src, target dst, patch_part pa
         in_slice += skipped;
 
         const size_t size = smaller(changed - skipped, changes_size - in_changes);
+        ASSERT(in_slice + size <= slice_size && in_changes + size <= changes_size);
         if (is_to_slice) combine(dst.data + in_slice, src.data + in_changes, size, part.is_xor);
         else combine(dst.data + in_changes, src.data + in_slice, size, part.is_xor);
         in_slice += size;

@@ -3,6 +3,7 @@
 #pragma once
 #include "../vectors/vector.h"
 
+/* Edges are counted in one of this many kept units, and in one of this many changed ones. */
 enum { KEPT_STRIDE = 7, CHANGED_STRIDE = 5 };
 
 /* This stops at the first difference, so comparing unrelated slices costs almost nothing. */
@@ -49,6 +50,7 @@ typedef struct {
 } span_writer;
 
 INLINE void end_span(span_writer *spans) {
+    ASSERT(spans->kept || spans->changed);
     *spans->next++ = spans->kept;
     *spans->next++ = spans->changed;
     spans->kept = spans->changed = 0;
@@ -66,6 +68,8 @@ INLINE void add_changed_unit(span_writer *spans) {
 
 static comparison compare_slices(source src, source before, target dst, size_t unit,
                                  size_t item_size) {
+    ASSERT(unit >= 1 && is_item_size(item_size) && before.size == src.size);
+    ASSERT(dst.size >= spans_workspace(src.size, unit));
     comparison found = {0};
     span_writer spans = {.next = dst.data};
     size_t kept_units = 0, changed_units = 0;
@@ -86,5 +90,6 @@ static comparison compare_slices(source src, source before, target dst, size_t u
     }
     if (src.size) end_span(&spans);
     found.spans_size = distance(dst.data, spans.next);
+    ASSERT(found.spans_size <= spans_workspace(src.size, unit));
     return found;
 }

@@ -3,7 +3,11 @@
 #pragma once
 #include "sections.h"
 
-static walk walk_blocks(source src, target dst, uint8_t *scratch, uint64_t chain,
+static inline size_t decoding_scratch(size_t limit) {
+    return decode_block_scratch(smaller(limit, LARGEST_BLOCK));
+}
+
+static walk walk_blocks(source src, target dst, target scratch, uint64_t chain,
                         walk_options options) {
     walk made = {{0, 0}, chain, NULL};
     while (src.size - made.done.read >= HEADER && made.done.written < options.goal) {

@@ -1,5 +1,6 @@
 /* Reading EDGES. */
 #pragma once
+#include "../vectors/arena.h"
 #include "grid.h"
 #include "runs.h"
 
@@ -98,8 +99,14 @@ OUTLINE void paint(grid shape, const placed_edge *edges, const uint8_t *values,
     WITH_ITEM_SIZE(shape.item_size, fill_edges, edges, values, items);
 }
 
-/* `joined` must not change meanwhile. Needs room for four times `dst.size`, and 32 bytes. */
-OUTLINE fault decode_edges(const uint8_t *header, source joined, target dst, uint8_t *room) {
+/* Each symbol places an edge. There are also the first edge, one before it, and one at the end. */
+INLINE size_t placed_edges_size(size_t symbols) { return (symbols + 3) * sizeof(placed_edge); }
+
+/* For decode_edges of `size` bytes, which refuses more symbols than this. */
+INLINE size_t decode_edges_scratch(size_t size) { return room_for(placed_edges_size(size / 2)); }
+
+/* `joined` must not change meanwhile. */
+OUTLINE fault decode_edges(const uint8_t *header, source joined, target dst, arena scratch) {
     grid shape;
     source parts[EDGE_PARTS];
     fault problem = read_grid(header, dst.size, &shape);
@@ -113,7 +120,9 @@ OUTLINE fault decode_edges(const uint8_t *header, source joined, target dst, uin
             return "its edges are cut short";
     }
     if (2 * parts[SYMBOLS].size >= dst.size) return "it has too many edges";
-    placed_edge *edges = aligned(room + sizeof *edges);
+    placed_edge *before_first =
+        carve("placed edges", &scratch, placed_edges_size(parts[SYMBOLS].size));
+    placed_edge *edges = before_first + 1;
     if ((problem = place_edges(parts, shape, count_items(shape, dst.size), edges))) return problem;
     paint(shape, edges, parts[VALUES].data, parts[LOOSE_BYTES].data, dst);
     return NULL;

@@ -45,15 +45,16 @@ INLINE size_t read_from(symbol_reader *reader, const odds *a, const odds *b) {
 }
 
 INLINE size_t read_symbol(symbol_reader *reader, size_t table) {
-    const odds *only = open_table(reader->known, table);
+    const odds *only = &reader->known->tables[table];
     size_t symbol = read_from(reader, only, only);
     learn(reader->known, table, symbol);
     return symbol;
 }
 
 INLINE size_t read_mixed(symbol_reader *reader, table_pair tables) {
-    const odds *first = open_table(reader->known, tables.by_shape);
-    size_t symbol = read_from(reader, first, open_table_from(reader->known, tables.by_gaps, first));
+    const odds *first = &reader->known->tables[tables.by_shape];
+    const odds *second = table_to_mix(reader->known, tables.by_gaps, first);
+    size_t symbol = read_from(reader, first, second);
     learn(reader->known, tables.by_shape, symbol);
     learn(reader->known, tables.by_gaps, symbol);
     return symbol;
@@ -137,8 +138,13 @@ INLINE fault trace(symbol_reader *reader, outlines *so_far, size_t count, int64_
     return ends_here(reader) ? NULL : "its edges do not add up";
 }
 
-/* Needs room for MODEL_SCRATCH, and four times `dst.size`. */
-OUTLINE fault decode_outlines(source src, target dst, uint8_t *room) {
+/* For decode_outlines of `size` bytes. most_edges keeps the values to half of those. */
+INLINE size_t decode_outlines_scratch(size_t size) {
+    if (size < FEWEST_FOR_OUTLINES) return 0;
+    return outline_state_scratch(most_edges(1, size)) + room_for(LARGEST_ITEM + size / 2);
+}
+
+OUTLINE fault decode_outlines(source src, target dst, arena scratch) {
     grid shape;
     const uint8_t *header = take_bytes(&src, OUTLINES_HEADER);
     if (!header) return "its edges are cut short";
@@ -150,10 +156,13 @@ OUTLINE fault decode_outlines(source src, target dst, uint8_t *room) {
     const uint8_t *loose = take_bytes(&src, shape.lead + tail_size(shape, dst.size));
     if (!loose) return "its edges are cut short";
 
-    model *known;
+    model *known = carve_model(&scratch);
     outlines so_far;
-    uint8_t *zeros = memset(start_outlines(room, count, shape.row, &known, &so_far), 0, 8);
-    value_list values = {zeros + 8, shape.item_size, 0};
+    start_outlines(&so_far, count, shape.row, &scratch);
+    /* Each edge has at most one new value. */
+    uint8_t *zeros = carve("outlines' values", &scratch, LARGEST_ITEM + count * shape.item_size);
+    memset(zeros, 0, LARGEST_ITEM);
+    value_list values = {zeros + LARGEST_ITEM, shape.item_size, 0};
     symbol_reader reader = {.range = UINT64_MAX, .stream = src, .known = known};
     for (size_t i = 0; i < 2; i++) take_word(&reader);
     read_new_value(&reader, &values);

@@ -32,7 +32,7 @@ typedef struct {
     section all[MOST_SECTIONS];
 } section_list;
 
-static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_t depth,
+static fault decode_section(section whole, uint8_t *out, arena scratch, size_t depth,
                             section_list *met);
 
 static bool are_planes(const section *parts, size_t count, size_t size) {
@@ -48,8 +48,8 @@ static bool do_parts_fit(section whole, const section *parts, size_t count, size
     return count == 1 && size == whole.size;
 }
 
-/* Decodes the inner sections to `scratch`, which they fill no further than `whole.size`. */
-static fault decode_nested(section whole, target dst, uint8_t *scratch, size_t depth,
+/* Decodes the inner sections end to end, and then `whole` from those. */
+static fault decode_nested(section whole, target dst, arena scratch, size_t depth,
                            section_list *met) {
     size_t header = whole.kind == CODED_RUNS  ? RUNS_HEADER
                     : whole.kind == EDGES     ? EDGES_HEADER
@@ -71,18 +71,20 @@ static fault decode_nested(section whole, target dst, uint8_t *scratch, size_t d
         return problem ? problem : decode_residuals(whole.payload.data, dst);
     }
     size_t at = whole.kind == CODED_RUNS ? header : 0;
-    source joined = {memcpy(scratch, whole.payload.data, at), at + size};
-    uint8_t *spare = scratch + joined.size;
+    ASSERT(at + size <= whole.size); /* by do_parts_fit */
+    uint8_t *inner = carve("inner sections", &scratch, at + size);
+    memcpy(inner, whole.payload.data, at);
+    source joined = {inner, at + size};
     for (size_t i = 0; i < count; at += parts[i++].size)
-        if ((problem = decode_section(parts[i], scratch + at, spare, depth, met))) return problem;
+        if ((problem = decode_section(parts[i], inner + at, scratch, depth, met))) return problem;
     if (whole.kind == CODED_RUNS) return decode_runs(joined, dst);
-    if (whole.kind == EDGES) return decode_edges(whole.payload.data, joined, dst, spare);
+    if (whole.kind == EDGES) return decode_edges(whole.payload.data, joined, dst, scratch);
     if (whole.kind == PLANES) join_planes(joined, dst.data, count);
     else sum_differences(joined, dst.data);
     return NULL;
 }
 
-static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_t depth,
+static fault decode_section(section whole, uint8_t *out, arena scratch, size_t depth,
                             section_list *met) {
     target dst = {out, whole.size};
     if (whole.kind == RUNS) return decode_runs(whole.payload, dst);
@@ -97,8 +99,18 @@ static fault decode_section(section whole, uint8_t *out, uint8_t *scratch, size_
     return decode_nested(whole, dst, scratch, depth + (whole.kind < EDGES), met);
 }
 
-static fault decode_block(section block, uint8_t *out, uint8_t *scratch) {
+/* For decode_block of `size` bytes. The inner sections at each depth take no more than that. Those
+ * of EDGES are one depth more, and stay while its edges are placed. */
+INLINE size_t decode_block_scratch(size_t size) {
+    const size_t for_nesting = DEEPEST_NESTING * room_for(size);
+    const size_t for_edges = room_for(size) + larger(for_nesting, decode_edges_scratch(size));
+    return arena_size(larger(for_edges, decode_outlines_scratch(size)));
+}
+
+static fault decode_block(section block, uint8_t *out, target scratch) {
     section_list met;
     met.count = 0;
-    return decode_section(block, out, scratch, 0, &met);
+    fault problem = decode_section(block, out, open_arena(scratch), 0, &met);
+    close_arena(scratch);
+    return problem;
 }

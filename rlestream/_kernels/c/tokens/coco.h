@@ -1,6 +1,10 @@
 /* COCO masks: see docs/coco.md. */
+#include "../vectors/arena.h"
 #include "../vectors/copy.h"
 
+/* A digit is the character FIRST_DIGIT, plus DIGIT_BITS bits of a number, plus MORE unless it is
+ * the last. The last digit's top bit is the SIGN. MOST_DIGITS keeps sums of counts within 64 bits.
+ */
 enum { FIRST_DIGIT = 48, DIGIT_BITS = 5, SIGN = 16, MORE = 32, MOST_DIGITS = 12 };
 
 typedef struct {
@@ -11,8 +15,12 @@ typedef struct {
 
 /* Ends the present run at `place`. */
 INLINE void put_change(count_writer *writer, size_t place) {
-    int64_t count = (int64_t)(place - writer->place), *earlier = &writer->counts[writer->index % 2];
-    int64_t number = count - (writer->index++ > 2 ? *earlier : 0);
+    ASSERT(place >= writer->place);
+    int64_t count = (int64_t)(place - writer->place);
+    int64_t *earlier = &writer->counts[writer->index % 2];
+    /* From the fourth on, a count is written as its difference from the last of its colour. */
+    int64_t number = count - (writer->index > 2 ? *earlier : 0);
+    writer->index++;
     *earlier = count;
     writer->place = place;
     for (; number < -SIGN || number >= SIGN; number >>= DIGIT_BITS)
@@ -40,15 +48,22 @@ INLINE void list_in_order(source src, count_writer *writer) {
     }
 }
 
+/* A list of the rows at which a column changes. Any row but the first may be one. */
+INLINE size_t column_list_size(size_t height) { return (height - 1) * sizeof(size_t); }
+
 /* Goes down a strip of columns, compares each row with the one above, and sorts the changes by
  * column. A transposing copy would cost many times as much. */
-INLINE void list_by_column(source src, size_t width, count_writer *writer, size_t *rows) {
+INLINE void list_by_column(source src, size_t width, count_writer *writer, arena scratch) {
+    ASSERT(src.size && src.size % width == 0);
     const size_t height = src.size / width;
+    size_t *starts[WINDOW];
+    for (size_t i = 0; i < smaller(WINDOW, width); i++)
+        starts[i] = carve("changes in a column", &scratch, column_list_size(height));
     for (size_t left = 0; left < width; left += WINDOW) {
         const size_t columns = smaller(WINDOW, width - left);
         const uint64_t top = foreground(src, left), inside = low_bits(columns);
         size_t *ends[WINDOW];
-        for (size_t i = 0; i < columns; i++) ends[i] = rows + i * height;
+        for (size_t i = 0; i < columns; i++) ends[i] = starts[i];
         uint64_t above = top;
         for (size_t row = 1; row < height; row++) {
             uint64_t pixels = foreground(src, row * width + left);
@@ -58,17 +73,25 @@ INLINE void list_by_column(source src, size_t width, count_writer *writer, size_
         }
         for (size_t i = 0; i < columns; i++) {
             if ((top >> i & 1) != writer->index % 2) put_change(writer, (left + i) * height);
-            for (const size_t *row = rows + i * height; row < ends[i]; row++)
+            for (const size_t *row = starts[i]; row < ends[i]; row++)
                 put_change(writer, (left + i) * height + *row);
         }
     }
 }
 
-static size_t encode_mask(source src, target dst, uint8_t *scratch, size_t width) {
+static size_t mask_scratch(size_t size, size_t width) {
+    if (width <= 1 || size < width) return 0;
+    return arena_size(smaller(WINDOW, width) * room_for(column_list_size(size / width)));
+}
+
+static size_t encode_mask(source src, target dst, target scratch, size_t width) {
+    ASSERT(dst.size >= mask_workspace(src.size));
     count_writer writer = {.out = dst.data};
-    if (width > 1 && src.size) list_by_column(src, width, &writer, aligned(scratch));
+    if (width > 1 && src.size) list_by_column(src, width, &writer, open_arena(scratch));
     else list_in_order(src, &writer);
+    close_arena(scratch);
     put_change(&writer, src.size);
+    ASSERT(distance(dst.data, writer.out) <= mask_workspace(src.size));
     return distance(dst.data, writer.out);
 }
 

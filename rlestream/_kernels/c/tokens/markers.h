@@ -9,6 +9,7 @@ INLINE uint64_t marker_like(const uint8_t *at, marker_dialect dialect) {
 }
 
 INLINE uint8_t *put_marker(uint8_t *out, size_t count, uint8_t value, marker_dialect dialect) {
+    ASSERT(count >= 1 && count <= dialect.longest);
     out[0] = (uint8_t)(count + dialect.bias);
     out[1] = value;
     return out + 2;
@@ -22,15 +23,21 @@ INLINE size_t run_length(const uint8_t *at, const uint8_t *stop, const uint8_t *
 }
 
 /* Codes the tokens that end within the first `size` bytes, which is less than a window.
- * Returns the bytes read: fewer than `size` if a run goes on past them. */
+ * Returns the bytes read: fewer than `size` if a run goes on past them. Bit i of `same` says that
+ * at[i] == at[i + 1]. The copies read up to WINDOW + OVERRUN bytes past the window. */
 INLINE size_t encode_marker_window(const uint8_t *at, size_t size, uint64_t same, uint8_t **cursor,
                                    marker_dialect dialect) {
+    ASSERT(size >= 1 && size < WINDOW);
     uint64_t marked = (same | same << 1 | marker_like(at, dialect)) & low_bits(size);
-    uint64_t firsts = marked & ~(same << 1), lasts = marked & ~same;
+    /* Each token with a marker has a first byte and a last, which may be the same. */
+    uint64_t firsts = marked & ~(same << 1);
+    uint64_t lasts = marked & ~same;
     uint8_t *out = *cursor;
     size_t done = 0;
     for (; lasts; firsts &= firsts - 1, lasts &= lasts - 1) {
-        size_t first = lowest_bit(firsts), end = lowest_bit(lasts) + 1;
+        size_t first = lowest_bit(firsts);
+        size_t end = lowest_bit(lasts) + 1;
+        ASSERT(done <= first && first < end);
         copy_short_over(out, at + done, first - done);
         out = put_marker(out + (first - done), end - first, at[first], dialect);
         done = end;
@@ -59,6 +66,7 @@ INLINE size_t encode_marker_row(row line, uint8_t **out, marker_dialect dialect)
 
         uint8_t value = *at;
         size_t left = run_length(at, stop, line.readable);
+        ASSERT(left <= distance(at, stop));
         for (; left >= dialect.longest; left -= dialect.longest, at += dialect.longest)
             *out = put_marker(*out, dialect.longest, value, dialect);
         if (line.open && at + left == stop) break;
@@ -70,11 +78,13 @@ INLINE size_t encode_marker_row(row line, uint8_t **out, marker_dialect dialect)
 }
 
 static progress encode_markers(source src, target dst, marker_dialect dialect, row_layout layout) {
+    ASSERT(dst.size >= token_workspace(src.size));
     uint8_t *out = dst.data;
     size_t read = 0;
     while (read < src.size) {
         row line = row_at(src, read, layout);
         read += encode_marker_row(line, &out, dialect);
+        ASSERT(distance(dst.data, out) <= 2 * read); /* the rest of `dst` is for overruns */
         if (line.open) break;
     }
     return (progress){read, distance(dst.data, out)};

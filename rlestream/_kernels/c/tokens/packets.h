@@ -9,6 +9,7 @@ enum { LONGEST_PACKET = 128, LONGEST_RUN = 129 };
 
 INLINE uint8_t *put_run(size_t item_size, uint8_t *out, const uint8_t *item, size_t count,
                         packet_dialect dialect) {
+    ASSERT(count >= 2 && count <= dialect.longest);
     out[0] = (uint8_t)((count + 0x80 - dialect.run_bias) ^ dialect.run_flip);
     memcpy(out + 1, item, item_size);
     return out + 1 + item_size;
@@ -17,6 +18,7 @@ INLINE uint8_t *put_run(size_t item_size, uint8_t *out, const uint8_t *item, siz
 /* `count` may be zero, which writes nothing: a branch on that would be mispredicted. */
 INLINE uint8_t *put_literals(size_t item_size, uint8_t *out, const uint8_t *items, size_t count,
                              const uint8_t *readable, packet_dialect dialect) {
+    ASSERT(dialect.longest <= LONGEST_PACKET && count * item_size <= distance(items, readable));
     const size_t full = dialect.longest * item_size;
     for (; unlikely(count > dialect.longest); count -= dialect.longest) {
         out[0] = (uint8_t)(dialect.longest - dialect.literal_bias);
@@ -34,7 +36,9 @@ INLINE uint8_t *put_literals(size_t item_size, uint8_t *out, const uint8_t *item
 /* Returns the items read. */
 INLINE size_t encode_packet_row(size_t item_size, row line, uint8_t **cursor,
                                 packet_dialect dialect) {
-    const size_t shortest = item_size == 1 ? 3 : 2, matches = (shortest - 1) * item_size;
+    /* The fewest items in a run. Two single bytes would save nothing. */
+    const size_t shortest = item_size == 1 ? 3 : 2;
+    const size_t matches = (shortest - 1) * item_size;
     const size_t total = line.bytes.size / item_size;
     const uint8_t *items = line.bytes.data;
     uint8_t *out = *cursor;
@@ -45,6 +49,7 @@ INLINE size_t encode_packet_row(size_t item_size, row line, uint8_t **cursor,
             size_t start = (stretch_start(&scan, i) + item_size - 1) / item_size;
             size_t end = stretch_end(&scan, i, item_size, matches) / item_size;
             if (unlikely(start < done) || (item_size > 1 && end < start + shortest)) continue;
+            ASSERT(start + shortest <= end && end <= total);
             const uint8_t *item = items + start * item_size;
             out = put_literals(item_size, out, items + done * item_size, start - done,
                                line.readable, dialect);
@@ -74,12 +79,14 @@ INLINE progress encode_packet_rows(size_t item_size, source src, target dst, pac
     while (read < src.size) {
         row line = row_at(src, read, layout);
         read += item_size * encode_packet_row(item_size, line, &out, dialect);
+        ASSERT(distance(dst.data, out) <= 2 * read); /* the rest of `dst` is for overruns */
         if (line.open) break;
     }
     return (progress){read, distance(dst.data, out)};
 }
 
 static progress encode_packets(source src, target dst, packet_dialect dialect, row_layout layout) {
+    ASSERT(dst.size >= token_workspace(src.size));
     return WITH_ITEM_SIZE(dialect.item_size, encode_packet_rows, src, dst, dialect, layout);
 }
 

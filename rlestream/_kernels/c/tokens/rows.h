@@ -9,6 +9,8 @@ typedef struct {
 } row;
 
 INLINE row row_at(source src, size_t start, row_layout layout) {
-    size_t length = start ? layout.length : layout.left, size = smaller(length, src.size - start);
+    ASSERT(start < src.size && layout.length && layout.left);
+    size_t length = start ? layout.length : layout.left;
+    size_t size = smaller(length, src.size - start);
     return (row){{src.data + start, size}, src.data + src.size, size < length && !layout.flush};
 }

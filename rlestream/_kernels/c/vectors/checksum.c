@@ -28,6 +28,7 @@ static uint32_t by_tables(uint32_t crc, source src) {
 
 #include "cpu.h"
 
+/* The parts of the input that are worked on side by side, so that none waits for the last step. */
 enum { WAYS = 4 };
 
 /* By the width of a vector, what carries each of its 16 bytes past WAYS vectors; and past one. */

@@ -2,6 +2,7 @@
 #pragma once
 #include "scalar.h"
 
+/* A table shares CERTAIN slots among the ALPHABET of symbols. */
 enum { ODDS_BITS = 15, CERTAIN = 1 << ODDS_BITS, ALPHABET = 16 };
 
 /* Symbol i has the slots from starts[i] up to the next start, or up to CERTAIN. The first is 0. */

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "../kernels.h"
+#include "assertions.h"
 
 #define INLINE static inline __attribute__((always_inline))
 #define OUTLINE static __attribute__((noinline, unused))
@@ -17,12 +18,12 @@
      : (item_size) == 4 ? function(4, __VA_ARGS__)                                                 \
                         : function(8, __VA_ARGS__))
 
+/* In bytes. So any item fits in a word. */
+enum { LARGEST_ITEM = 8 };
+
 #define EVERY_BYTE UINT64_C(0x0101010101010101)
 
 INLINE size_t distance(const uint8_t *from, const uint8_t *to) { return (size_t)(to - from); }
-
-/* The first address from `at` on that suits any number. */
-INLINE void *aligned(uint8_t *at) { return at + -(uintptr_t)at % 8; }
 
 /* Takes `size` bytes off the front of `part`, or returns NULL if it has too few. */
 INLINE const uint8_t *take_bytes(source *part, size_t size) {
@@ -82,9 +83,15 @@ INLINE uint64_t peek_bits(source src, size_t position) {
     return word << position % 8;
 }
 
-/* `mask` must not be zero. */
-INLINE size_t lowest_bit(uint64_t mask) { return (size_t)__builtin_ctzll(mask); }
-INLINE size_t highest_bit(uint64_t mask) { return (size_t)(63 - __builtin_clzll(mask)); }
+INLINE size_t lowest_bit(uint64_t mask) {
+    ASSERT(mask);
+    return (size_t)__builtin_ctzll(mask);
+}
+
+INLINE size_t highest_bit(uint64_t mask) {
+    ASSERT(mask);
+    return (size_t)(63 - __builtin_clzll(mask));
+}
 
 /* For a `mask` of zero, the result means nothing. */
 INLINE size_t lowest_bit_if_any(uint64_t mask) {

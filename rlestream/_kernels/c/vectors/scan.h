@@ -35,6 +35,7 @@ INLINE uint64_t by_item(size_t item_size, uint64_t mask) {
     return any & low_bits(WINDOW - WINDOW % item_size) / low_bits(item_size);
 }
 
+/* A batch ends with the window that brings it to this many starts and ends of stretches. */
 enum { EDGE_BATCH = 256 };
 
 /* Lists the stretches of at least `matches` bytes that each equal the byte an item later.
@@ -79,6 +80,8 @@ INLINE size_t scan_batch(scanner *scan, size_t item_size, size_t matches) {
         /* Volatile, or the compiler gathers the four into a vector, which is slower. */
         volatile size_t *edge = scan->edges + count;
         count += count_bits(edges);
+        /* Up to three of the last four are litter, which the next window writes over. */
+        ASSERT(count + 3 <= sizeof scan->edges / sizeof *scan->edges);
         do {
             for (size_t i = 0; i < 4; i++, edges &= edges - 1)
                 *edge++ = position + lowest_bit_if_any(edges);

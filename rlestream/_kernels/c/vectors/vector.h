@@ -95,6 +95,7 @@ INLINE uint64_t top_bits(const vec v[8]) {
 
 #endif
 
+/* The bytes that a mask stands for: one for each of its bits. */
 enum { WINDOW = 64 };
 
 INLINE uint64_t equal_mask(const uint8_t *a, const uint8_t *b) {
