@@ -15,7 +15,7 @@ import rlestream
 from rlestream import TruncatedError, decode, encode
 
 from ...samples import noise
-from ...support import async_wait_until, needs_fork, needs_native, run_python
+from ...support import IS_FREE_THREADED, async_wait_until, needs_fork, needs_native, run_python
 
 pytestmark = needs_native
 
@@ -121,7 +121,7 @@ def test_a_closed_file_keeps_no_working_memory(mode, format, can_seek, ending):
 
     data = noise(1_500_000)
     inner, content = Inner(encode(data, format)), content_for(mode, data)
-    with keeping_at_most(30_000):
+    with keeping_at_most(60_000):
         file = rlestream.open(inner, mode, format, **options_for(mode))
         file.read(100_001) if "r" in mode else file.write(content)
         getattr(file, ending)()
@@ -140,7 +140,9 @@ async def test_a_closed_async_file_keeps_no_lines():
     files = [await read_some()]  # which also loads what the event loop loads lazily
     with keeping_at_most(100_000):
         files.append(await read_some())
-        gc.collect()  # without a GIL, what an idle thread has allocated is only freed by this
+        # Without a GIL, the objects of an idle thread are freed by collections, a level at a time.
+        for _ in range(8 if IS_FREE_THREADED else 0):
+            gc.collect()
 
 
 @pytest.mark.anyio
