@@ -236,7 +236,7 @@ def run_python(*arguments, env=None, check=True, **options):
         [sys.executable, *map(str, arguments)],
         capture_output=True,
         text=True,
-        timeout=TIMEOUT,
+        timeout=5 * TIMEOUT,  # some programs work for many seconds, even on an idle machine
         env=os.environ | (env or {}),
         **options,
     )

@@ -17,12 +17,12 @@ from contextlib import closing, suppress
 
 import anyio, rlestream, rlestream.asyncio
 
-faulthandler.dump_traceback_later(100, exit=True)
 sys.setswitchinterval(1e-5)
 DATA = b"".join(b"%d %s\\n" % (number, b"a" * (number % 300)) for number in range(3000))
 FRAME = rlestream.encode(DATA)
 
 def in_threads(function, *args):
+    faulthandler.dump_traceback_later(100, exit=True)  # each round has its own guard against a hang
     barrier = threading.Barrier(4)
 
     def run(seed):
