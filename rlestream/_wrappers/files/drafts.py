@@ -73,9 +73,10 @@ def copy_rights(model: str, draft: str) -> bool:
     """Give a draft the owner, group, mode, access list and extended attributes of the file `model`.
 
     Return False if this user or this system cannot do that. On macOS, the draft also keeps the
-    entries of its access list that it inherited from its folder.
+    entries of its access list that it inherited from its folder. On other Unix systems, it gets
+    only the owner, the group and the mode.
     """
-    if sys.platform != "linux" and sys.platform != "darwin":  # we cannot read an access list there
+    if sys.platform == "win32":  # where Python cannot read an access list
         return False
     wanted = os.stat(model)
     try:

@@ -10,6 +10,8 @@ import pytest
 
 from rlestream._wrappers.files import drafts
 
+from ...support import needs_modes
+
 
 @pytest.fixture
 def play(monkeypatch):
@@ -80,7 +82,14 @@ def test_macos_copies_the_attributes_or_says_that_it_could_not(play, monkeypatch
     assert calls == [(None, 0b101)]  # the access list and the extended attributes, but no data
 
 
-@pytest.mark.parametrize("platform", ["win32", "freebsd14"])
-def test_other_systems_claim_no_rights(play, paths, platform):
-    play(platform)
+@needs_modes
+def test_bsd_copies_the_mode_alone(play, paths):
+    model, draft = paths
+    os.chmod(model, 0o640)
+    play("freebsd14")
+    assert drafts.copy_rights(model, draft) and os.stat(draft).st_mode == os.stat(model).st_mode
+
+
+def test_windows_claims_no_rights(play, paths):
+    play("win32")
     assert not drafts.copy_rights(*paths)
