@@ -13,13 +13,20 @@ from .._formats import npy
 from .._formats.base import FLUSH
 from .._formats.frame.writer import encode_header
 from .._formats.npy import patches, sending
-from .._formats.npy.patch_choice import choose_patch, choose_unit
-from .._kernels.layout import BLOCK_SIZE, Comparison
+from .._formats.npy.patch_choice import (
+    choose_patch,
+    choose_pixel_size,
+    choose_unit,
+    may_be_shorter_whole,
+)
+from .._kernels.layout import BLOCK_SIZE, CHECKSUM_SIZE, HEADER_SIZE, Comparison
 from .array_encoding import ArrayEncodingMachine, Opening
 from .base import breaks_if_interrupted
 
 #: How much of a slice to compare or copy at a time, where other tasks wait meanwhile.
 _STEP_SIZE = 4 << 20
+#: The size of the block for a slice that has not changed.
+_EMPTY_PATCH_SIZE = HEADER_SIZE + patches.HEAD_SIZE + CHECKSUM_SIZE
 
 
 def new_array_encoder(options: Mapping[str, Any]) -> ArrayEncodingMachine:
@@ -88,14 +95,7 @@ class PatchEncodingMachine(ArrayEncodingMachine):
 
     @breaks_if_interrupted
     def code_quick_slice(self, array: Any) -> bytes:
-        previous = self._previous
-        comparison = self._compare(array, previous)
-        patch = choose_patch(comparison, self._unit) if self._may_patch else None
-        new = npy.bytes_of(array)
-        if patch:
-            return b"".join(self._write_patch(patch, new))
-        previous[:] = new
-        return self._write_start_of_whole(previous)
+        return self._write_short(npy.bytes_of(array))
 
     def _code_in_steps(
         self, opening: Opening | None, flat: memoryview, copying: Iterator[bytes]
@@ -119,20 +119,39 @@ class PatchEncodingMachine(ArrayEncodingMachine):
             self._announce(opening)
             yield self._writer.write(b"", FLUSH)
 
-        patch = None
-        if self._may_patch:
-            comparisons: list[Comparison] = []
-            step_size = max(1, _STEP_SIZE // self._unit) * self._unit
-            for start in range(0, len(new), step_size):
-                if start:
-                    yield b""
-                part = slice(start, start + step_size)
-                comparisons.append(self._compare(new[part], self._previous[part]))
-            patch = choose_patch(_combined(comparisons), self._unit)
+        if len(new) <= BLOCK_SIZE:
+            yield self._write_short(new)
+            return
+
+        comparisons: list[Comparison] = []
+        step_size = max(1, _STEP_SIZE // self._unit) * self._unit
+        for start in range(0, len(new), step_size):
+            if start:
+                yield b""
+            part = slice(start, start + step_size)
+            comparisons.append(self._compare(new[part], self._previous[part]))
+        patch = choose_patch(_combined(comparisons), self._unit)
         yield from self._write_patch(patch, new) if patch else self._write_whole(new)
 
-    def _compare(self, new: Any, previous: memoryview) -> Comparison:
-        return _kernels.active.compare_slices(new, previous, self._unit, self._item_size)
+    def _write_short(self, new: memoryview) -> bytes:
+        """Return the output for a slice of at most one block."""
+        previous = self._previous
+        comparison = self._compare(new, previous)
+        patch = choose_patch(comparison, self._unit)
+        if not patch or len(new) < patches.HEAD_SIZE:
+            previous[:] = new
+            return self._write_start_of_whole(previous)
+
+        if not patch.spans and may_be_shorter_whole(comparison, len(new)):
+            chain = self._writer.chain
+            whole = self._write_start_of_whole(previous)
+            if len(whole) < _EMPTY_PATCH_SIZE:
+                return whole
+            self._writer.chain = chain
+        return b"".join(self._write_patch(patch, new))
+
+    def _compare(self, new: memoryview, previous: memoryview) -> Comparison:
+        return _kernels.active.compare_slices(new, previous, self._unit, self._pixel_size)
 
     def _write_patch(self, patch: patches.Patch, new: memoryview) -> Iterator[bytes]:
         """Yield a block for `patch`, and the blocks of its changes. Apply those to the copy."""
@@ -175,8 +194,7 @@ class PatchEncodingMachine(ArrayEncodingMachine):
     def _start_stack(self, header: npy.Header, header_bytes: bytes) -> None:
         hints = sending.hints_for_slice(header)
         self._unit = choose_unit(header.nbytes, hints)
-        self._item_size = hints.item or 1
-        self._may_patch = header.nbytes >= patches.HEAD_SIZE
+        self._pixel_size = choose_pixel_size(self._unit, hints)
         self._previous = np.zeros(header.nbytes, np.uint8).data
         super()._start_stack(header, header_bytes)
 

@@ -154,6 +154,7 @@ def test_an_unchanged_slice_takes_at_most_32_bytes(shape):
 @pytest.mark.parametrize("side", [16, 32, 100])
 def test_unrelated_slices_cost_nothing(side):
     feed = [samples.labels((side, side), 9, seed) for seed in range(20)]
+    feed[5:9] = [np.full_like(feed[0], 3)] * 4  # as the tiles of a background are
     plain = b"".join(arrays.iterencode(feed, stack=True))
     assert len(b"".join(messages_of(feed))) <= len(plain)
 

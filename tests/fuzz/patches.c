@@ -10,12 +10,12 @@ static target copy_of(source bytes) {
 static source as_source(target bytes) { return (source){bytes.data, bytes.size}; }
 
 /* Returns the spans. The backends must agree on the counts of edges too. */
-static result compare_slices(source slice, source before, size_t unit, size_t item_size) {
+static result compare_slices(source slice, source before, size_t unit, size_t pixel_size) {
     result first = {0};
     comparison first_found;
     EACH_BACKEND(each) {
         target out = allocate(spans_workspace(slice.size, unit));
-        comparison found = (*each)->compare_slices(slice, before, out, unit, item_size);
+        comparison found = (*each)->compare_slices(slice, before, out, unit, pixel_size);
         if (!first.data) first_found = found;
         CHECK(input_is_changing || !memcmp(&found, &first_found, sizeof found));
         agree(&first, out, (progress){0, found.spans_size}, NULL);
@@ -68,8 +68,8 @@ static void check_patching(source slice, patch_part part, const uint8_t *knobs) 
     for (size_t at = knobs[6]; at < before.size; at += 1 + before.data[at] * largest_gap / 256)
         before.data[at] ^= knobs[7];
 
-    const size_t item_size = (size_t[]){1, 2, 3, 4, 8}[knobs[4] / 2 % 5];
-    result spans = compare_slices(slice, as_source(before), part.unit, item_size);
+    const size_t pixel_size = 1 + knobs[4] / 2;
+    result spans = compare_slices(slice, as_source(before), part.unit, pixel_size);
     part.spans = bytes_of(spans);
     const size_t first_size = part.skip;
     part.skip = 0;

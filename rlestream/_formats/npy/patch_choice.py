@@ -19,7 +19,9 @@ _EDGES_PER_PATCH = 64
 #: changed units larger. This allows for their growing by one part in so many.
 _GROWTH_DIVISOR = 8
 #: An edge of an XOR is harder to predict, so XOR must leave under this share of the edges.
-_XOR_PERCENT = 66
+_XOR_PERCENT = 50
+#: Up to this size, a block that repeats one byte is shorter than an empty patch.
+_LARGEST_SHORT_BLANK = 32 << 10
 
 
 def choose_unit(slice_size: int, hints: Hints) -> int:
@@ -32,6 +34,18 @@ def choose_unit(slice_size: int, hints: Hints) -> int:
     row = next(rows, _UNIT_WITHOUT_ROWS)
     rows_per_unit = -(-slice_size // (row * MOST_UNITS))
     return min(row * rows_per_unit, slice_size)
+
+
+def choose_pixel_size(unit: int, hints: Hints) -> int:
+    """Return how far apart two bytes must be for their difference to count as an edge."""
+    is_last_axis_a_pixel = unit == hints.last_two_axes <= _LONGEST_ROW
+    return hints.last_axis if is_last_axis_a_pixel else hints.item or 1
+
+
+def may_be_shorter_whole(comparison: Comparison, slice_size: int) -> bool:
+    """Return whether an unchanged slice may be blank, and so small that it needs no patch."""
+    _, kept_edges, _, _ = comparison
+    return not kept_edges and slice_size <= _LARGEST_SHORT_BLANK
 
 
 def choose_patch(comparison: Comparison, unit: int) -> Patch | None:

@@ -104,6 +104,7 @@ enum { LONGEST_CODEWORD_BYTES = 32 };
 
 static inline size_t smaller(size_t a, size_t b) { return a < b ? a : b; }
 static inline size_t larger(size_t a, size_t b) { return a > b ? a : b; }
+static inline bool is_pixel_size(size_t size) { return size >= 1 && size <= LARGEST_BLOCK; }
 static inline bool is_item_size(size_t size) { return (size >= 1 && size <= 4) || size == 8; }
 
 /* The least `dst.size` that each encoder needs for `size` bytes. */
@@ -138,7 +139,7 @@ typedef struct {
 
     /* `before` has the size of `src`. This writes spans that cover all of it. */
     comparison (*compare_slices)(source src, source before, target dst, size_t unit,
-                                 size_t item_size);
+                                 size_t pixel_size);
     /* The first moves changes out of the slice `src`, and the second into the slice `dst`. They
      * take any spans, stop at the end of either buffer, and leave no litter. */
     void (*gather_changes)(source src, target dst, patch_part);

@@ -2,12 +2,12 @@
 
 /* The table is the slice before. The spans are written to the scratch, and copied to the result. */
 FUNCTION(compare_slices, "stnn") {
-    const size_t unit = c->numbers[0], item_size = c->numbers[1];
-    const bool fits = unit && is_item_size(item_size) && c->table.size == c->src.size;
+    const size_t unit = c->numbers[0], pixel_size = c->numbers[1];
+    const bool fits = unit && is_pixel_size(pixel_size) && c->table.size == c->src.size;
     const size_t capacity = fits ? spans_workspace(c->src.size, unit) : 0;
     if (!begin(c, fits, capacity)) return NULL;
     const target room = {c->scratch, capacity};
-    comparison found = c->kernels->compare_slices(c->src, c->table, room, unit, item_size);
+    comparison found = c->kernels->compare_slices(c->src, c->table, room, unit, pixel_size);
     take_gil(c);
     PyObject *spans = PyBytes_FromStringAndSize((char *)room.data, (Py_ssize_t)found.spans_size);
     release_buffers(c);

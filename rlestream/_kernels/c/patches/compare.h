@@ -16,30 +16,30 @@ INLINE bool are_equal(const uint8_t *a, const uint8_t *b, size_t size) {
     return equal_mask(a + last_window, b + last_window) == UINT64_MAX;
 }
 
-/* The bytes that differ from the byte one item later, which must lie within `size` too. */
-INLINE size_t count_edges(const uint8_t *data, size_t size, size_t item_size) {
+/* The bytes that differ from the byte one pixel later, which must lie within `size` too. */
+INLINE size_t count_edges(const uint8_t *data, size_t size, size_t pixel_size) {
     size_t edges = 0, at = 0;
-    for (; at + WINDOW + item_size <= size; at += WINDOW)
-        edges += count_bits(~equal_mask(data + at, data + at + item_size));
-    for (; at + item_size < size; at++) edges += data[at] != data[at + item_size];
+    for (; at + WINDOW + pixel_size <= size; at += WINDOW)
+        edges += count_bits(~equal_mask(data + at, data + at + pixel_size));
+    for (; at + pixel_size < size; at++) edges += data[at] != data[at + pixel_size];
     return edges;
 }
 
 /* The same count for the XOR of `a` and `b`. */
 INLINE size_t count_edges_of_xor(const uint8_t *a, const uint8_t *b, size_t size,
-                                 size_t item_size) {
+                                 size_t pixel_size) {
     size_t edges = 0, at = 0;
-    for (; at + WINDOW + item_size <= size; at += WINDOW) {
+    for (; at + WINDOW + pixel_size <= size; at += WINDOW) {
         vec lanes[WINDOW / VEC];
         for (size_t i = 0; i < WINDOW / VEC; i++) {
-            const size_t here = at + i * VEC, next = here + item_size;
+            const size_t here = at + i * VEC, next = here + pixel_size;
             lanes[i] = vec_equal(vec_load(a + here) ^ vec_load(b + here),
                                  vec_load(a + next) ^ vec_load(b + next));
         }
         edges += count_bits(~top_bits(lanes));
     }
-    for (; at + item_size < size; at++)
-        edges += (a[at] ^ b[at]) != (a[at + item_size] ^ b[at + item_size]);
+    for (; at + pixel_size < size; at++)
+        edges += (a[at] ^ b[at]) != (a[at + pixel_size] ^ b[at + pixel_size]);
     return edges;
 }
 
@@ -67,8 +67,8 @@ INLINE void add_changed_unit(span_writer *spans) {
 }
 
 static comparison compare_slices(source src, source before, target dst, size_t unit,
-                                 size_t item_size) {
-    ASSERT(unit >= 1 && is_item_size(item_size) && before.size == src.size);
+                                 size_t pixel_size) {
+    ASSERT(unit >= 1 && is_pixel_size(pixel_size) && before.size == src.size);
     ASSERT(dst.size >= spans_workspace(src.size, unit));
     comparison found = {0};
     span_writer spans = {.next = dst.data};
@@ -80,12 +80,12 @@ static comparison compare_slices(source src, source before, target dst, size_t u
         if (are_equal(new, old, size)) {
             add_kept_unit(&spans);
             if (kept_units++ % KEPT_STRIDE) continue;
-            found.kept_edges += KEPT_STRIDE * count_edges(new, size, item_size);
+            found.kept_edges += KEPT_STRIDE * count_edges(new, size, pixel_size);
         } else {
             add_changed_unit(&spans);
             if (changed_units++ % CHANGED_STRIDE) continue;
-            found.new_edges += CHANGED_STRIDE * count_edges(new, size, item_size);
-            found.xor_edges += CHANGED_STRIDE * count_edges_of_xor(new, old, size, item_size);
+            found.new_edges += CHANGED_STRIDE * count_edges(new, size, pixel_size);
+            found.xor_edges += CHANGED_STRIDE * count_edges_of_xor(new, old, size, pixel_size);
         }
     }
     if (src.size) end_span(&spans);

@@ -14,9 +14,9 @@ CHANGED_STRIDE = 5
 _LARGEST_COUNT = 255
 
 
-def compare_slices(src: Span, before: Span, unit: int, item_size: int) -> Comparison:
+def compare_slices(src: Span, before: Span, unit: int, pixel_size: int) -> Comparison:
     """Compare `src` with `before`, which has the same size. The spans cover all of it."""
-    new_slice = memoryview(src).tobytes()  # it may be an array of any shape
+    new_slice = bytes(src)
     old_slice = bytes(before)
     spans = bytearray()
     kept_units = changed_units = 0
@@ -27,13 +27,13 @@ def compare_slices(src: Span, before: Span, unit: int, item_size: int) -> Compar
         if new == old:
             _add_kept_unit(spans)
             if kept_units % KEPT_STRIDE == 0:
-                kept_edges += KEPT_STRIDE * _count_edges(new, item_size)
+                kept_edges += KEPT_STRIDE * _count_edges(new, pixel_size)
             kept_units += 1
         else:
             _add_changed_unit(spans)
             if changed_units % CHANGED_STRIDE == 0:
-                new_edges += CHANGED_STRIDE * _count_edges(new, item_size)
-                xor_edges += CHANGED_STRIDE * _count_edges(xor(new, old), item_size)
+                new_edges += CHANGED_STRIDE * _count_edges(new, pixel_size)
+                xor_edges += CHANGED_STRIDE * _count_edges(xor(new, old), pixel_size)
             changed_units += 1
     return bytes(spans), kept_edges, new_edges, xor_edges
 
@@ -50,7 +50,7 @@ def _add_changed_unit(spans: bytearray) -> None:
     spans[-1] += 1
 
 
-def _count_edges(data: bytes, item_size: int) -> int:
-    """Return how many bytes differ from the byte one item later."""
-    differences = xor(data[:-item_size], data[item_size:])
+def _count_edges(data: bytes, pixel_size: int) -> int:
+    """Return how many bytes differ from the byte one pixel later."""
+    differences = xor(data[:-pixel_size], data[pixel_size:])
     return len(differences) - differences.count(0)
