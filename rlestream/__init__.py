@@ -12,7 +12,7 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
-__version__ = "1.4.0"  # before the imports, since loading the kernels checks it
+__version__ = "1.5.0"  # before the imports, since loading the kernels checks it
 
 # These are not lazy, because they must work while Python is exiting, when imports fail.
 from . import _kernels

@@ -126,6 +126,7 @@ OTHER_MEMBERS = {
 FLAGS = """-V -c -d -f -l -o -q -t --bench --decoded-size --decompress --force --format --item-size
 --list --max-size --method --output --quiet --rm --row-bytes --stdout --test --version"""
 FLAGS += " -1 -9 -k -n -r -v --best --fast --keep --no-name --recursive --verbose"
+FLAGS += " -T --recover --threads"
 
 
 def find(path):
@@ -313,6 +314,15 @@ async def acquire(socket: anyio.abc.SocketStream) -> bool:
     async for array in arrays.follow("stack", start=1, interval=0.5):
         await arrays.ArraySendStream(socket, stack=True).send(array)
     return arrays.open("stack").refresh()
+
+async def replay(socket: anyio.abc.SocketStream) -> tuple[int, ...]:
+    arrays.StackWriter("stack", "a", repair=True).close()
+    with rlestream.open("feed", "wb", threads=2) as file:
+        file.writelines(arrays.iterencode([[1]], delta=True))
+    stream = arrays.ArrayStream(socket, delta=True, multi_frame=False)
+    async for array in arrays.aiterdecode(arrays.aiterencode(stream, delta=True), max_size=9):
+        await stream.send(array)
+    return next(arrays.iterdecode([stream.unused_data])).shape
 
 async def main(format: FormatName, method: Method) -> int:
     await start_unix_server(echo, "socket", format, method=method)

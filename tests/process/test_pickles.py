@@ -8,7 +8,7 @@ import pytest
 
 import rlestream
 
-from ..support import run_python
+from ..support import ROOT, run_python
 
 HOMES = {
     "1.0": {
@@ -73,6 +73,23 @@ STACK_ENCODER_OF_1_4 = bytes.fromhex(
     "20202020202020202020202020202020202020202020202020202020202020202020202020202020202020202020"
     "20202020202020202020200a947d9474946286942e"
 )
+#: The same with delta=True, after it was fed the numbers from 0 to 15.
+DELTA_ENCODER_OF_1_5 = bytes.fromhex(
+    "8004956a01000000000000437a89524c450100027f0010050001490000010000934e554d5059010076007b276465"
+    "736372273a20277c7531272c2027666f727472616e5f6f72646572273a2046616c73652c20277368617065273a20"
+    "282d322c203136292c207d200a4837e160e9e5030f00d000000f024cc008000123456789abcdef7ab93829948c10"
+    "726c6573747265616d2e617272617973948c0c4172726179456e636f646572949394298194288c056672616d6594"
+    "7d948c066d6574686f64948c046265737494735d94284300944a7ab93829654380934e554d5059010076007b2764"
+    "65736372273a20277c7531272c2027666f727472616e5f6f72646572273a2046616c73652c20277368617065273a"
+    "20282d322c203136292c207d20202020202020202020202020202020202020202020202020202020202020202020"
+    "202020202020202020202020202020202020202020200a944310000102030405060708090a0b0c0d0e0f947d9474"
+    "946286942e"
+)
+#: What a pickle holds besides the path, for an ArrayFile of tests/golden/arrays_file_stack.rle.
+ARRAY_FILE_STATE_OF_1_5 = {
+    "header": ((3, 16, 20), False, np.dtype("<u2")),
+    "landmarks": [(154, 4294967296), (272, 1064585799), (506, 1288272828)],
+}
 
 
 @pytest.mark.parametrize("release", HOMES)
@@ -143,6 +160,27 @@ def test_pickled_array_encoders_go_on(pickled, options):
 
     image = np.tri(200, dtype="u1")
     assert encoder.feed(image) == rlestream.arrays.ArrayEncoder(**options).feed(image)
+
+
+def test_a_pickled_encoder_of_patches_goes_on():
+    head, encoder = pickle.loads(DELTA_ENCODER_OF_1_5)
+    first = np.arange(16, dtype="u1")
+    unchanged = encoder.feed(first)
+    rest = encoder.feed(first[::-1]) + encoder.flush()
+    assert np.array_equal(
+        rlestream.arrays.decode(head + unchanged + rest), [first, first, first[::-1]]
+    )
+    assert len(unchanged) == 20
+
+
+def test_a_pickled_array_file_knows_its_array():
+    with rlestream.arrays.open(ROOT / "tests/golden/arrays_file_stack.rle") as same:
+        same.__setstate__(ARRAY_FILE_STATE_OF_1_5)
+        assert same[2, 15, 19] == 137
+    with rlestream.arrays.open(ROOT / "tests/golden/arrays_one.rle") as other:
+        other.__setstate__(ARRAY_FILE_STATE_OF_1_5)
+        with pytest.raises(rlestream.CorruptError, match="no longer holds"):
+            other[0]
 
 
 @pytest.mark.parametrize("base", [rlestream.Encoder, rlestream.Decoder])
