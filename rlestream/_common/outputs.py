@@ -37,7 +37,8 @@ def reserve(size: int) -> BytesIO:
     """Return room for an output: write to its `getbuffer()`, then `shrink_to_bytes` it.
 
     A BytesIO adopts bytes that nothing else refers to, and can shrink them in place and hand them
-    back. The limited C API has no such operation.
+    back. The limited C API has no such operation. Copying a long output instead would reduce the
+    speed by up to a third.
     """
     return BytesIO(_kernels.active.allocate(size))
 
