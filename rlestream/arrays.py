@@ -89,7 +89,8 @@ def decode(
     Args:
         data: Bytes or any other buffer.
         out: An array to decode to, in place of a new one. It must have the same shape, dtype and
-            memory order. After a `DecodeError` it may hold anything.
+            memory order. After a `DecodeError` it may hold anything. A recorded feed is copied to
+            it only at the end, so that saves no memory.
         max_size: The size in bytes of the largest array to accept. None means 2 GiB, or no limit
             if `out` is given.
         threads: How many threads to use, or 0 for one on each core.

@@ -1,6 +1,6 @@
 """The machine that encodes a stack with patches, and the choice between it and the plain one."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,20 +13,13 @@ from .._formats import npy
 from .._formats.base import FLUSH
 from .._formats.frame.writer import encode_header
 from .._formats.npy import patches, sending
-from .._formats.npy.patch_choice import (
-    choose_patch,
-    choose_pixel_size,
-    choose_unit,
-    may_be_shorter_whole,
-)
-from .._kernels.layout import BLOCK_SIZE, CHECKSUM_SIZE, HEADER_SIZE, Comparison
+from .._formats.npy.patch_choice import PatchChooser, choose_unit_and_pixel
+from .._kernels.layout import BLOCK_SIZE, Comparison
 from .array_encoding import ArrayEncodingMachine, Opening
-from .base import breaks_if_interrupted
+from .base import breaks_if_interrupted, broken_error
 
-#: How much of a slice to compare or copy at a time, where other tasks wait meanwhile.
+#: How much of a slice to compare at a time, where other tasks wait meanwhile.
 _STEP_SIZE = 4 << 20
-#: The size of the block for a slice that has not changed.
-_EMPTY_PATCH_SIZE = HEADER_SIZE + patches.HEAD_SIZE + CHECKSUM_SIZE
 
 
 def new_array_encoder(options: Mapping[str, Any]) -> ArrayEncodingMachine:
@@ -46,13 +39,13 @@ def load_array_encoder(
     options: Mapping[str, Any],
     progress: list[Any],
     header: bytes | None = None,
-    previous: bytes | None = None,
+    patching: tuple[bytes, tuple[int, ...]] | None = None,
 ) -> ArrayEncodingMachine:
     """Return a machine that continues from where `save` was called on either kind."""
-    if previous is None:
+    if patching is None:
         return ArrayEncodingMachine.load_for_arrays(format, options, progress, header)
     machine = PatchEncodingMachine.load_for_arrays(format, options, progress, header)
-    machine.set_previous(previous)
+    machine.restore_patching(*patching)
     return machine
 
 
@@ -68,6 +61,7 @@ class PatchEncodingMachine(ArrayEncodingMachine):
     def __init__(self, options: Mapping[str, Any]) -> None:
         super().__init__(options)
         self._previous = memoryview(bytearray())
+        self._chooser = PatchChooser()
 
     def feed_array(self, array: ArrayLike) -> bytes:
         if self.is_quick_slice(array):
@@ -87,15 +81,29 @@ class PatchEncodingMachine(ArrayEncodingMachine):
         return self._code_in_steps(opening, *_flatten(array))
 
     def save(self) -> tuple[Any, ...]:
-        return *super().save(), bytes(self._previous)
+        return *super().save(), (bytes(self._previous), self._chooser.save())
 
-    def set_previous(self, previous: bytes) -> None:
-        """Restore the previous slice, as `save` has returned it."""
+    def restore_patching(self, previous: bytes, chooser: tuple[int, ...]) -> None:
+        """Restore the last item that `save` has returned."""
         self._previous[:] = previous
+        self._chooser = PatchChooser(*chooser)
 
-    @breaks_if_interrupted
     def code_quick_slice(self, array: Any) -> bytes:
-        return self._write_short(npy.bytes_of(array))
+        new = memoryview(array).cast("B")  # which is quicker than bytes_of, for plain numbers
+        if self._broken:
+            raise broken_error()
+        self._broken = True
+        previous = self._previous
+        comparison = _kernels.active.compare_slices(new, previous, self._unit, self._pixel_size)
+        patch = self._chooser.choose(comparison, self._unit)
+        if patch:
+            output = b"".join(self._write_shorter(patch, new))
+        else:
+            previous[:] = new
+            output = self._write_start_of_whole(previous)
+            self._chooser.whole_size = len(output)
+        self._broken = False
+        return output
 
     def _code_in_steps(
         self, opening: Opening | None, flat: memoryview, copying: Iterator[bytes]
@@ -119,39 +127,40 @@ class PatchEncodingMachine(ArrayEncodingMachine):
             self._announce(opening)
             yield self._writer.write(b"", FLUSH)
 
-        if len(new) <= BLOCK_SIZE:
-            yield self._write_short(new)
-            return
-
         comparisons: list[Comparison] = []
         step_size = max(1, _STEP_SIZE // self._unit) * self._unit
         for start in range(0, len(new), step_size):
             if start:
                 yield b""
             part = slice(start, start + step_size)
-            comparisons.append(self._compare(new[part], self._previous[part]))
-        patch = choose_patch(_combined(comparisons), self._unit)
-        yield from self._write_patch(patch, new) if patch else self._write_whole(new)
+            comparison = _kernels.active.compare_slices(
+                new[part], self._previous[part], self._unit, self._pixel_size
+            )
+            comparisons.append(comparison)
+        patch = self._chooser.choose(_combined(comparisons), self._unit)
+        yield from self._write_shorter(patch, new) if patch else self._write_whole(new)
 
-    def _write_short(self, new: memoryview) -> bytes:
-        """Return the output for a slice of at most one block."""
-        previous = self._previous
-        comparison = self._compare(new, previous)
-        patch = choose_patch(comparison, self._unit)
-        if not patch or len(new) < patches.HEAD_SIZE:
-            previous[:] = new
-            return self._write_start_of_whole(previous)
-
-        if not patch.spans and may_be_shorter_whole(comparison, len(new)):
-            chain = self._writer.chain
-            whole = self._write_start_of_whole(previous)
-            if len(whole) < _EMPTY_PATCH_SIZE:
-                return whole
-            self._writer.chain = chain
-        return b"".join(self._write_patch(patch, new))
-
-    def _compare(self, new: memoryview, previous: memoryview) -> Comparison:
-        return _kernels.active.compare_slices(new, previous, self._unit, self._pixel_size)
+    def _write_shorter(self, patch: patches.Patch, new: memoryview) -> Iterator[bytes]:
+        """Yield the output for `patch`, or for the whole slice if that turns out to be shorter."""
+        if len(new) < patches.HEAD_SIZE:
+            yield from self._write_whole(new)
+            return
+        writer = self._writer
+        chooser = self._chooser
+        chain_before = writer.chain
+        as_patch = yield from _held_back(self._write_patch(patch, new))
+        patch_size = sum(map(len, as_patch))
+        if patch_size > chooser.whole_size:
+            chain_after_patch = writer.chain
+            writer.chain = chain_before
+            as_whole = yield from _held_back(self._write_whole(self._previous))
+            if chooser.whole_size < patch_size:
+                chooser.record(patch, was_sent=False)
+                yield from as_whole
+                return
+            writer.chain = chain_after_patch
+        chooser.record(patch, was_sent=True)
+        yield from as_patch
 
     def _write_patch(self, patch: patches.Patch, new: memoryview) -> Iterator[bytes]:
         """Yield a block for `patch`, and the blocks of its changes. Apply those to the copy."""
@@ -179,10 +188,14 @@ class PatchEncodingMachine(ArrayEncodingMachine):
 
     def _write_whole(self, new: memoryview) -> Iterator[bytes]:
         """Yield the blocks of the slice `new`, and make the copy equal to it."""
+        size = 0
         for start in range(0, len(new), BLOCK_SIZE):
             part = self._previous[start : start + BLOCK_SIZE]
             part[:] = new[start : start + BLOCK_SIZE]
-            yield self._writer.write_slice(part) if start else self._write_start_of_whole(part)
+            block = self._writer.write_slice(part) if start else self._write_start_of_whole(part)
+            size += len(block)
+            yield block
+        self._chooser.whole_size = size
 
     def _write_start_of_whole(self, start: memoryview) -> bytes:
         """Return the first block of a whole slice. If it looks like a patch, make it a real one."""
@@ -193,14 +206,24 @@ class PatchEncodingMachine(ArrayEncodingMachine):
 
     def _start_stack(self, header: npy.Header, header_bytes: bytes) -> None:
         hints = sending.hints_for_slice(header)
-        self._unit = choose_unit(header.nbytes, hints)
-        self._pixel_size = choose_pixel_size(self._unit, hints)
+        self._unit, self._pixel_size = choose_unit_and_pixel(header.nbytes, hints)
+        self._chooser = PatchChooser()
         self._previous = np.zeros(header.nbytes, np.uint8).data
         super()._start_stack(header, header_bytes)
 
     def _end_stack(self) -> None:
         super()._end_stack()
         self._previous = memoryview(bytearray())
+
+
+def _held_back(pieces: Iterator[bytes]) -> Generator[bytes, None, list[bytes]]:
+    """Return the list of `pieces`, and yield an empty step after each but the first."""
+    held: list[bytes] = []
+    for piece in pieces:
+        if held:
+            yield b""
+        held.append(piece)
+    return held
 
 
 def _flatten(data: sending.ArrayData) -> tuple[memoryview, Iterator[bytes]]:
@@ -212,7 +235,7 @@ def _flatten(data: sending.ArrayData) -> tuple[memoryview, Iterator[bytes]]:
 
 
 def _copy_in_steps(data: sending.ArrayData, room: memoryview) -> Iterator[bytes]:
-    for part in in_parts(data, _STEP_SIZE):
+    for part in in_parts(data, BLOCK_SIZE):
         room[: len(part)] = part
         room = room[len(part) :]
         if room:

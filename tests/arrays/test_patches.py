@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 import rlestream
 from rlestream import CorruptError, DecodeError, LimitError, TruncatedError, arrays
+from rlestream._formats.npy.patches import Patch
 from rlestream._machines import patch_encoding
 from rlestream.arrays import ArrayDecoder, ArrayEncoder
 
@@ -159,6 +160,48 @@ def test_unrelated_slices_cost_nothing(side):
     assert len(b"".join(messages_of(feed))) <= len(plain)
 
 
+def misleading_feeds():
+    """Edges suggest a patch for these, but the whole slice is much smaller."""
+    rng = np.random.default_rng(0)
+    times = [np.arange(5000) + 1_700_000_000 + 5000 * number for number in range(40)]
+    ramps = [np.arange(5000) + start for start in rng.integers(0, 1 << 40, 40)]
+    stripes = np.tile(np.arange(256, dtype="u1") // 4, (40, 128, 1))
+    for image, (top, left) in zip(stripes, rng.integers(0, 100, (40, 2)), strict=True):
+        image[top : top + 20, left : left + 90] = 99
+    return {"times": times, "ramps": ramps, "stripes": stripes}
+
+
+@needs_native
+@pytest.mark.parametrize("name", ["times", "ramps", "stripes"])
+def test_a_patch_that_comes_out_larger_is_not_sent(name):
+    feed = misleading_feeds()[name]
+    plain = b"".join(arrays.iterencode(feed, stack=True))
+    messages = messages_of(feed)
+    assert len(b"".join(messages)) <= 1.03 * len(plain)
+    assert decode_all(messages) == ([*map(facts, feed)], None)
+    assert messages == messages_of(np.repeat(each, 2, -1)[..., ::2] for each in feed)
+
+
+@needs_native
+def test_patches_pause_while_they_lose_and_then_return(monkeypatch):
+    tried = []
+    pack = Patch.pack
+    monkeypatch.setattr(Patch, "pack", lambda patch: tried.append(patch) or pack(patch))
+    times = misleading_feeds()["times"]
+    encoder = ArrayEncoder(delta=True)
+    for each in times:
+        encoder.feed(each)
+        encoder = pickle.loads(pickle.dumps(encoder))
+    assert 0 < len(tried) < len(times) / 4
+
+    noise = np.random.default_rng(0).integers(0, 1 << 60, 5000)
+    sizes = []
+    for number in range(20):
+        noise[number] = 0
+        sizes.append(len(encoder.feed(noise)))
+    assert sizes[0] > 30_000 and max(sizes[-3:]) < 300
+
+
 def test_bits_are_compared_and_not_values():
     first = np.random.default_rng(0).random((20, 20))
     first[3, 3], first[9, 9] = 0.0, np.nan
@@ -280,6 +323,15 @@ def test_a_forged_patch_is_refused(backend, name):
     arrived, error = decode_all(messages)
     assert arrived == [facts(good)] and error[0] is kind
     assert decode_all(cut(b"".join(messages), [1])) == (arrived, error)
+
+
+@pytest.mark.parametrize("unit", [1, 4, 10])
+def test_a_message_that_ends_inside_the_spans_gives_no_slice(unit):
+    start = stack_header(np.zeros(99, "u1"), patches=True)
+    for kept in range(100):
+        parts = start, patch(0, unit, [kept, 1])[:-1]
+        arrived, error = decode_all(rlestream.iterencode(parts, autoflush=True))
+        assert not arrived and error[0] is TruncatedError
 
 
 def test_the_specification_agrees_on_mutated_patches():

@@ -85,8 +85,8 @@ class FrameReader(Reader):
     def peek_into(self, data: bytes, room: memoryview) -> tuple[int, int]:
         """Decode `data` to `room` if it is whole blocks of this frame that fit, and stay in place.
 
-        Return the size of the output, which is otherwise 0, and the chain after it. The reader must
-        be as for `read_exactly`.
+        Return the size of the output and the chain after it. For any other `data`, the size is 0.
+        The reader must be as for `read_exactly`.
         """
         read, written, chain, _ = _kernels.active.walk_blocks(
             data, room, self._chain, DECODE, len(room), len(room), True

@@ -133,12 +133,14 @@ class PatchedStackState(StackState):
         if size > limit:
             return None
         # The new array first serves as room for the chunk's content, which is seldom larger.
-        array = self._allocate()
-        room = npy.bytes_of(array)
+        if self._is_plain:
+            array: Any = np.ndarray(self._shape, self._dtype)
+            room = memoryview(array).cast("B")  # which is quicker than bytes_of
+        else:
+            array = self.header.allocate()
+            room = npy.bytes_of(array)
         written, chain = content.reader.peek_into(chunk, room)
-        if not patches.starts_with_mark(room[:written]):
-            if written != size:
-                return None
+        if written == size and not patches.starts_with_mark(room):
             self._current[:] = room
         elif self._patch_quickly(room[:written]):
             room[:] = self._current
@@ -157,8 +159,12 @@ class PatchedStackState(StackState):
 
     def _patch_quickly(self, data: memoryview) -> bool:
         """Apply `data` if it is exactly one valid patch with its changes. Return whether it is."""
+        if not patches.starts_with_mark(data):
+            return False
         try:
             patch_size = patches.size_of_patch(data, self._size)
+            if patch_size > len(data):
+                return False
             patch = patches.unpack(data[:patch_size])
             if patch_size + patch.size_of_changes(self._size) != len(data):
                 return False

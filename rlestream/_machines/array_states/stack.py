@@ -4,7 +4,6 @@ from copy import copy
 from typing import Any, Self
 
 from numpy import ndarray
-from numpy.typing import NDArray
 
 from ..._common.errors import TruncatedError
 from ..._formats import npy
@@ -64,12 +63,9 @@ class StackState(DataState):
             clone._partial = self._partial.copy()
         return clone
 
-    def _allocate(self) -> NDArray[Any]:
-        return ndarray(self._shape, self._dtype) if self._is_plain else self.header.allocate()
-
     def _advance_slice(self, content: Content, limit: int, input_limit: int) -> Arrived:
         """Do the work of `advance`, apart from ending the stack."""
-        partial = self._partial or PartialArray(self.header, self._allocate())
+        partial = self._partial or PartialArray(self.header, self.header.allocate())
         if partial.fill(content, limit, input_limit):
             self._partial = None
             return (partial.array,)

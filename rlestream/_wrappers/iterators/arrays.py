@@ -110,6 +110,7 @@ def _unwrap(pieces: Generator[Arrived, None, None]) -> Generator[NDArray[Any], N
     with closing(pieces):
         for (array,) in pieces:
             yield array
+            del array  # which should be gone before the next is allocated
 
 
 async def _unwrap_async(
@@ -118,3 +119,4 @@ async def _unwrap_async(
     async with aclosing(pieces):
         async for (array,) in pieces:
             yield array
+            del array

@@ -16,31 +16,36 @@ INLINE bool are_equal(const uint8_t *a, const uint8_t *b, size_t size) {
     return equal_mask(a + last_window, b + last_window) == UINT64_MAX;
 }
 
-/* The bytes that differ from the byte one pixel later, which must lie within `size` too. */
-INLINE size_t count_edges(const uint8_t *data, size_t size, size_t pixel_size) {
-    size_t edges = 0, at = 0;
-    for (; at + WINDOW + pixel_size <= size; at += WINDOW)
-        edges += count_bits(~equal_mask(data + at, data + at + pixel_size));
-    for (; at + pixel_size < size; at++) edges += data[at] != data[at + pixel_size];
-    return edges;
+/* Bit i says that byte i differs from the byte one pixel later, in `a` or in its XOR with `b`. */
+INLINE uint64_t edge_mask(const uint8_t *a, const uint8_t *b, bool is_xor, size_t pixel_size) {
+    if (!is_xor) return ~equal_mask(a, a + pixel_size);
+    vec lanes[WINDOW / VEC];
+    for (size_t i = 0; i < WINDOW / VEC; i++) {
+        const size_t here = i * VEC, next = here + pixel_size;
+        lanes[i] = vec_equal(vec_load(a + here) ^ vec_load(b + here),
+                             vec_load(a + next) ^ vec_load(b + next));
+    }
+    return ~top_bits(lanes);
 }
 
-/* The same count for the XOR of `a` and `b`. */
-INLINE size_t count_edges_of_xor(const uint8_t *a, const uint8_t *b, size_t size,
-                                 size_t pixel_size) {
+/* Counts such bytes. The later byte must lie within `size` too. */
+INLINE size_t count_edges(const uint8_t *a, const uint8_t *b, bool is_xor, size_t size,
+                          size_t pixel_size) {
+    const size_t places = size - smaller(size, pixel_size);
     size_t edges = 0, at = 0;
-    for (; at + WINDOW + pixel_size <= size; at += WINDOW) {
-        vec lanes[WINDOW / VEC];
-        for (size_t i = 0; i < WINDOW / VEC; i++) {
-            const size_t here = at + i * VEC, next = here + pixel_size;
-            lanes[i] = vec_equal(vec_load(a + here) ^ vec_load(b + here),
-                                 vec_load(a + next) ^ vec_load(b + next));
+    if (places < WINDOW) {
+        for (; at < places; at++) {
+            const uint8_t in_b = is_xor ? b[at] ^ b[at + pixel_size] : 0;
+            edges += (a[at] ^ a[at + pixel_size]) != in_b;
         }
-        edges += count_bits(~top_bits(lanes));
+        return edges;
     }
-    for (; at + pixel_size < size; at++)
-        edges += (a[at] ^ b[at]) != (a[at + pixel_size] ^ b[at + pixel_size]);
-    return edges;
+    const size_t last_window = places - WINDOW;
+    for (; at < last_window; at += WINDOW)
+        edges += count_bits(edge_mask(a + at, b + at, is_xor, pixel_size));
+    /* The last window overlaps the one before it by less than WINDOW bytes, which are dropped. */
+    const uint64_t last = edge_mask(a + last_window, b + last_window, is_xor, pixel_size);
+    return edges + count_bits(last >> (at - last_window));
 }
 
 /* Writes spans a unit at a time. Each holds at least one unit, which spans_workspace relies on. */
@@ -80,12 +85,12 @@ static comparison compare_slices(source src, source before, target dst, size_t u
         if (are_equal(new, old, size)) {
             add_kept_unit(&spans);
             if (kept_units++ % KEPT_STRIDE) continue;
-            found.kept_edges += KEPT_STRIDE * count_edges(new, size, pixel_size);
+            found.kept_edges += KEPT_STRIDE * count_edges(new, old, false, size, pixel_size);
         } else {
             add_changed_unit(&spans);
             if (changed_units++ % CHANGED_STRIDE) continue;
-            found.new_edges += CHANGED_STRIDE * count_edges(new, size, pixel_size);
-            found.xor_edges += CHANGED_STRIDE * count_edges_of_xor(new, old, size, pixel_size);
+            found.new_edges += CHANGED_STRIDE * count_edges(new, old, false, size, pixel_size);
+            found.xor_edges += CHANGED_STRIDE * count_edges(new, old, true, size, pixel_size);
         }
     }
     if (src.size) end_span(&spans);

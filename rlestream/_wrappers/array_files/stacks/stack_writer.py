@@ -68,6 +68,8 @@ class StackWriter(Interruptible, AbortsOnException):
             raise ValueError(f'repair=True needs mode "a", not "{mode}"')
         if "stack" in options:
             raise TypeError("stack does not apply to a StackWriter, which always writes one")
+        if "delta" in options:
+            raise TypeError("delta does not apply to a StackWriter, whose slices are read alone")
         self._machine = ArrayEncodingMachine({**options, "stack": True})
         self._path = os.path.realpath(os.fsdecode(path))
         self._process = os.getpid()
