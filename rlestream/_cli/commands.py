@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable
 
 from .. import _kernels
+from .._common.errors import CorruptError
 from .arguments import STANDARD_STREAM, Arguments, describe_error
 from .coding import compress, decode_pieces, decompress, recover
 from .inputs import Input, open_input, open_path
@@ -46,12 +47,19 @@ def run(arguments: Arguments) -> int:
             status = 1
         except (ValueError, MemoryError) as error:
             reason = describe_error(error) or "out of memory"  # a MemoryError has no text
+            if _may_be_recoverable(error, arguments):
+                reason += "; or try -d --recover"
             print_message(f"{display_name}: {reason}")
             status = 1
         else:
             if summary and not arguments.quiet and (arguments.verbose or is_terminal(2)):
                 print_message(f"{display_name}: {summary}")
     return status
+
+
+def _may_be_recoverable(error: Exception, arguments: Arguments) -> bool:
+    """Return whether `error` is about damage after a sound start, which --recover might pass."""
+    return isinstance(error, CorruptError) and error.offset > 0 and arguments.format == "frame"
 
 
 def _display_name(name: str | OSError) -> str:

@@ -189,3 +189,10 @@ def test_a_pipe_stays_live():
             process.stdin.write(STREAM[: BLOCKS[0].end])
             assert first.result(TIMEOUT) == b"a"
         process.stdout.read()
+
+
+def test_a_failure_names_the_flag_only_where_it_may_help():
+    damaged = bytearray(STREAM)
+    damaged[BLOCKS[0].start + HEADER_SIZE] ^= 1
+    assert "--recover" in run("-t", input=damaged, status=1)
+    assert "--recover" not in run("-t", input=b"not a frame", status=1)
