@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from copy import copy
 from functools import partial
 from operator import length_hint
-from typing import Any, Self, TypeVar, cast
+from typing import Any, Self, TypeAlias, TypeVar, cast
 
 from numpy.typing import NDArray
 
@@ -25,6 +25,7 @@ from .base import CopyableMachine, Machine, breaks_if_interrupted
 from .decoding import FrameDecodingMachine
 
 _Result = TypeVar("_Result")
+_QuickState: TypeAlias = HeaderState | StackState
 
 
 def limit_for(max_size: int | None, out: NDArray[Any] | None = None) -> int:
@@ -58,9 +59,9 @@ class ArrayDecodingMachine(CopyableMachine):
         self._headers = HeaderState()
         #: The state that reads an array or a stack, or None while a header is due.
         self._data: DataState | None = None
-        #: That same state, while its quick path may be tried.
-        self._quick: StackState | None = None
-        #: Yields the slice that `feed` has decoded, unless that has been taken.
+        #: The current state, while its quick path may be tried.
+        self._quick: _QuickState | None = None
+        #: Yields the array that `feed` has decoded, unless that has been taken.
         self._waiting: Iterator[NDArray[Any]] = iter(())
         #: The sum of `copied` over the states that are over.
         self._copied_earlier = 0
@@ -102,13 +103,13 @@ class ArrayDecodingMachine(CopyableMachine):
         return self._data is not None and self._data.has_output
 
     def take_quickly(self, chunk: bytes, limit: int = UNLIMITED) -> Arrived | None:
-        """The quick path: take a chunk that is exactly one slice, or else change nothing."""
-        stack = self._quick
-        if stack is None or self._broken:
+        """The quick path: take a chunk that is exactly one array, or else change nothing."""
+        state = self._quick
+        if state is None or self._broken:
             return None
         self._broken = True
         self._calls += 1
-        arrived = stack.take_quickly(self._content, chunk, limit)
+        arrived = state.take_quickly(self._content, chunk, limit)
         self._broken = False
         return arrived
 
@@ -121,7 +122,7 @@ class ArrayDecodingMachine(CopyableMachine):
     def feed(self, chunk: bytes) -> Iterator[NDArray[Any]] | None:
         """Take input, whose arrays `next_array` will give.
 
-        If the quick path has decoded all of it, return an iterator over that one slice, which
+        If the quick path has decoded all of it, return an iterator over that one array, which
         shares it with `next_array`. Such a built-in iterator saves a fifth of a small slice's time.
         """
         if not length_hint(self._waiting):
@@ -155,12 +156,11 @@ class ArrayDecodingMachine(CopyableMachine):
         clone._content = self._content.clone()
         clone._headers = copy(self._headers)
         clone._quick = None
-        clone._waiting = iter(())
-        data = self._data
-        if data:
-            clone._data = data.copy()
-            waiting = [copy_of(each, data.header, each.nbytes) for each in copy(self._waiting)]
-            clone._waiting = iter(waiting)
+        if self._data:
+            clone._data = self._data.copy()
+        header = self._headers.last
+        waiting = [copy_of(each, header, each.nbytes) for each in copy(self._waiting) if header]
+        clone._waiting = iter(waiting)
         return clone
 
     def _step(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
@@ -186,9 +186,9 @@ class ArrayDecodingMachine(CopyableMachine):
         except BaseException:
             self._content.drop_input()  # or a traceback would keep the caller from resizing it
             raise
-        data = self._data
-        if isinstance(data, StackState) and data.has_quick_path and self._content.needs_input:
-            self._quick = data
+        state = self._data or self._headers
+        if isinstance(state, _QuickState) and state.has_quick_path and self._content.needs_input:
+            self._quick = state
         return result
 
     def _advance(self, limit: int, input_limit: int) -> Arrived:

@@ -234,3 +234,19 @@ print(len(inspect.getmembers(rlestream)) > 20)
 from rlestream import arrays"""
     result = run_python("-c", script, check=False)
     assert result.stdout.strip() == "True" and 'the extra "arrays"' in result.stderr
+
+
+def test_a_series_that_repeats_its_header_may_change_it_at_any_time():
+    """Repeats take a quick path, which must notice other arrays of the very same size."""
+    image = samples.labels((8, 8))
+    sent = [image] * 3 + [image.view("i1")] * 3 + [image.T] * 3 + [image[:0]] * 3 + [image] * 3
+    encoder = arrays.ArrayEncoder()
+    messages = [encoder.feed(array) for array in sent] + [encoder.flush()]
+    assert decode_all(messages * 2) == ([*map(facts, sent)] * 2, None)
+
+    decoder = arrays.ArrayDecoder()
+    for message in messages[:2]:
+        list(decoder.feed(message))
+    decoder.feed(messages[2])  # whose array is not taken yet
+    (first,), (second,) = copy.copy(decoder).feed(b""), decoder.feed(b"")
+    assert facts(first) == facts(second) == facts(image) and not np.shares_memory(first, second)

@@ -2,7 +2,10 @@
 
 from ..._common.errors import CorruptError, TruncatedError
 from ..._formats import npy
-from .base import Content
+from .base import Arrived, Content
+
+#: The quick path copies the array once more, which costs more than it saves beyond this size.
+_LARGEST_QUICK_ARRAY = 64 << 10
 
 
 class HeaderState:
@@ -12,8 +15,11 @@ class HeaderState:
         #: What has come of the next header, and how much of it is known to be needed.
         self._gathered = b""
         self._size = npy.PREFIX_SIZE
-        #: The last header, as bytes and parsed.
-        self._last: tuple[bytes, npy.Header] | None = None
+        #: The last header, parsed and as bytes.
+        self.last: npy.Header | None = None
+        self._last_bytes = b""
+        #: Whether `take_quickly` may be tried, provided that the content needs input.
+        self.has_quick_path = False
 
     @property
     def has_begun(self) -> bool:
@@ -22,11 +28,35 @@ class HeaderState:
 
     def read(self, content: Content, input_limit: int) -> npy.Header | None:
         """Take what has come of the next header. Return it if that is all of it."""
-        if self._last and not self._gathered:
-            last_bytes, last_header = self._last
-            if _take_block_if_equal(content, last_bytes, input_limit):
-                return last_header
+        last = self.last
+        self.has_quick_path = False
+        if (
+            last
+            and not self._gathered
+            and _take_block_if_equal(content, self._last_bytes, input_limit)
+        ):
+            self.has_quick_path = not last.is_stack and last.nbytes <= _LARGEST_QUICK_ARRAY
+            return last
         return self._gather(content, input_limit)
+
+    def take_quickly(self, content: Content, chunk: bytes, limit: int) -> Arrived | None:
+        """The quick path: take a chunk that is the last header again and its array, or nothing.
+
+        It is tried once a header has been repeated, and halves the time of a small array.
+        """
+        header = self.last
+        assert header
+        start = len(self._last_bytes)
+        room = bytearray(start + header.nbytes)
+        view = memoryview(room)
+        written, chain = content.reader.peek_into(chunk, view)
+        if written != len(room) or not room.startswith(self._last_bytes):
+            return None
+        array = header.allocate()
+        npy.bytes_of(array)[:] = view[start:]
+        content.reader.skip_peeked(len(chunk), written, chain)
+        content.delivered += written
+        return (array,)
 
     def _gather(self, content: Content, input_limit: int) -> npy.Header | None:
         """Add what has come of the header, and parse and return it once it is whole."""
@@ -41,7 +71,8 @@ class HeaderState:
                 header = npy.read_header(self._gathered)
             except ValueError as error:
                 raise CorruptError(str(error), content.offset) from None
-            self._last = self._gathered, header
+            self.last = header
+            self._last_bytes = self._gathered
             self._gathered = b""
             self._size = npy.PREFIX_SIZE
             return header
