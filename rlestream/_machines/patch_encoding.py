@@ -99,7 +99,7 @@ class PatchEncodingMachine(ArrayEncodingMachine):
         if patch:
             output = b"".join(self._write_shorter(patch, new))
         else:
-            previous[:] = new
+            _kernels.active.copy_slice(new, previous)
             output = self._write_start_of_whole(previous)
             self._chooser.whole_size = len(output)
         self._broken = False
@@ -164,20 +164,15 @@ class PatchEncodingMachine(ArrayEncodingMachine):
 
     def _write_patch(self, patch: patches.Patch, new: memoryview) -> Iterator[bytes]:
         """Yield a block for `patch`, and the blocks of its changes. Apply those to the copy."""
-        kernels = _kernels.active
-        previous = self._previous
         is_xor, unit, spans = patch
         size = patch.size_of_changes(len(new))
         output = self._write_head(patch)
         if not size:
             yield output
-        room = np.empty(min(size, BLOCK_SIZE), np.uint8).data
         for done in range(0, size, BLOCK_SIZE):
-            changes = room[: size - done]
-            kernels.gather_changes(new, changes, spans, unit, done, False)
-            if is_xor:
-                kernels.gather_changes(previous, changes, spans, unit, done, True)
-            kernels.apply_changes(changes, previous, spans, unit, done, is_xor)
+            changes = _kernels.active.take_changes(
+                new, self._previous, spans, unit, done, is_xor, min(size - done, BLOCK_SIZE)
+            )
             yield output + self._writer.write_slice(changes)
             output = b""
 
@@ -191,7 +186,8 @@ class PatchEncodingMachine(ArrayEncodingMachine):
         size = 0
         for start in range(0, len(new), BLOCK_SIZE):
             part = self._previous[start : start + BLOCK_SIZE]
-            part[:] = new[start : start + BLOCK_SIZE]
+            if new is not self._previous:
+                _kernels.active.copy_slice(new[start : start + BLOCK_SIZE], part)
             block = self._writer.write_slice(part) if start else self._write_start_of_whole(part)
             size += len(block)
             yield block

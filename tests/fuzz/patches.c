@@ -23,17 +23,20 @@ static result compare_slices(source slice, source before, size_t unit, size_t pi
     return first;
 }
 
-/* These two return what `start` becomes. */
-static result gather_changes(source slice, source start, patch_part part) {
+/* Returns up to `size` bytes of changes. `updated` gets what `before` becomes. */
+static result take_changes(source slice, source before, patch_part part, size_t size,
+                           result *updated) {
     result first = {0};
+    *updated = (result){0};
     EACH_BACKEND(each) {
-        target out = copy_of(start);
-        (*each)->gather_changes(slice, out, part);
-        agree(&first, out, (progress){0, out.size}, NULL);
+        target old = copy_of(before), out = allocate(size);
+        agree(&first, out, (progress){0, (*each)->take_changes(slice, old, out, part)}, NULL);
+        agree(updated, old, (progress){0, old.size}, NULL);
     }
     return first;
 }
 
+/* Returns what `start` becomes. */
 static result apply_changes(source changes, source start, patch_part part) {
     result first = {0};
     EACH_BACKEND(each) {
@@ -46,19 +49,23 @@ static result apply_changes(source changes, source start, patch_part part) {
 
 /* Returns `before` with `size` bytes of the changes, from `part.skip` on, applied to it. */
 static result patch_a_part(source slice, source before, patch_part part, size_t size) {
-    target blank = allocate(size);
-    patch_part copying = part;
-    copying.is_xor = false;
-    result changes = gather_changes(slice, as_source(blank), copying);
-    if (part.is_xor) {
-        result new_units = changes;
-        changes = gather_changes(before, bytes_of(new_units), part);
-        free(new_units.data);
-    }
+    result updated;
+    result changes = take_changes(slice, before, part, size, &updated);
     result patched = apply_changes(bytes_of(changes), before, part);
+    /* The writer's copy equals the reader's, even while another thread changes the slice. */
+    CHECK(!memcmp(updated.data, patched.data, before.size));
     free(changes.data);
-    free(blank.data);
+    free(updated.data);
     return patched;
+}
+
+static void check_copying(source slice, size_t misalignment) {
+    EACH_BACKEND(each) {
+        target out = allocate(misalignment + slice.size);
+        (*each)->copy_slice(slice, (target){out.data + misalignment, slice.size});
+        CHECK(input_is_changing || !memcmp(out.data + misalignment, slice.data, slice.size));
+        free(out.data);
+    }
 }
 
 /* The input is a slice. A patch, made in two parts, must turn a damaged copy back into it. */
@@ -85,7 +92,9 @@ static void check_patching(source slice, patch_part part, const uint8_t *knobs) 
 static void check_any_spans(source spans, patch_part part, const uint8_t *knobs) {
     part.spans = spans;
     target other = allocate(knob16(knobs + 6) >> knobs[5] % 12);
-    free(gather_changes(spans, as_source(other), part).data);
+    result updated;
+    free(take_changes(spans, spans, part, other.size, &updated).data);
+    free(updated.data);
     free(apply_changes(spans, as_source(other), part).data);
     free(other.data);
 }
@@ -95,6 +104,7 @@ void fuzz_patches(source src, const uint8_t *knobs) {
                        .skip = knob16(knobs + 2) % (src.size + 1),
                        .is_xor = knobs[4] % 2};
     check_patching(src, part, knobs);
+    check_copying(src, knobs[0] % 64);
     if (knobs[1] >= 240) part.unit = SIZE_MAX >> knobs[0] % 16;
     check_any_spans(src, part, knobs);
 }

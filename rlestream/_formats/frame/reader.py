@@ -19,6 +19,10 @@ from ..base import UNLIMITED, Reader, SeekPoint
 from .headers import check_frame_header, damaged, parse_header, unfinished
 from .parallel import walk_in_threads
 
+#: The kernel allocates several times its limit as scratch. Beyond this limit that causes page
+#: faults, so `peek_into` first measures how much output there is.
+_LARGEST_UNMEASURED = 16 << 10
+
 
 class FrameReader(Reader):
     """Decodes frames. The kernel walks over whole blocks, and this handles what it stops at.
@@ -88,9 +92,11 @@ class FrameReader(Reader):
         Return the size of the output and the chain after it. For any other `data`, the size is 0.
         The reader must be as for `read_exactly`.
         """
-        read, written, chain, _ = _kernels.active.walk_blocks(
-            data, room, self._chain, DECODE, len(room), len(room), True
-        )
+        walk_blocks = _kernels.active.walk_blocks
+        limit = len(room)
+        if limit > _LARGEST_UNMEASURED:
+            _, limit, _, _ = walk_blocks(data, None, self._chain, MEASURE, limit, limit, True)
+        read, written, chain, _ = walk_blocks(data, room, self._chain, DECODE, limit, limit, True)
         is_taken = read == len(data) and chain != BETWEEN_FRAMES and not self._missing
         return written if is_taken else 0, chain
 

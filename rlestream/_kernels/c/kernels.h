@@ -140,10 +140,12 @@ typedef struct {
     /* `before` has the size of `src`. This writes spans that cover all of it. */
     comparison (*compare_slices)(source src, source before, target dst, size_t unit,
                                  size_t pixel_size);
-    /* The first moves changes out of the slice `src`, and the second into the slice `dst`. They
-     * take any spans, stop at the end of either buffer, and leave no litter. */
-    void (*gather_changes)(source src, target dst, patch_part);
+    /* These three leave no litter, and the first two take any spans. take_changes writes changes
+     * to `dst`, makes them in `before` too, which has the size of `src`, and returns their size.
+     * apply_changes makes the changes `src` in the slice `dst`. copy_slice needs equal sizes. */
+    size_t (*take_changes)(source src, target before, target dst, patch_part);
     void (*apply_changes)(source src, target dst, patch_part);
+    void (*copy_slice)(source src, target dst);
 
     /* The least `scratch.size` for write_blocks and encode_mask of `size` bytes, and for a walk
      * that decodes up to `limit`. Each is the sum of its kernel's parts: see vectors/arena.h. */

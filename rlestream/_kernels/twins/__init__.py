@@ -1,7 +1,7 @@
 """The kernels in Python: slow, readable, and byte for byte the same as the C."""
 
 from .codebook import count_bytes, read_codes, write_codes
-from .patches.changes import apply_changes, gather_changes
+from .patches.changes import apply_changes, copy_slice, take_changes
 from .patches.compare import compare_slices
 from .readers.blocks import decode_blocks, walk_blocks
 from .tokens.coco import decode_mask, encode_mask

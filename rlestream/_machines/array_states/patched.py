@@ -100,7 +100,7 @@ class _Copying:
         if self._array is None:
             self._array = header.allocate()
         part = slice(self._done, min(self._done + limit, len(current)))
-        npy.bytes_of(self._array)[part] = current[part]
+        _kernels.active.copy_slice(current[part], npy.bytes_of(self._array)[part])
         self._done = part.stop
         return (self._array,) if self._done == len(current) else ()
 
@@ -141,9 +141,9 @@ class PatchedStackState(StackState):
             room = npy.bytes_of(array)
         written, chain = content.reader.peek_into(chunk, room)
         if written == size and not patches.starts_with_mark(room):
-            self._current[:] = room
+            _kernels.active.copy_slice(room, self._current)
         elif self._patch_quickly(room[:written]):
-            room[:] = self._current
+            _kernels.active.copy_slice(self._current, room)
         else:
             return None
         content.reader.skip_peeked(len(chunk), written, chain)

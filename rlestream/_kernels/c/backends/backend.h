@@ -10,6 +10,6 @@
 #define BACKEND(name)                                                                              \
     {                                                                                              \
         name, encode_markers, encode_packets, decode_markers, decode_packets, write_blocks,        \
-            walk_blocks, encode_mask, decode_mask, compare_slices, gather_changes, apply_changes,  \
-            encoding_scratch, mask_scratch, decoding_scratch                                       \
+            walk_blocks, encode_mask, decode_mask, compare_slices, take_changes, apply_changes,    \
+            copy_slice, encoding_scratch, mask_scratch, decoding_scratch                           \
     }

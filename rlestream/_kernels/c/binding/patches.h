@@ -21,16 +21,36 @@ static patch_part patch_part_from(const call *c) {
         .spans = c->table, .unit = c->numbers[0], .skip = c->numbers[1], .is_xor = c->numbers[2]};
 }
 
-FUNCTION(gather_changes, "sdtnnn") {
+/* `dst` is the slice before. The last number is the size of the result. */
+FUNCTION(take_changes, "sdtnnnn") {
     const patch_part part = patch_part_from(c);
-    if (!begin(c, part.unit != 0, 0)) return NULL;
-    c->kernels->gather_changes(c->src, c->dst, part);
-    return give_none(c);
+    const size_t size = c->numbers[3];
+    const bool fits = part.unit && c->dst.size == c->src.size && size <= c->src.size;
+    PyObject *changes = new_bytes(fits ? size : 0);
+    if (!changes) {
+        release_buffers(c);
+        return NULL;
+    }
+    const target room = {(uint8_t *)PyBytes_AsString(changes), size};
+    if (!begin(c, fits, 0)) {
+        Py_DECREF(changes);
+        return NULL;
+    }
+    const size_t written = c->kernels->take_changes(c->src, c->dst, room, part);
+    memset(room.data + written, 0, size - written); /* if the spans hold less */
+    finish(c);
+    return changes;
 }
 
 FUNCTION(apply_changes, "sdtnnn") {
     const patch_part part = patch_part_from(c);
     if (!begin(c, part.unit != 0, 0)) return NULL;
     c->kernels->apply_changes(c->src, c->dst, part);
+    return give_none(c);
+}
+
+FUNCTION(copy_slice, "sd") {
+    if (!begin(c, c->src.size == c->dst.size, 0)) return NULL;
+    c->kernels->copy_slice(c->src, c->dst);
     return give_none(c);
 }

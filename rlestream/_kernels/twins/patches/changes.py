@@ -9,16 +9,28 @@ from ...layout import Room, Span
 from ..vectors.spans import xor
 
 
-def gather_changes(src: Span, dst: Room, spans: Span, unit: int, skip: int, is_xor: bool) -> None:
-    """Copy the changed units of the slice `src` to `dst`, or XOR them into it."""
-    for in_slice, in_changes in _places(len(src), len(dst), spans, unit, skip):
-        _combine(memoryview(dst)[in_changes], src[in_slice], is_xor)
+def take_changes(
+    src: Span, before: Room, spans: Span, unit: int, skip: int, is_xor: bool, size: int
+) -> bytes:
+    """Return `size` bytes of the changes that turn `before` into `src`, and make them there."""
+    changes = bytearray(size)
+    for in_slice, in_changes in _places(len(src), size, spans, unit, skip):
+        new = bytes(src[in_slice])
+        changes[in_changes] = xor(new, before[in_slice]) if is_xor else new
+        before[in_slice] = new
+    return bytes(changes)
 
 
 def apply_changes(src: Span, dst: Room, spans: Span, unit: int, skip: int, is_xor: bool) -> None:
     """Copy `src` over the changed units of the slice `dst`, or XOR it into them."""
     for in_slice, in_changes in _places(len(dst), len(src), spans, unit, skip):
-        _combine(memoryview(dst)[in_slice], src[in_changes], is_xor)
+        changes = src[in_changes]
+        dst[in_slice] = xor(changes, dst[in_slice]) if is_xor else changes
+
+
+def copy_slice(src: Span, dst: Room) -> None:
+    """Copy `src` to `dst`, which has the same size."""
+    dst[:] = src
 
 
 def _places(
@@ -38,7 +50,3 @@ def _places(
         yield slice(in_slice, in_slice + size), slice(in_changes, in_changes + size)
         in_slice += size
         in_changes += size
-
-
-def _combine(dst: memoryview, src: Span, is_xor: bool) -> None:
-    dst[:] = xor(dst, src) if is_xor else src
