@@ -1,7 +1,7 @@
 """The machine that encodes arrays, as `.npy` files end to end in a frame, or as a stack."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self
 
 from numpy import ndarray
 from numpy.typing import ArrayLike
@@ -16,8 +16,13 @@ from .._kernels.layout import BLOCK_SIZE
 from .base import breaks_if_interrupted, broken_error
 from .encoding import FrameEncodingMachine
 
-#: What an array or a stack starts with: its header, the bytes of that, and the hints for its data.
-Opening: TypeAlias = tuple[npy.Header, bytes, Hints]
+
+class Opening(NamedTuple):
+    """What an array or a stack starts with."""
+
+    header: npy.Header
+    header_bytes: bytes
+    hints: Hints
 
 
 class ArrayEncodingMachine(FrameEncodingMachine):
@@ -116,6 +121,14 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         self._broken = False
         return output
 
+    def code_for_original(
+        self, opening: Opening | None, data: sending.ArrayData
+    ) -> tuple[bytes, int]:
+        """Return the output for a long array, and the chain after it. Call this only on a copy."""
+        self._announce(opening)
+        output = self.code_any(data, FLUSH)
+        return output, self._writer.chain
+
     def _code_quick_slice_in_one_step(self, array: Any) -> Iterator[bytes]:
         yield self.code_quick_slice(array)
 
@@ -128,7 +141,7 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         if self._is_stack:
             header = sending.check_first_slice(header)
             header = header._replace(is_stack=True, has_patches=self._has_patches)
-        return (header, *sending.describe(header)), data
+        return Opening(header, *sending.describe(header)), data
 
     def _announce(self, opening: Opening | None) -> None:
         """Have the next output start with the header of `opening`, if there is one.
@@ -137,11 +150,10 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         """
         if not opening:
             return
-        header, header_bytes, hints = opening
         if self._is_stack:
-            self._start_stack(header, header_bytes)
+            self._start_stack(opening.header, opening.header_bytes)
         else:
-            self.start_array(header_bytes, hints)
+            self.start_array(opening.header_bytes, opening.hints)
 
     def _announce_and_code(
         self, opening: Opening | None, steps: Iterable[bytes]
@@ -161,17 +173,17 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         A copy of this machine does the work, so that the stream stays usable if reading fails.
         """
         clone = self.load_for_arrays(*self.save())
-        clone._announce(opening)
-        output = clone.code_any(data, FLUSH)
-        self._continue_from(clone._writer.chain, clone._slice_header)
+        output, chain = clone.code_for_original(opening, data)
+        new_stack = opening.header if opening and self._is_stack else None
+        self._continue_from(chain, new_stack)
         return output
 
     @breaks_if_interrupted
-    def _continue_from(self, chain: int, slice_header: npy.Header | None) -> None:
-        """Go on after blocks that another machine has written, perhaps in a stack."""
+    def _continue_from(self, chain: int, new_stack: npy.Header | None) -> None:
+        """Go on after blocks that were written elsewhere, which may have started a stack."""
         self._writer.chain = chain
-        if slice_header:
-            self._start_stack(slice_header, header_bytes=b"")
+        if new_stack:
+            self._start_stack(new_stack, header_bytes=b"")
 
     def _start_stack(self, header: npy.Header, header_bytes: bytes) -> None:
         """Begin a stack of slices like `header`. The next output starts with any `header_bytes`."""
