@@ -30,6 +30,8 @@ class ArrayEncodingMachine(FrameEncodingMachine):
 
     #: Whether the header of a stack announces patches.
     _has_patches = False
+    #: The size of the largest slice that `code_quick_slice` can take.
+    _largest_quick_slice = BLOCK_SIZE
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         options = sending.with_default_method(options)
@@ -189,7 +191,7 @@ class ArrayEncodingMachine(FrameEncodingMachine):
         """Begin a stack of slices like `header`. The next output starts with any `header_bytes`."""
         self.start_array(header_bytes, sending.hints_for_slice(header))
         self._slice_header = header
-        if npy.is_plain_number(header.dtype) and header.nbytes <= BLOCK_SIZE:
+        if npy.is_plain_number(header.dtype) and header.nbytes <= self._largest_quick_slice:
             self._quick_dtype = header.dtype
             self._quick_shape = header.shape
 

@@ -57,6 +57,7 @@ class PatchEncodingMachine(ArrayEncodingMachine):
     """
 
     _has_patches = True
+    _largest_quick_slice = _STEP_SIZE
 
     def __init__(self, options: Mapping[str, Any]) -> None:
         super().__init__(options)
@@ -74,7 +75,7 @@ class PatchEncodingMachine(ArrayEncodingMachine):
         return self._join_steps(self._write(opening, flat))
 
     def steps(self, data: Any, flush: bool) -> Iterable[bytes]:
-        if self.is_quick_slice(data):
+        if self.is_quick_slice(data) and data.nbytes <= BLOCK_SIZE:
             return self._code_quick_slice_in_one_step(data)
 
         opening, array = self._split(data)
@@ -94,14 +95,20 @@ class PatchEncodingMachine(ArrayEncodingMachine):
             raise broken_error()
         self._broken = True
         previous = self._previous
+        chooser = self._chooser
         comparison = _kernels.active.compare_slices(new, previous, self._unit, self._pixel_size)
-        patch = self._chooser.choose(comparison, self._unit)
+        patch = chooser.choose(comparison, self._unit)
         if patch:
-            output = b"".join(self._write_shorter(patch, new))
-        else:
+            chain = self._writer.chain
+            output = b"".join(self._write_patch(patch, new))
+            if not chooser.accepts(len(output)):
+                output = b"".join(self._write_shorter(patch, [output], chain))
+        elif len(new) <= BLOCK_SIZE:
             _kernels.active.copy_slice(new, previous)
             output = self._write_start_of_whole(previous)
-            self._chooser.whole_size = len(output)
+            chooser.whole_size = len(output)
+        else:
+            output = b"".join(self._write_whole(new))
         self._broken = False
         return output
 
@@ -128,7 +135,7 @@ class PatchEncodingMachine(ArrayEncodingMachine):
             yield self._writer.write(b"", FLUSH)
 
         comparisons: list[Comparison] = []
-        step_size = max(1, _STEP_SIZE // self._unit) * self._unit
+        step_size = -(-_STEP_SIZE // self._unit) * self._unit
         for start in range(0, len(new), step_size):
             if start:
                 yield b""
@@ -138,29 +145,29 @@ class PatchEncodingMachine(ArrayEncodingMachine):
             )
             comparisons.append(comparison)
         patch = self._chooser.choose(_combined(comparisons), self._unit)
-        yield from self._write_shorter(patch, new) if patch else self._write_whole(new)
-
-    def _write_shorter(self, patch: patches.Patch, new: memoryview) -> Iterator[bytes]:
-        """Yield the output for `patch`, or for the whole slice if that turns out to be shorter."""
-        if len(new) < patches.HEAD_SIZE:
+        if not patch:
             yield from self._write_whole(new)
             return
-        writer = self._writer
-        chooser = self._chooser
-        chain_before = writer.chain
-        as_patch = yield from _held_back(self._write_patch(patch, new))
-        patch_size = sum(map(len, as_patch))
-        if patch_size > chooser.whole_size:
-            chain_after_patch = writer.chain
-            writer.chain = chain_before
-            as_whole = yield from _held_back(self._write_whole(self._previous))
-            if chooser.whole_size < patch_size:
-                chooser.record(patch, was_sent=False)
-                yield from as_whole
-                return
-            writer.chain = chain_after_patch
-        chooser.record(patch, was_sent=True)
-        yield from as_patch
+        chain = self._writer.chain
+        pieces = yield from _held_back(self._write_patch(patch, new))
+        if self._chooser.accepts(sum(map(len, pieces))):
+            yield from pieces
+        else:
+            yield from self._write_shorter(patch, pieces, chain)
+
+    def _write_shorter(
+        self, patch: patches.Patch, as_patch: list[bytes], chain_before: int
+    ) -> Iterator[bytes]:
+        """Encode the slice whole too, and yield either that or `as_patch`, whichever is shorter."""
+        chain_after_patch = self._writer.chain
+        self._writer.chain = chain_before
+        as_whole = yield from _held_back(self._write_whole(self._previous))
+        if self._chooser.accepts(sum(map(len, as_patch))):
+            self._writer.chain = chain_after_patch
+            yield from as_patch
+        else:
+            self._chooser.record_loss(patch)
+            yield from as_whole
 
     def _write_patch(self, patch: patches.Patch, new: memoryview) -> Iterator[bytes]:
         """Yield a block for `patch`, and the blocks of its changes. Apply those to the copy."""

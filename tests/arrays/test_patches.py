@@ -213,6 +213,7 @@ def test_bits_are_compared_and_not_values():
 @needs_native
 def test_large_slices_are_sent_in_steps(monkeypatch):
     monkeypatch.setattr(patch_encoding, "_STEP_SIZE", 300_000)
+    monkeypatch.setattr(patch_encoding.PatchEncodingMachine, "_largest_quick_slice", 300_000)
     feed = scene((1100, 1000), "u2")
     feed.insert(3, feed[2] ^ np.tri(1100, 1000, -100, "u2"))  # changes of several blocks
     messages = messages_of(feed)

@@ -68,6 +68,8 @@ class PatchChooser:
 
     def choose(self, comparison: Comparison, unit: int) -> Patch | None:
         """Return the patch to encode, or None to send the slice whole."""
+        if unit < HEAD_SIZE:  # so the unit is all of a slice that is too small for patches
+            return None
         spans, kept_edges, new_edges, xor_edges = comparison
         if not new_edges and not any(spans[1::2]):
             # No patch is sent that is larger than `whole_size`. So if that is less than any patch,
@@ -83,10 +85,15 @@ class PatchChooser:
             return None
         return Patch(is_xor, unit, without_last_kept(spans))
 
-    def record(self, patch: Patch, was_sent: bool) -> None:
-        """Note whether a patch was sent, or whether the whole slice came out smaller."""
-        if was_sent:
-            self._next_pause = 0
-        elif patch.spans:  # one that changes nothing only loses to a tiny blank slice
+    def accepts(self, patch_size: int) -> bool:
+        """Return whether to send a patch that has come out at this size, and if so, note that."""
+        if patch_size > self.whole_size:
+            return False
+        self._next_pause = 0
+        return True
+
+    def record_loss(self, patch: Patch) -> None:
+        """Note that a slice came out smaller whole than as `patch`."""
+        if patch.spans:  # one that changes nothing only loses to a tiny blank slice
             self._pause = self._next_pause
             self._next_pause = min(2 * self._next_pause + 1, _LONGEST_PAUSE)
