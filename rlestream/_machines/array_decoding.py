@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import partial
-from operator import length_hint
 from typing import Any, Self, TypeAlias, TypeVar, cast
 
 from numpy.typing import NDArray
@@ -61,7 +60,8 @@ class ArrayDecodingMachine(CopyableMachine):
         self._data: DataState | None = None
         #: The current state, while its quick path may be tried.
         self._quick: _QuickState | None = None
-        #: Yields the array that `feed` has decoded, unless that has been taken.
+        #: The array that `feed` has decoded, until it is taken, and the iterator that takes it.
+        self._untaken: list[NDArray[Any]] = []
         self._waiting: Iterator[NDArray[Any]] = iter(())
         #: The sum of `copied` over the states that are over.
         self._copied_earlier = 0
@@ -125,11 +125,13 @@ class ArrayDecodingMachine(CopyableMachine):
         If the quick path has decoded all of it, return an iterator over that one array, which
         shares it with `next_array`. Such a built-in iterator saves a fifth of a small slice's time.
         """
-        if not length_hint(self._waiting):
+        if not self._untaken:
             arrived = self.take_quickly(chunk)
             if arrived:
-                self._waiting = waiting = iter(arrived)
-                return waiting
+                self._untaken += arrived
+                # Without a GIL, a tuple's iterator would keep the array even once it is exhausted.
+                self._waiting = map(list.pop, (self._untaken,))
+                return self._waiting
         self.put(chunk)
         return None
 
@@ -159,8 +161,8 @@ class ArrayDecodingMachine(CopyableMachine):
         if self._data:
             clone._data = self._data.copy()
         header = self._headers.last
-        waiting = [copy_of(each, header, each.nbytes) for each in copy(self._waiting) if header]
-        clone._waiting = iter(waiting)
+        clone._untaken = [copy_of(each, header, each.nbytes) for each in self._untaken if header]
+        clone._waiting = map(list.pop, [clone._untaken] * len(clone._untaken))
         return clone
 
     def _step(self, work: Callable[..., _Result], *arguments: Any) -> _Result:

@@ -7,6 +7,7 @@ import pickle
 import random
 import sys
 import tracemalloc
+import weakref
 
 import numpy as np
 import pytest
@@ -231,6 +232,9 @@ def test_neither_side_keeps_the_callers_array():
         (arrived,) = decoder.feed(encoder.feed(reused))
         assert facts(arrived) == facts(each) and arrived.flags.owndata
         arrived[...] = 99
+        reference = weakref.ref(arrived)
+        del arrived
+        assert reference() is None
     assert sys.getrefcount(reused) <= 2
 
 
