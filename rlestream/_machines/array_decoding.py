@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from copy import copy
 from functools import partial
+from operator import length_hint
 from typing import Any, Self, TypeAlias, TypeVar, cast
 
 from numpy.typing import NDArray
@@ -20,7 +21,7 @@ from .array_states.base import DataState, check_size, copy_of
 from .array_states.header import HeaderState
 from .array_states.patched import PatchedStackState
 from .array_states.stack import StackState
-from .base import CopyableMachine, Machine, breaks_if_interrupted
+from .base import IS_FREE_THREADED, CopyableMachine, Machine, breaks_if_interrupted
 from .decoding import FrameDecodingMachine
 
 _Result = TypeVar("_Result")
@@ -32,6 +33,29 @@ def limit_for(max_size: int | None, out: NDArray[Any] | None = None) -> int:
     if max_size is None:
         return base.LARGEST_UNBOUNDED_OUTPUT if out is None else UNLIMITED
     return int(min(at_least(0)("max_size", max_size), UNLIMITED))
+
+
+class _ReleasingIterator(Iterator[NDArray[Any]]):
+    """Works like the iterator of a tuple of one array, but lets go of that once it is taken."""
+
+    def __init__(self, arrived: Arrived) -> None:
+        self._arrived = arrived
+
+    def __next__(self) -> NDArray[Any]:
+        arrived = self._arrived
+        if not arrived:
+            raise StopIteration
+        self._arrived = ()
+        return arrived[0]
+
+    def __length_hint__(self) -> int:
+        return len(self._arrived)
+
+
+#: Without a GIL, a tuple's own iterator keeps its items even once it is exhausted.
+_iterate: Callable[[Arrived], Iterator[NDArray[Any]]] = (
+    _ReleasingIterator if IS_FREE_THREADED else iter
+)
 
 
 class ArrayDecodingMachine(CopyableMachine):
@@ -60,8 +84,7 @@ class ArrayDecodingMachine(CopyableMachine):
         self._data: DataState | None = None
         #: The current state, while its quick path may be tried.
         self._quick: _QuickState | None = None
-        #: The array that `feed` has decoded, until it is taken, and the iterator that takes it.
-        self._untaken: list[NDArray[Any]] = []
+        #: Yields the array that `feed` has decoded, unless that has been taken.
         self._waiting: Iterator[NDArray[Any]] = iter(())
         #: The sum of `copied` over the states that are over.
         self._copied_earlier = 0
@@ -125,13 +148,11 @@ class ArrayDecodingMachine(CopyableMachine):
         If the quick path has decoded all of it, return an iterator over that one array, which
         shares it with `next_array`. Such a built-in iterator saves a fifth of a small slice's time.
         """
-        if not self._untaken:
+        if not length_hint(self._waiting):
             arrived = self.take_quickly(chunk)
             if arrived:
-                self._untaken += arrived
-                # Without a GIL, a tuple's iterator would keep the array even once it is exhausted.
-                self._waiting = map(list.pop, (self._untaken,))
-                return self._waiting
+                self._waiting = waiting = _iterate(arrived)
+                return waiting
         self.put(chunk)
         return None
 
@@ -161,8 +182,8 @@ class ArrayDecodingMachine(CopyableMachine):
         if self._data:
             clone._data = self._data.copy()
         header = self._headers.last
-        clone._untaken = [copy_of(each, header, each.nbytes) for each in self._untaken if header]
-        clone._waiting = map(list.pop, [clone._untaken] * len(clone._untaken))
+        waiting = [copy_of(each, header, each.nbytes) for each in copy(self._waiting) if header]
+        clone._waiting = _iterate(tuple(waiting))
         return clone
 
     def _step(self, work: Callable[..., _Result], *arguments: Any) -> _Result:
