@@ -6,12 +6,25 @@
 /* Edges are counted in one of this many kept units, and in one of this many changed ones. */
 enum { KEPT_STRIDE = 7, CHANGED_STRIDE = 5 };
 
+/* A new slice is seldom in the cache, and memory delivers several streams a fifth faster than one.
+ * So while one group of addresses is compared, the next is fetched as this many streams. */
+enum { FETCH_STREAMS = 4, FETCH_SIZE = 16 << 10, FETCH_GROUP = FETCH_STREAMS * FETCH_SIZE };
+
+INLINE void prefetch_next_group(const uint8_t *at) {
+    const size_t in_group = (uintptr_t)at % FETCH_GROUP, window = in_group / WINDOW;
+    const size_t in_next_group =
+        window % FETCH_STREAMS * FETCH_SIZE + window / FETCH_STREAMS * WINDOW;
+    prefetch(at, FETCH_GROUP - in_group + in_next_group);
+}
+
 /* This stops at the first difference, so comparing unrelated slices costs almost nothing. */
 INLINE bool are_equal(const uint8_t *a, const uint8_t *b, size_t size) {
     if (size < WINDOW) return memcmp(a, b, size) == 0;
     const size_t last_window = size - WINDOW;
-    for (size_t at = 0; at < last_window; at += WINDOW)
+    for (size_t at = 0; at < last_window; at += WINDOW) {
+        prefetch_next_group(a + at);
         if (equal_mask(a + at, b + at) != UINT64_MAX) return false;
+    }
     /* The last window may overlap the one before it, and so never passes the end. */
     return equal_mask(a + last_window, b + last_window) == UINT64_MAX;
 }
