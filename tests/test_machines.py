@@ -3,7 +3,6 @@
 import array
 import mmap
 import pickle
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -22,6 +21,7 @@ from rlestream import (
 from rlestream._common import buffers, outputs
 from rlestream._formats import base, tokens
 
+from . import memory
 from .samples import runny
 from .support import Outcome, decode_chunks, needs_native, run_python
 
@@ -217,13 +217,11 @@ def test_draining_does_not_copy_the_backlog(format):
     decoder = Decoder(format)
     decoder.feed(coded[:-1], 1)
     decoder.feed(coded[-1:] + coded * 200, 1)
-    tracemalloc.start()
-    while len(decoder.feed(b"", 1000)) == 1000 and decoder._machine.delivered < 300_000:
-        pass
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+    with memory.peak_below(1 << 20):
+        while len(decoder.feed(b"", 1000)) == 1000 and decoder._machine.delivered < 300_000:
+            pass
     assert decoder._machine.delivered >= 300_000
-    assert peak < 1 << 20 < len(coded) * 200
+    assert len(coded) * 200 > 1 << 20
 
 
 def test_an_interrupted_decoder_refuses_to_go_on(monkeypatch):

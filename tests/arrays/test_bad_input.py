@@ -3,7 +3,6 @@
 import io
 import itertools
 import random
-import tracemalloc
 import warnings
 
 import numpy as np
@@ -13,7 +12,7 @@ import rlestream
 from rlestream import CorruptError, DecodeError, LimitError, TruncatedError, arrays, encode
 from rlestream._formats import npy
 
-from .. import samples
+from .. import memory, samples
 from ..support import ROOT, cut, run_python
 from . import fuzzing, headers
 from .support import decode_all, facts, saved
@@ -168,12 +167,10 @@ def test_max_size_bounds_each_array_before_it_is_allocated():
     assert decode_all([encode(saved(GOOD) * 9)], max_size=GOOD.nbytes) == ([facts(GOOD)] * 9, None)
     with pytest.raises(LimitError, match="max_size=47"):
         arrays.decode(arrays.encode(GOOD.astype("i8")), max_size=47)
-    tracemalloc.start()
-    for shape in f"({(2 << 30) + 1},)", f"({1 << 80}, {1 << 80})":
-        with pytest.raises(LimitError):
-            arrays.decode(encode(header(shape=shape)))
-    assert tracemalloc.get_traced_memory()[1] < 1 << 20
-    tracemalloc.stop()
+    with memory.peak_below(1 << 20):
+        for shape in f"({(2 << 30) + 1},)", f"({1 << 80}, {1 << 80})":
+            with pytest.raises(LimitError):
+                arrays.decode(encode(header(shape=shape)))
 
 
 @pytest.mark.parametrize(

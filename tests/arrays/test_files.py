@@ -6,7 +6,6 @@ import operator
 import os
 import pickle
 import random
-import tracemalloc
 import weakref
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -24,7 +23,7 @@ from rlestream._formats.npy import sliceable
 from rlestream._machines import encoding
 from rlestream._wrappers.array_files.reading import slicing
 
-from .. import samples
+from .. import memory, samples
 from ..support import (
     cut,
     needs_fork,
@@ -175,12 +174,9 @@ def test_slices_in_fortran_order_take_bounded_memory(monkeypatch):
     monkeypatch.setattr(sliceable, "_LEAST_FOR_A_PASS", 0)
     volume = np.broadcast_to(np.arange(32, dtype="u1"), (1024, 1024, 32)).copy().T
     opened = arrays.open(io.BytesIO(arrays.encode(volume, method="runs")))
-    tracemalloc.start()
-    assert [plane[-1, -1] for plane in opened] == list(range(32))
-    assert opened[[0, 31], ::4][:, -1, -1].tolist() == [0, 31]
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < volume.nbytes // 2
+    with memory.peak_below(volume.nbytes // 2):
+        assert [plane[-1, -1] for plane in opened] == list(range(32))
+        assert opened[[0, 31], ::4][:, -1, -1].tolist() == [0, 31]
 
 
 def test_slices_from_a_batch_are_copies_with_all_their_bytes():
@@ -266,11 +262,8 @@ def test_a_slice_decodes_only_its_blocks_in_little_memory():
     with patch.object(_kernels.active, "walk_blocks", counting):
         assert opened[40::10, 5, 5].tolist() == [40, 50, 60]
     assert sum(decoded) == 3 << 19
-    tracemalloc.start()
-    assert opened[:, ::512, -1].sum() == 64 * 63
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 6 << 20
+    with memory.peak_below(6 << 20):
+        assert opened[:, ::512, -1].sum() == 64 * 63
 
 
 @pytest.mark.parametrize("harm", ["cut", "damage", "short"])
@@ -424,14 +417,11 @@ def test_it_is_true_whatever_it_holds(array):
 def test_close_lets_go_of_the_file_and_of_all_memory(order):
     file = CountingFile(arrays.encode(np.asarray(VOLUME, order=order)))
     is_alive = weakref.ref(file)
-    tracemalloc.start()
-    with arrays.open(file) as opened:
+    with memory.keeping_less_than(50_000), arrays.open(file) as opened:
         slices = iter(opened)
         next(slices), next(slices)
-    kept, _ = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
     del file
-    assert kept < 50_000 and not is_alive()
+    assert not is_alive()
     assert (opened.shape, opened.dtype) == (VOLUME.shape, VOLUME.dtype)
     with pytest.raises(ValueError, match="closed"):
         next(slices)

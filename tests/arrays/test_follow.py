@@ -7,7 +7,6 @@ import os
 import subprocess
 import sys
 import threading
-import tracemalloc
 from contextlib import aclosing, suppress
 from unittest.mock import patch
 
@@ -20,6 +19,7 @@ from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 from rlestream._wrappers.array_files.stacks import following
 from rlestream.arrays import StackWriter, follow
 
+from .. import memory
 from ..support import ROOT, TIMEOUT, async_wait_until, needs_proc, needs_symlinks, wine_lacks
 from .support import numbered_slice, numbers_in, write_stack
 from .test_stack_crashes import WRITER
@@ -179,20 +179,16 @@ async def test_a_follower_that_is_over_keeps_no_memory(path, ending):
     await gather(path, [])  # which imports what the event loop needs
     if ending == "damage":
         path.write_bytes(path.read_bytes()[:-1])
-    tracemalloc.start()
-    slices = follow(path)
-    await anext(slices)
-    if ending == "aclose":
-        await slices.aclose()
-    with suppress(TruncatedError):
-        while await anext(slices, None) is not None:
-            pass
-    for _ in range(4):  # without the GIL, it takes these to free what another thread allocated
-        if tracemalloc.get_traced_memory()[0] >= 100_000:
-            gc.collect()
-    kept, _ = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert kept < 100_000 and slices
+    with memory.keeping_less_than(100_000):
+        slices = follow(path)
+        await anext(slices)
+        if ending == "aclose":
+            await slices.aclose()
+        with suppress(TruncatedError):
+            while await anext(slices, None) is not None:
+                pass
+        gc.collect()  # an error leaves cycles, which hold the frames that it went through
+    assert slices
 
 
 async def test_good_slices_come_before_damage_and_the_error_stays(path):

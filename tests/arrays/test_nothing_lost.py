@@ -5,7 +5,6 @@ import enum
 import inspect
 import io
 import re
-import tracemalloc
 from collections import deque
 from unittest.mock import patch
 
@@ -16,6 +15,7 @@ import rlestream
 from rlestream import DecodeError, LimitError, arrays, coco
 from rlestream._common import buffers
 
+from .. import memory
 from ..support import run_python
 from .support import facts, saved
 
@@ -161,12 +161,9 @@ def test_the_header_is_numpys_own(dtype):
 
 def test_a_wide_gap_takes_no_memory():
     wide = np.zeros(0, {"names": ["a"], "formats": ["u1"], "offsets": [1 << 28]})
-    tracemalloc.start()
-    assert arrays.decode(arrays.encode(wide)).dtype == wide.dtype
-    assert rlestream.encode(wide) == rlestream.encode(b"")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 1 << 20
+    with memory.peak_below(1 << 20):
+        assert arrays.decode(arrays.encode(wide)).dtype == wide.dtype
+        assert rlestream.encode(wide) == rlestream.encode(b"")
 
 
 @pytest.mark.parametrize(

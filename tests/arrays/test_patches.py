@@ -6,7 +6,6 @@ import itertools
 import pickle
 import random
 import sys
-import tracemalloc
 import weakref
 
 import numpy as np
@@ -20,7 +19,7 @@ from rlestream._formats.npy.patches import Patch
 from rlestream._machines import patch_encoding
 from rlestream.arrays import ArrayDecoder, ArrayEncoder
 
-from .. import samples, spec_patches
+from .. import memory, samples, spec_patches
 from ..spec_patches import MARK
 from ..support import chunk_sizes, cut, needs_native, on_every_backend
 from .support import decode_all, facts, in_c_order, patch, stack_header
@@ -241,16 +240,13 @@ def test_neither_side_keeps_the_callers_array():
 def test_each_side_holds_one_slice():
     feed = scene((400, 500))
     size = feed[0].nbytes
-    tracemalloc.start()
-    try:
+    with memory.tracing():
         encoder, decoder = ArrayEncoder(delta=True, method="runs"), ArrayDecoder()
         for each in feed * 2:
             assert len([*decoder.feed(encoder.feed(each))]) == 1
-        assert 2 * size <= tracemalloc.get_traced_memory()[0] < 2.5 * size
+        assert 2 * size <= memory.in_use() < 2.5 * size
         assert not [*decoder.feed(encoder.flush())]
-        assert tracemalloc.get_traced_memory()[0] < size / 2
-    finally:
-        tracemalloc.stop()
+        assert memory.in_use() < size / 2
 
 
 def test_each_stack_starts_from_zeros():

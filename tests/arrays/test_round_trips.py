@@ -2,7 +2,6 @@
 
 import copy
 import io
-import tracemalloc
 import warnings
 
 import numpy as np
@@ -15,7 +14,7 @@ import rlestream
 from rlestream import TruncatedError, arrays
 from rlestream._formats import npy
 
-from .. import samples
+from .. import memory, samples
 from ..support import blocks_of, chunk_sizes, cut, needs_native, run_python
 from .support import decode_all, facts, saved
 
@@ -165,13 +164,10 @@ def test_the_shape_gives_rows_and_pixels(order):
 @pytest.mark.parametrize("order", "CF")
 def test_a_volume_needs_no_copy_and_threads_change_nothing(order):
     volume = np.asarray(samples.labels((80, 128, 128), 8), "u8", order)
-    tracemalloc.start()
-    coded = arrays.encode(volume, method="best")
-    assert tracemalloc.get_traced_memory()[1] < volume.nbytes + (7 << 20)  # reserved, not touched
-    tracemalloc.reset_peak()
-    arrived = arrays.decode(coded)
-    assert tracemalloc.get_traced_memory()[1] < volume.nbytes + (6 << 20)
-    tracemalloc.stop()
+    with memory.peak_below(volume.nbytes + (7 << 20)):  # reserved, not touched
+        coded = arrays.encode(volume, method="best")
+    with memory.peak_below(volume.nbytes + (6 << 20)):
+        arrived = arrays.decode(coded)
     assert arrays.encode(volume, method="best", threads=2) == coded
     for frame in coded, rlestream.encode(saved(volume)):
         assert facts(arrays.decode(frame, threads=2)) == facts(arrived) == facts(volume)

@@ -6,7 +6,6 @@ import os
 import pickle
 import random
 import threading
-import tracemalloc
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from unittest.mock import patch
@@ -20,7 +19,7 @@ from rlestream._formats.npy import sliceable
 from rlestream._wrappers.array_files.reading import snapshot
 from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 
-from .. import samples
+from .. import memory, samples
 from ..support import TIMEOUT, needs, needs_native
 from ..wrappers.transports import Mock
 from .support import decode_all, facts, in_c_order, numbers_in, write_stack
@@ -166,11 +165,8 @@ def test_whatever_takes_an_array_reads_it_in_parts(tmp_path, name, is_ours):
     source = (
         arrays.open(io.BytesIO(arrays.encode(volume, method="runs"))) if is_ours else OnDisk(volume)
     )
-    tracemalloc.start()
-    TAKERS[name](source, tmp_path / "new")
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak < 80 << 20  # half of the array; the exact peak depends on how threads are scheduled
+    with memory.peak_below(volume.nbytes // 2):
+        TAKERS[name](source, tmp_path / "new")
 
 
 @pytest.mark.parametrize("order", "CF")

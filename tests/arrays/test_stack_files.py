@@ -8,7 +8,6 @@ import pickle
 import random
 import subprocess
 import sys
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from statistics import median
@@ -26,7 +25,7 @@ from rlestream._wrappers.array_files.reading.shared_file import SharedFile
 from rlestream._wrappers.array_files.stacks import storing
 from rlestream.arrays import StackWriter
 
-from .. import samples, spec_decoder
+from .. import memory, samples, spec_decoder
 from ..support import ROOT, needs_fork, needs_native, needs_renaming_open_files, run_python
 from .support import facts, in_c_order, numbered_slice, numbers_in, saved, write_stack
 from .test_large_sources import OnDisk
@@ -421,12 +420,9 @@ def test_a_writer_keeps_nothing_for_each_slice(path):
     array = numbered_slice(0)
     with StackWriter(path) as writer:
         writer.append(array)
-        tracemalloc.start()
-        for _ in range(3000):
-            writer.append(array)
-        kept, _ = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-    assert kept < 10_000
+        with memory.keeping_less_than(10_000):
+            for _ in range(3000):
+                writer.append(array)
 
 
 @needs_native
@@ -435,15 +431,12 @@ def test_a_closed_writer_keeps_no_working_memory(path, failure):
     plane = samples.labels((1500, 1100))
     writer = StackWriter(path)
     writer.append(plane)
-    tracemalloc.start()
-    with (
-        patch.object(storing, "write_at", wraps=storing.write_at, side_effect=failure) as write,
-        suppress(OSError),
-        writer,
-    ):
-        writer.append(plane)
-    write.reset_mock()
-    gc.collect()
-    kept, _ = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert kept < 100_000
+    with memory.keeping_less_than(100_000):
+        with (
+            patch.object(storing, "write_at", wraps=storing.write_at, side_effect=failure) as write,
+            suppress(OSError),
+            writer,
+        ):
+            writer.append(plane)
+        write.reset_mock()
+        gc.collect()

@@ -4,7 +4,6 @@ import errno
 import os
 import random
 import stat
-import tracemalloc
 import warnings
 from itertools import count, product
 from unittest.mock import patch
@@ -17,6 +16,7 @@ from rlestream._wrappers.array_files.stacks import storing
 from rlestream._wrappers.files import drafts
 from rlestream.arrays import StackWriter
 
+from .. import memory
 from ..support import END_MARK, needs_modes, needs_native
 from .power_cuts import SHORT_HEADER_SIZE, Disk
 from .support import facts, numbered_slice, numbers_in, write_stack
@@ -187,12 +187,8 @@ def test_a_large_stack_is_repaired_in_little_memory(path):
         for _ in range(12):
             writer.append(plane)
     path.write_bytes(flipped(path.read_bytes(), 3_800_000))  # in the last block of the third slice
-    tracemalloc.start()
-    with pytest.warns(RuntimeWarning, match="keeps 2 of"):
+    with memory.peak_below(6 << 20), pytest.warns(RuntimeWarning, match="keeps 2 of"):
         StackWriter(path, "a", repair=True).close()
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak < 6 << 20
     assert np.array_equal(arrays.load(path), [plane, plane])
     assert copies_beside(path)[0].stat().st_size > 10 * plane.nbytes
 

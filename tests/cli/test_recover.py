@@ -1,7 +1,6 @@
 """--recover writes only what it has verified, and reports all that is lost."""
 
 import subprocess
-import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain, repeat
 from pathlib import Path
@@ -13,6 +12,7 @@ from rlestream import _kernels, encode
 from rlestream._formats.frame.recovery import Gap, LostBlock, Repaired, recover
 from rlestream._formats.frame.recovery.blocks import Budget
 
+from .. import memory
 from ..samples import noise, runny
 from ..support import HEADER_SIZE, TIMEOUT, cut, frame_of, needs_native, section
 from .damage import check, flip, judge, make_stream
@@ -143,13 +143,9 @@ def test_the_work_on_junk_is_bounded_and_full_blocks_after_it_are_found(pattern,
 def test_memory_stays_flat():
     frame = encode(noise(1 << 20))
     chunks = chain(repeat(flip(frame, 99, 1), 16), repeat(b"\xaa" * (1 << 20), 16), [frame])
-    tracemalloc.start()
-    try:
+    with memory.peak_below(12 << 20):
         size = sum(len(item) for item in recover(chunks) if isinstance(item, bytes))
-        _, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
-    assert size == 9 << 20 and peak < 12 << 20
+    assert size == 9 << 20
 
 
 def run_recovery(*arguments, **options):

@@ -1,14 +1,13 @@
 """What "best" does with rows: what it finds, what that saves, and its answers to bad payloads."""
 
 import lzma
-import tracemalloc
 
 import numpy as np
 import pytest
 
 from rlestream import CorruptError, Encoder, decode, decode_into, encode
 
-from .. import samples, spec_decoder
+from .. import memory, samples, spec_decoder
 from ..support import (
     SHARED,
     blocks_of,
@@ -268,8 +267,6 @@ def test_the_worst_blocks_are_valid(backend, name):
 def test_the_worst_blocks_stay_within_their_memory(name):
     frame, out = frame_of(WORST_BLOCKS[name]()), bytearray(1 << 20)
     decode_into(encode(b""), out)  # so that all is loaded
-    tracemalloc.start()
-    assert decode_into(frame, out) == len(out)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert 1 << 20 < peak < (5 << 20) + 4096
+    with memory.tracing():
+        assert decode_into(frame, out) == len(out)
+        assert 1 << 20 < memory.peak() < (5 << 20) + 4096

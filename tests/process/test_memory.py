@@ -1,13 +1,12 @@
 """A little coding leaves the process's memory as it was."""
 
 import platform
-import tracemalloc
 
 import pytest
 
 from rlestream import Decoder, Encoder
 
-from .. import samples
+from .. import memory, samples
 from ..support import ROOT, cut, needs_native, needs_proc, run_python
 
 pytestmark = needs_native
@@ -81,10 +80,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
 
 def test_idle_machines_keep_little():
     data = samples.masks(5)
-    tracemalloc.start()
-    encoder, decoder = Encoder(method="best"), Decoder()
-    for chunk in cut(encoder.feed(data) + encoder.flush(final=False), [700]):
-        decoder.feed(chunk)
-    kept = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
-    assert kept < 8 << 10
+    with memory.keeping_less_than(8 << 10):
+        encoder, decoder = Encoder(method="best"), Decoder()
+        for chunk in cut(encoder.feed(data) + encoder.flush(final=False), [700]):
+            decoder.feed(chunk)

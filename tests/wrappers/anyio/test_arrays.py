@@ -1,7 +1,5 @@
 """The streams of arrays. Their rules of closing are the byte streams' own code."""
 
-import tracemalloc
-
 import anyio
 import numpy as np
 import pytest
@@ -10,7 +8,7 @@ from anyio import BusyResourceError, ClosedResourceError, EndOfStream
 from rlestream import CorruptError, LimitError, TruncatedError, arrays, encode
 from rlestream.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 
-from ... import samples
+from ... import memory, samples
 from ...arrays.support import decode_all, facts, saved
 from ...support import needs_native
 from ..transports import HANG, Mock, connected
@@ -147,11 +145,9 @@ async def test_a_fault_follows_the_whole_arrays_and_is_repeated(receiver, rest, 
 @needs_native
 async def test_large_arrays_go_in_steps():
     transport, array = Hasty(), np.zeros((2, 1 << 12, 1 << 13), "u1")[:, :, ::2]
-    tracemalloc.start()
-    turns = await turns_during(ArraySendStream(transport).send, array)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert turns >= 32 and peak < 8 << 20
+    with memory.peak_below(8 << 20):
+        turns = await turns_during(ArraySendStream(transport).send, array)
+    assert turns >= 32
     assert await turns_during(ArrayReceiveStream(Hasty([bytes(transport.sent)])).receive) >= 16
 
 

@@ -1,7 +1,6 @@
 """How a transfer ends, for bytes and for arrays, in both directions of each real connection."""
 
 import gc
-import tracemalloc
 from contextlib import nullcontext, suppress
 
 import anyio
@@ -21,6 +20,7 @@ from rlestream import (
 from rlestream._wrappers import closing
 from rlestream.arrays import ArrayReceiveStream, ArraySendStream, ArrayStream
 
+from ... import memory
 from ...samples import noise
 from ...support import TIMEOUT, needs_native
 from ..transports import FAMILIES, HANG, Mock, connected, linked
@@ -143,18 +143,13 @@ async def test_open_streams_are_true(family):
     assert all(kind(Mock()) for kind in family)
 
 
-async def memory_kept_by(use):
-    """Return how much memory stays allocated while the result of `use` is alive."""
+async def check_little_is_kept_by(use):
+    """Check the memory that stays allocated while the result of `use` is alive."""
     await use()  # to load what is loaded lazily
-    tracemalloc.start()
-    try:
+    with memory.keeping_less_than(100_000):
         stream = await use()
         gc.collect()  # a cancellation leaves cycles, which hold the frames that it went through
-        kept = tracemalloc.get_traced_memory()[0]
-        del stream
-        return kept
-    finally:
-        tracemalloc.stop()
+    del stream
 
 
 @needs_native
@@ -170,7 +165,7 @@ async def test_a_closed_receiver_keeps_no_working_memory(receiver, fails):
         return stream
 
     start = arrays.encode(np.frombuffer(noise(1 << 20), "u1"))[:-1000]
-    assert await memory_kept_by(use) < 100_000
+    await check_little_is_kept_by(use)
 
 
 @needs_native
@@ -182,7 +177,7 @@ async def test_an_aborted_sender_keeps_no_working_memory(sender):
         await stream.abort()
         return stream
 
-    assert await memory_kept_by(use) < 100_000
+    await check_little_is_kept_by(use)
 
 
 @needs_native
@@ -195,4 +190,4 @@ async def test_a_closed_sender_of_patches_keeps_no_slice(sender, ending):
         await getattr(stream, ending)()
         return stream
 
-    assert await memory_kept_by(use) < 100_000
+    await check_little_is_kept_by(use)

@@ -2,7 +2,6 @@
 
 import asyncio
 import errno
-import tracemalloc
 
 import anyio
 import numpy as np
@@ -23,6 +22,7 @@ from rlestream import (
 )
 from rlestream._wrappers import closing
 
+from ... import memory
 from ...samples import runny
 from ...support import ASYNCIO_LOOPS, TIMEOUT, decode_chunks, needs_native
 from ..transports import HANG, Mock, read_all
@@ -328,11 +328,9 @@ async def turns_during(function, *args, at_most=10_000):
 async def test_a_huge_send_goes_in_slices(strided):
     data = np.zeros((64, 1 << 20), "u1")[:, ::2] if strided else bytes(32 << 20)
     transport = Hasty()
-    tracemalloc.start()
-    turns = await turns_during(RLESendStream(transport).send, data)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert turns >= 32 and peak < 8 << 20
+    with memory.peak_below(8 << 20):
+        turns = await turns_during(RLESendStream(transport).send, data)
+    assert turns >= 32
     assert Decoder().feed(transport.sent) == bytes(32 << 20)
 
 
@@ -343,11 +341,9 @@ async def test_a_huge_send_goes_in_slices(strided):
 )
 async def test_endless_input_without_output_neither_starves_nor_grows(format, nothing):
     stream = RLEReceiveStream(Hasty([nothing * 500]), format)
-    tracemalloc.start()
-    turns = await turns_during(stream.receive, at_most=30)
-    kept = tracemalloc.get_traced_memory()[0]
-    tracemalloc.stop()
-    assert turns == 30 and kept < 100_000
+    with memory.keeping_less_than(100_000):
+        turns = await turns_during(stream.receive, at_most=30)
+    assert turns == 30
 
 
 async def test_one_huge_chunk_without_output_is_taken_in_steps():

@@ -2,7 +2,6 @@
 
 import gc
 import io
-import tracemalloc
 import weakref
 from contextlib import contextmanager, suppress
 
@@ -14,8 +13,9 @@ from fsspec.spec import AbstractBufferedFile, AbstractFileSystem
 import rlestream
 from rlestream import TruncatedError, decode, encode
 
+from ... import memory
 from ...samples import noise
-from ...support import IS_FREE_THREADED, async_wait_until, needs_fork, needs_native, run_python
+from ...support import async_wait_until, needs_fork, needs_native, run_python
 
 pytestmark = needs_native
 
@@ -96,17 +96,6 @@ async def test_an_async_file_lets_go(mode, ending):
         await async_wait_until(lambda: reference() is None)  # a worker drops its arguments last
 
 
-@contextmanager
-def keeping_at_most(size):
-    """Check how much of the memory that the block allocates is still in use at its end."""
-    tracemalloc.start()
-    try:
-        yield
-        assert tracemalloc.get_traced_memory()[0] <= size
-    finally:
-        tracemalloc.stop()
-
-
 @pytest.mark.parametrize("mode", ["rb", "rt", "wb", "wt"])
 @pytest.mark.parametrize("format", ["frame", "packbits"])
 @pytest.mark.parametrize("can_seek", [True, False], ids=["seekable", "pipe"])
@@ -121,7 +110,7 @@ def test_a_closed_file_keeps_no_working_memory(mode, format, can_seek, ending):
 
     data = noise(1_500_000)
     inner, content = Inner(encode(data, format)), content_for(mode, data)
-    with keeping_at_most(60_000):
+    with memory.keeping_less_than(60_000):
         file = rlestream.open(inner, mode, format, **options_for(mode))
         file.read(100_001) if "r" in mode else file.write(content)
         getattr(file, ending)()
@@ -138,11 +127,8 @@ async def test_a_closed_async_file_keeps_no_lines():
 
     coded = encode(LINES * 100)
     files = [await read_some()]  # which also loads what the event loop loads lazily
-    with keeping_at_most(100_000):
+    with memory.keeping_less_than(100_000):
         files.append(await read_some())
-        # Without a GIL, the objects of an idle thread are freed by collections, a level at a time.
-        for _ in range(8 if IS_FREE_THREADED else 0):
-            gc.collect()
 
 
 @pytest.mark.anyio

@@ -1,6 +1,5 @@
 import io
 import random
-import tracemalloc
 from unittest.mock import patch
 
 import pytest
@@ -11,7 +10,7 @@ from rlestream._formats.base import SeekPoint
 from rlestream._formats.frame.reader import FrameReader
 from rlestream._wrappers.files.seek_points import SeekPoints
 
-from ... import samples
+from ... import memory, samples
 from ...support import blocks_of, cut, frame_of, needs_fork, needs_native, run_python, section
 
 pytestmark = needs_native
@@ -99,11 +98,9 @@ def test_a_large_readinto_makes_no_copy():
 
 def test_places_take_little_memory_and_stay_even():
     places = SeekPoints()
-    tracemalloc.start()
-    for block in range(1, 20_000):
-        places.add(SeekPoint(block << 19, block, 7))
-    assert tracemalloc.get_traced_memory()[0] < 30_000
-    tracemalloc.stop()
+    with memory.keeping_less_than(30_000):
+        for block in range(1, 20_000):
+            places.add(SeekPoint(block << 19, block, 7))
     for block in range(0, 20_000, 77):
         assert 0 <= block - places.last_before(block << 19).offset < 100
 

@@ -1,7 +1,6 @@
 """The option `threads` changes neither the bytes nor the rules of a file."""
 
 import io
-import tracemalloc
 
 import pytest
 
@@ -9,7 +8,7 @@ import rlestream
 from rlestream import CorruptError, Decoder, LimitError, TruncatedError, encode
 from rlestream._formats.frame import parallel
 
-from ... import samples
+from ... import memory, samples
 from ...support import cut, decode_chunks, needs_native
 
 pytestmark = needs_native
@@ -69,15 +68,11 @@ def test_memory_stays_flat_and_is_freed():
             return len(data)
 
     chunk = DATA[:100_000]
-    tracemalloc.start()
-    try:
+    with memory.keeping_less_than(100_000):
         with rlestream.open(Discard(), "wb", threads=2) as file:
             for _ in range(1000):
                 file.write(chunk)
-        kept, peak = tracemalloc.get_traced_memory()
-    finally:
-        tracemalloc.stop()
-    assert peak < 24 << 20 and kept < 100_000
+        assert memory.peak() < 24 << 20
 
 
 def test_a_large_read_uses_threads(threaded_runs):
