@@ -86,8 +86,6 @@ class ArrayDecodingMachine(CopyableMachine):
         self._quick: _QuickState | None = None
         #: Yields the array that `feed` has decoded, unless that has been taken.
         self._waiting: Iterator[NDArray[Any]] = iter(())
-        #: The sum of `copied` over the states that are over.
-        self._copied_earlier = 0
         self._fault: DecodeError | None = None
 
     def replacement(self) -> Self:
@@ -118,8 +116,7 @@ class ArrayDecodingMachine(CopyableMachine):
     @property
     def delivered(self) -> int:
         """The count of bytes decoded, with those of headers, and of slices made from patches."""
-        copied = self._data.copied if self._data else 0
-        return self._content.delivered + self._copied_earlier + copied
+        return self._content.delivered + self._content.copied
 
     @property
     def _has_output(self) -> bool:
@@ -231,7 +228,6 @@ class ArrayDecodingMachine(CopyableMachine):
             data = self._start_data(header)
         arrived = data.advance(self._content, limit, input_limit)
         if data.is_over:
-            self._copied_earlier += data.copied
             self._data = None
         return arrived
 

@@ -238,8 +238,20 @@ class FrameDecodingMachine(DecodingMachine):
     """Decodes the frame, which alone can hold arrays."""
 
     reader: FrameReader
+    #: The bytes of arrays that were copied from a kept slice, and not decoded in place.
+    copied = 0
 
     @property
     def offset(self) -> int:
         """Where the input's last block that was read ends."""
         return self.reader.offset
+
+    def take_peeked(self, read: int, written: int, chain: int) -> None:
+        """Go past the `read` bytes for which the reader's `peek_into` has returned the others."""
+        self.reader.advance(read, written, chain)
+        self.delivered += written
+
+    def _copy(self) -> Self:
+        clone = super()._copy()
+        clone.copied = self.copied
+        return clone

@@ -65,7 +65,7 @@ class FrameReader(Reader):
         if decoded is None:
             return None
         output, chain = decoded
-        self._advance(len(data), len(output), chain)
+        self.advance(len(data), len(output), chain)
         return output
 
     def read_exactly(self, data: bytes, room: Any, size: int) -> bool:
@@ -100,11 +100,12 @@ class FrameReader(Reader):
         is_taken = read == len(data) and chain != BETWEEN_FRAMES and not self._missing
         return written if is_taken else 0, chain
 
-    def skip_peeked(self, read: int, written: int, chain: int) -> None:
-        """Go past the `read` bytes for which `peek_into` has returned `written` and `chain`."""
+    def advance(self, read: int, size: int, chain: int) -> None:
+        """Record that `read` bytes of input gave `size` bytes of output, and ended at `chain`."""
         self.offset += read
-        self.counted += written
+        self.counted += size
         self._chain = chain
+        self.ended = self._one_frame and chain == BETWEEN_FRAMES
 
     def stop_after_this_frame(self) -> None:
         """Have `ended` become true at the next end mark."""
@@ -212,7 +213,7 @@ class FrameReader(Reader):
         read, size, chain, problem = walk
         used = 0
         if read:
-            self._advance(read, size, chain)
+            self.advance(read, size, chain)
             used = read - self._gathered.tell()
             self._gathered.seek(0)
             self.ready = 0
@@ -229,13 +230,6 @@ class FrameReader(Reader):
             self._gathered_output = 0
             used += self._gather(data[used:])
         return used
-
-    def _advance(self, read: int, size: int, chain: int) -> None:
-        """Record that `read` bytes of input gave `size` bytes of output, and ended at `chain`."""
-        self.offset += read
-        self.counted += size
-        self._chain = chain
-        self.ended = self._one_frame and chain == BETWEEN_FRAMES
 
     def _gather(self, data: memoryview) -> int:
         """Add what is missing of the current header or block. Return the count of bytes used."""

@@ -22,8 +22,6 @@ class DataState(ABC):
 
     #: Whether all of that data has been read, so that a header comes next.
     is_over = False
-    #: The bytes of its arrays that were copied from a kept slice, and not decoded in place.
-    copied = 0
 
     def __init__(self, header: npy.Header) -> None:
         self.header = header

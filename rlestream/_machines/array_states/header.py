@@ -54,8 +54,7 @@ class HeaderState:
             return None
         array = header.allocate()
         npy.bytes_of(array)[:] = view[start:]
-        content.reader.skip_peeked(len(chunk), written, chain)
-        content.delivered += written
+        content.take_peeked(len(chunk), written, chain)
         return (array,)
 
     def _gather(self, content: Content, input_limit: int) -> npy.Header | None:

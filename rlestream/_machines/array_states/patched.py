@@ -146,9 +146,8 @@ class PatchedStackState(StackState):
             _kernels.active.copy_slice(self._current, room)
         else:
             return None
-        content.reader.skip_peeked(len(chunk), written, chain)
-        content.delivered += written
-        self.copied += size
+        content.take_peeked(len(chunk), written, chain)
+        content.copied += size
         return (array,)
 
     def copy(self) -> Self:
@@ -183,7 +182,7 @@ class PatchedStackState(StackState):
         arrived = phase.advance(self.header, self._current, limit)
         if arrived:
             self._phase = _Start()
-            self.copied += self._size
+            content.copied += self._size
         return arrived
 
 
