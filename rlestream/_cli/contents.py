@@ -72,9 +72,7 @@ def _format_shape(shape: tuple[Any, ...]) -> str:
 
 
 def _count_items(shape: Any) -> int:
-    if type(shape) is not tuple or not all(type(length) is int and length >= 0 for length in shape):
-        raise ValueError("a shape is not a tuple of whole numbers")
-    return int(math.prod(shape))
+    return math.prod(npy_text.checked_shape(shape))
 
 
 def _parse_type(descr: str) -> tuple[str, str, int]:

@@ -14,6 +14,7 @@ METHOD_NAMES = ("runs", "huffman", "best", "smallest")
 #: The kinds of section, as docs/frame.md numbers them.
 END, STORED, RUNS, HUFFMAN, CODED_RUNS, PLANES, DIFFERENCES, EDGES, RESIDUALS, OUTLINES = range(10)
 BLOCK_SIZE = 512 << 10  # of the blocks that are written
+LARGEST_BLOCK = 1 << 20  # that the format allows, decoded or coded
 FIND_ROWS = 1 << 24  # as row_bytes
 HEADER_SIZE = 6  # of a frame and of a section alike
 CHECKSUM_SIZE = 4

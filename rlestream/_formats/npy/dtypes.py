@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.format import descr_to_dtype
 
+from ..npy_text import checked_shape
 from ..npy_text.literals import DEEPEST_BRACKETS, TOO_DEEP
 
 #: NumPy keeps a dtype's sizes and counts in C ints, and NumPy 1 lets them wrap round.
@@ -72,10 +73,7 @@ def nonzero_product(shape: Any) -> int:
 
     NumPy leaves those out too, when it judges whether a shape is too large.
     """
-    is_valid = type(shape) is tuple and all(type(length) is int and length >= 0 for length in shape)
-    if not is_valid:
-        raise ValueError("a shape is not a tuple of whole numbers")
-    return int(math.prod(length for length in shape if length))
+    return math.prod(length for length in checked_shape(shape) if length)
 
 
 def _checked_size(descr: Any) -> int:

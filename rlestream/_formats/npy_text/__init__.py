@@ -73,6 +73,13 @@ def parse_fields(data: bytes) -> dict[str, Any]:
     return fields
 
 
+def checked_shape(shape: Any) -> tuple[int, ...]:
+    """Return the untrusted shape of an array, a slice or a field, or raise ValueError."""
+    if type(shape) is tuple and all(type(length) is int and length >= 0 for length in shape):
+        return shape
+    raise ValueError("a shape is not a tuple of whole numbers")
+
+
 def _check_length(text: str) -> None:
     if len(text) > _LONGEST_TEXT:
         raise ValueError(f"it takes {len(text)} characters, which is too many")

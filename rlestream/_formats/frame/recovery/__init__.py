@@ -11,8 +11,8 @@ the blocks before it. Where decoding stops, these are tried in turn:
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from ...._kernels.layout import BETWEEN_FRAMES, FIRST_CHAIN, HEADER_SIZE
-from .blocks import LARGEST_BLOCK, Inspector, parse_block
+from ...._kernels.layout import BETWEEN_FRAMES, FIRST_CHAIN, HEADER_SIZE, LARGEST_BLOCK
+from .blocks import Inspector, parse_block
 from .diagnosis import block_of_trusted_size, repair
 from .search import Search
 from .window import Window

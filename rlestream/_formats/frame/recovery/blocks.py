@@ -12,6 +12,7 @@ from ...._kernels.layout import (
     FIRST_CHAIN,
     FRAME_HEADER,
     HEADER_SIZE,
+    LARGEST_BLOCK,
     OUTLINES,
     STORED,
     sizes_agree,
@@ -19,8 +20,6 @@ from ...._kernels.layout import (
 )
 from .window import Window
 
-#: The most that the format allows a block to decode to.
-LARGEST_BLOCK = 1 << 20
 #: Matches the first byte of a block's header.
 KIND = re.compile(b"[%c-%c]" % (STORED, OUTLINES))
 

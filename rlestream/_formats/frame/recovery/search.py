@@ -11,9 +11,10 @@ from ...._kernels.layout import (
     FIRST_CHAIN,
     FRAME_HEADER,
     HEADER_SIZE,
+    LARGEST_BLOCK,
     pack_header,
 )
-from .blocks import KIND, LARGEST_BLOCK, Block, Budget, Inspector
+from .blocks import KIND, Block, Budget, Inspector
 
 #: The input is searched this many bytes at a time.
 _STRETCH = 1 << 10

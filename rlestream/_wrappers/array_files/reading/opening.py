@@ -1,7 +1,5 @@
 """Making the first snapshot of an array, from the start and the end of its file."""
 
-from collections.abc import Iterator
-
 from ...._formats.base import UNLIMITED, SeekPoint
 from ...._kernels.layout import BETWEEN_FRAMES, CHECKSUM_SIZE, HEADER_SIZE, unpack_header
 from ...._machines.single_array import SingleArrayMachine
@@ -18,18 +16,11 @@ _HEADER_READ_SIZE = 16 << 10
 def snapshot_of_plain_array(file: SharedFile) -> Snapshot:
     """Return a snapshot of a file that is not a stack, by decoding its first header."""
     machine = SingleArrayMachine(UNLIMITED)
-    header, data_start, anchor = machine.read_first_header(_chunks(file))
+    header, data_start, anchor = machine.read_first_header(file.chunks_from(0, _HEADER_READ_SIZE))
     last = last_landmark(file)
     landmarks = (last,) if last else ()
     index = index_for(file, anchor, [anchor, *landmarks], grows=False)
     return Snapshot(file, header, data_start, Blocks(_FILE_START, anchor, index, landmarks))
-
-
-def _chunks(file: SharedFile) -> Iterator[bytes]:
-    offset = 0
-    while chunk := file.read_at(offset, _HEADER_READ_SIZE):
-        yield chunk
-        offset += len(chunk)
 
 
 def snapshot_of_stack(

@@ -2,11 +2,12 @@
 
 import io
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from threading import RLock
 from typing import Any, TypeAlias
 
+from ...._formats.base import LARGEST_PIECE
 from ...files.file_objects import FileAdapter, OwnedFile, if_supported, is_path
 
 PathName: TypeAlias = str | bytes | os.PathLike[str] | os.PathLike[bytes]
@@ -86,6 +87,12 @@ class SharedFile:
             self._reads.pop()
             if self.closed:
                 self.close()
+
+    def chunks_from(self, offset: int, chunk_size: int = LARGEST_PIECE) -> Iterator[bytes]:
+        """Yield the file's bytes from `offset` to its end."""
+        while chunk := self.read_at(offset, chunk_size):
+            yield chunk
+            offset += len(chunk)
 
     def _read_some(self, offset: int, size: int) -> bytes:
         if self._can_pread:

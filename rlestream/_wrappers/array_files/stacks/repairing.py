@@ -21,7 +21,7 @@ from ..reading.stack_layout import (
 )
 from . import damaged_headers, storing
 from .resuming import Progress
-from .scanning import chunks_from, has_only_zeros_from, verified_block_ends
+from .scanning import has_only_zeros_from, verified_block_ends
 
 _NOT_A_STACK = (
     "cannot repair the file, which is not a stack, or whose header is too damaged to tell the "
@@ -113,7 +113,7 @@ def _copy_aside(file: SharedFile, offset: int, path: str) -> str:
     try:
         with copy:
             size = 0
-            for chunk in chunks_from(file, offset):
+            for chunk in file.chunks_from(offset):
                 storing.write_at(copy, size, chunk)
                 size += len(chunk)
             drafts.copy_rights(path, copy_path)  # where that fails, the copy stays private

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from .... import _kernels
 from ...._formats.base import LARGEST_PIECE, UNLIMITED, SeekPoint
-from ...._kernels.layout import CHECK, CHECKSUM_SIZE, HEADER_SIZE
+from ...._kernels.layout import CHECK, CHECKSUM_SIZE, HEADER_SIZE, LARGEST_BLOCK
 from ..reading.shared_file import SharedFile
 
-_LONGEST_BLOCK = HEADER_SIZE + LARGEST_PIECE + CHECKSUM_SIZE
+_LONGEST_BLOCK = HEADER_SIZE + LARGEST_BLOCK + CHECKSUM_SIZE
 
 
 def verified_block_ends(file: SharedFile, start: SeekPoint) -> Iterator[SeekPoint]:
@@ -38,13 +38,6 @@ def verified_block_ends(file: SharedFile, start: SeekPoint) -> Iterator[SeekPoin
         data = memoryview(b"".join([data, more]))
 
 
-def chunks_from(file: SharedFile, offset: int) -> Iterator[bytes]:
-    """Yield the file's bytes from `offset` to its end."""
-    while chunk := file.read_at(offset, LARGEST_PIECE):
-        yield chunk
-        offset += len(chunk)
-
-
 def has_only_zeros_from(file: SharedFile, offset: int) -> bool:
     """Return whether no byte from `offset` on is other than zero."""
-    return all(chunk == bytes(len(chunk)) for chunk in chunks_from(file, offset))
+    return all(chunk == bytes(len(chunk)) for chunk in file.chunks_from(offset))
