@@ -3,12 +3,14 @@
 import io
 import warnings
 from itertools import islice
+from unittest import mock
 
 import numpy as np
 
 import rlestream
 from rlestream import DecodeError, arrays
 from rlestream._formats import npy
+from rlestream._machines.array_states import patched
 
 from .. import spec_patches
 from ..support import cut
@@ -68,6 +70,8 @@ def check(knobs_and_data):
         arrived, error = decode_all([coded], max_size=LIMIT)
         assert decode_all(cut(coded, [1 + knobs[5]]), max_size=LIMIT) == (arrived, error)
         assert decode_all(blocks, max_size=LIMIT) == (arrived, error)  # which takes the quick path
+        with mock.patch.object(patched, "_RATIO_FOR_QUICK_DECODING", 0):  # as for large slices
+            assert decode_all(blocks, max_size=LIMIT) == (arrived, error)
         _check_decode(coded, arrived, error)
         _check_with_numpy(content, arrived)
         _check_between_neighbours(knobs, coded, arrived, error)

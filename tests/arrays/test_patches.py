@@ -7,6 +7,7 @@ import pickle
 import random
 import sys
 import weakref
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ import rlestream
 from rlestream import CorruptError, DecodeError, LimitError, TruncatedError, arrays
 from rlestream._formats.npy.patches import Patch
 from rlestream._machines import patch_encoding
+from rlestream._machines.array_states import patched
 from rlestream.arrays import ArrayDecoder, ArrayEncoder
 
 from .. import memory, samples, spec_patches
@@ -122,6 +124,43 @@ def test_a_decoder_is_copied_anywhere(feed, sizes, share, keeps_messages):
     for each in copy.copy(decoder), decoder:
         tail = [array for chunk in chunks[count + 1 :] for array in each.feed(chunk)]
         assert list(map(facts, head + tail + each.flush())) == list(map(in_c_order, feed))
+
+
+def plain_scenes():
+    """A feed in which nearly blank slices, which are sent whole, come before each other kind."""
+    first, second, third = (np.full((80, 128), label, "u1") for label in (1, 2, 3))
+    first[-1, 5] = second[-1, 6] = third[-1, 7] = 9
+    busy = np.random.default_rng(0).integers(0, 200, first.shape, "u1")
+    return [first, second, second, third, busy, busy, first, first]
+
+
+@pytest.mark.parametrize("cut_message", range(9))
+def test_a_patch_applies_to_a_slice_that_was_kept_encoded(cut_message):
+    feed = plain_scenes()
+    messages = messages_of(feed, method="runs")
+    # A message that comes in two chunks does not take the quick path.
+    before, (message, *after) = messages[:cut_message], messages[cut_message:]
+    decoder = ArrayDecoder()
+    head = []
+    for chunk in before:
+        (array,) = decoder.feed(chunk)
+        head.append(facts(array))
+        array.fill(255)
+    for each in copy.copy(decoder), decoder:
+        chunks = [message[:3], message[3:], *after]
+        tail = [facts(array) for chunk in chunks for array in each.feed(chunk)]
+        assert head + tail == list(map(facts, feed)) and each.flush() == []
+
+
+def test_a_nearly_blank_slice_is_not_copied_until_a_patch_needs_it():
+    first, second, unchanged = messages_of(plain_scenes(), method="runs")[:3]
+    decoder = ArrayDecoder()
+    list(decoder.feed(first))
+    with mock.patch.object(patched, "decode_again", wraps=patched.decode_again) as decode_again:
+        list(decoder.feed(second))
+        assert not decode_again.called
+        list(decoder.feed(unchanged))
+        assert decode_again.call_count == 1
 
 
 def test_every_backend_sends_a_scene_in_the_same_four_ways():

@@ -47,3 +47,8 @@ def decode_frames_into(
     )
     is_whole = 0 < read == len(data) and chain == BETWEEN_FRAMES
     return size if is_whole else None
+
+
+def decode_again(blocks: bytes, chain: int, room: memoryview) -> None:
+    """Decode `blocks` from within a frame, which are known to be sound and to fill `room`."""
+    _kernels.active.walk_blocks(blocks, room, chain, DECODE, UNLIMITED, len(room), True)

@@ -15,10 +15,14 @@ from ... import _kernels
 from ..._common.errors import CorruptError
 from ..._formats import npy
 from ..._formats.base import LARGEST_PIECE
+from ..._formats.frame.quick import decode_again
 from ..._formats.npy import patches
 from ..._formats.npy.patches import Patch
 from .base import Arrived, Content, fill
 from .stack import StackState
+
+#: A slice that is this many times the size of its blocks decodes nearly as fast as it is copied.
+_RATIO_FOR_QUICK_DECODING = 256
 
 
 class _Start:
@@ -114,6 +118,9 @@ class PatchedStackState(StackState):
     def __init__(self, header: npy.Header, content: Content) -> None:
         super().__init__(header, content)
         self._current = np.zeros(header.nbytes, np.uint8).data
+        #: The blocks of the last slice and the chain before them, if those were kept instead of
+        #: copying it to `_current`. Where slices are unrelated, no patch ever needs that copy.
+        self._postponed: tuple[bytes, int] | None = None
         self._phase: _Phase = _Start()
 
     @property
@@ -141,7 +148,11 @@ class PatchedStackState(StackState):
             room = npy.bytes_of(array)
         written, chain = content.reader.peek_into(chunk, room)
         if written == size and not patches.starts_with_mark(room):
-            _kernels.active.copy_slice(room, self._current)
+            if len(chunk) * _RATIO_FOR_QUICK_DECODING <= size:
+                self._postponed = chunk, content.seek_point().chain
+            else:
+                self._postponed = None
+                _kernels.active.copy_slice(room, self._current)
         elif self._patch_quickly(room[:written]):
             _kernels.active.copy_slice(self._current, room)
         else:
@@ -169,10 +180,19 @@ class PatchedStackState(StackState):
                 return False
         except ValueError:
             return False
+        if self._postponed:
+            self._catch_up(*self._postponed)
         _apply(patch, data[patch_size:], self._current, 0)
         return True
 
+    def _catch_up(self, blocks: bytes, chain: int) -> None:
+        """Make `_current` hold the last slice, whose copy was postponed."""
+        decode_again(blocks, chain, self._current)
+        self._postponed = None
+
     def _advance_slice(self, content: Content, limit: int, input_limit: int) -> Arrived:
+        if self._postponed:
+            self._catch_up(*self._postponed)
         phase = self._phase
         while not isinstance(phase, _Copying):
             self._phase = phase.advance(content, self._current, limit, input_limit)
