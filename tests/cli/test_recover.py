@@ -140,6 +140,19 @@ def test_the_work_on_junk_is_bounded_and_full_blocks_after_it_are_found(pattern,
 
 
 @needs_native
+def test_blocks_like_the_earlier_ones_are_found_when_the_budget_is_short(monkeypatch):
+    monkeypatch.setattr(Budget, "START", 16 << 20)
+    stream, blocks = make_stream([[noise(300, seed) for seed in range(12)]])
+    damaged = bytearray(stream)
+    for previous in blocks[2::3][:3]:  # the header of the next block becomes junk
+        damaged[previous.end : previous.end + HEADER_SIZE] = b"\xee" * HEADER_SIZE
+    items = list(recover(cut(bytes(damaged), [100])))
+    assert [report.is_exhaustive for report in reports_of(items)] == [False] * 3
+    intact = [block for number, block in enumerate(blocks) if number not in (3, 6, 9)]
+    assert judge(items, blocks) == intact
+
+
+@needs_native
 def test_memory_stays_flat():
     frame = encode(noise(1 << 20))
     chunks = chain(repeat(flip(frame, 99, 1), 16), repeat(b"\xaa" * (1 << 20), 16), [frame])

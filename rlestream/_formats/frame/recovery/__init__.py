@@ -11,7 +11,7 @@ the blocks before it. Where decoding stops, these are tried in turn:
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
-from ...._kernels.layout import BETWEEN_FRAMES, FIRST_CHAIN, HEADER_SIZE, LARGEST_BLOCK
+from ...._kernels.layout import BETWEEN_FRAMES, BLOCK_SIZE, FIRST_CHAIN, HEADER_SIZE, LARGEST_BLOCK
 from .blocks import Inspector, parse_block
 from .diagnosis import block_of_trusted_size, repair
 from .search import Search
@@ -65,6 +65,8 @@ class _Recovery:
         self._chain = BETWEEN_FRAMES
         #: Where the last lost block ends. Nothing has verified the chain that is stored there.
         self._end_of_lost_block: int | None = None
+        #: The decoded size of a recent sound block. In a stack, the next probably has it too.
+        self._recent_size = BLOCK_SIZE
         self._room = bytearray(LARGEST_BLOCK)
         self._scratch = bytearray()
 
@@ -77,7 +79,7 @@ class _Recovery:
             if findings:
                 yield from findings
                 continue
-            found = Search(self._inspector, self._chain).run(self._offset)
+            found = Search(self._inspector, self._chain, self._recent_size).run(self._offset)
             yield Gap(self._offset, found.offset, found.chain is None, found.is_exhaustive)
             if found.chain is None:
                 return
@@ -87,23 +89,29 @@ class _Recovery:
     def _decode_sound_blocks(self) -> Iterator[bytes]:
         while True:
             self._window.release(self._offset)
-            self._reach_next_block()
+            first_size = self._reach_next_block()
             read, size, self._chain, problem = self._window.decode(
                 self._offset, self._chain, self._room, self._scratch
             )
             self._offset += read
             if size:
+                self._recent_size = first_size or self._recent_size
                 yield bytes(memoryview(self._room)[:size])
             if problem:  # the walk has spent time on a block that it did not pass
                 self._inspector.charge_for_block_at(self._offset)
             if problem or not read:
                 return
 
-    def _reach_next_block(self) -> None:
-        """Take just the input that the next walk needs, so that a live pipe stays live."""
+    def _reach_next_block(self) -> int:
+        """Take just the input that the next walk needs, so that a live pipe stays live.
+
+        Return the decoded size that the next header gives, or 0 if it is not that of a block.
+        """
         header = self._window.read(self._offset, self._offset + HEADER_SIZE)
         if self._chain != BETWEEN_FRAMES and (block := parse_block(self._offset, header)):
             self._window.reaches(block.end)
+            return block.size
+        return 0
 
     def _is_complete(self) -> bool:
         is_after_frame = self._chain == BETWEEN_FRAMES and self._offset > 0

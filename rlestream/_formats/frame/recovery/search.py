@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from ...._kernels.layout import (
@@ -21,14 +22,19 @@ _STRETCH = 1 << 10
 #: The part of the budget that is kept for the likely places, and for diagnosing later damage.
 _RESERVE = 256 * LARGEST_BLOCK
 
-#: The second and third byte of a full block's header.
-_FULL_SIZE = pack_header(0, BLOCK_SIZE, 1)[1:3]
-#: Matches the start of a full block, or of a frame's first block. Most blocks of a large file are
-#: full, and few other bytes match, so this still finds them when the budget is short.
-_LIKELY_KIND = re.compile(
-    b"%b(?=%b)|(?<=%b)%b"
-    % (KIND.pattern, re.escape(_FULL_SIZE), re.escape(FRAME_HEADER), KIND.pattern)
-)
+
+@lru_cache(maxsize=1)
+def _likely_kinds(recent_size: int) -> re.Pattern[bytes]:
+    """Return a pattern for the start of a block that is full, has this size, or begins a frame.
+
+    Most blocks of a large file or of a stack match, and few other bytes do. So this still finds
+    them when the budget is short.
+    """
+    # The second and third byte of a header hold most of the size.
+    sizes = [re.escape(pack_header(0, size, 1)[1:3]) for size in (BLOCK_SIZE, recent_size)]
+    with_size = b"%b(?=%b)" % (KIND.pattern, b"|".join(sizes))
+    after_frame_header = b"(?<=%b)%b" % (re.escape(FRAME_HEADER), KIND.pattern)
+    return re.compile(with_size + b"|" + after_frame_header)
 
 
 class Found(NamedTuple):
@@ -48,10 +54,11 @@ class Search:
     It passes over end marks, which hold no data, and which masks of 00 and FF bytes can imitate.
     """
 
-    def __init__(self, inspector: Inspector, last_chain: int) -> None:
-        """`last_chain` is the chain after the last block that was sound."""
+    def __init__(self, inspector: Inspector, last_chain: int, recent_size: int) -> None:
+        """`last_chain` follows the last sound block, and `recent_size` is that of a recent one."""
         self._inspector = inspector
         self._last_chain = FIRST_CHAIN if last_chain == BETWEEN_FRAMES else last_chain
+        self._recent_size = recent_size
         self._is_exhaustive = True
 
     def run(self, start: int) -> Found:
@@ -87,7 +94,7 @@ class Search:
                 self._is_exhaustive = False
 
     def _likely_candidates(self, start: int, end: int) -> Iterator[Block]:
-        for offset in self._find(_LIKELY_KIND, start, end):
+        for offset in self._find(_likely_kinds(self._recent_size), start, end):
             if self._inspector.budget.left_at(offset) < 0:
                 return
             if block := self._inspector.block_at(offset):
