@@ -23,7 +23,7 @@ def print_titles(arguments: Arguments) -> None:
 
 
 def list_file(name: str, arguments: Arguments) -> None:
-    """Print an input's row. An unfinished input gets its row too, and then raises."""
+    """Print an input's row. An unfinished or damaged input gets its row too, and then raises."""
     summarize = find_format(arguments.format).summarize
     if summarize:
         with open_path(name, buffering=-1) as file:

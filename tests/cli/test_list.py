@@ -93,6 +93,24 @@ def test_an_unfinished_stack_gets_its_row_and_its_error():
     assert status == 1 and error.startswith("rlestream: open: the input ends before")
 
 
+@pytest.mark.parametrize("is_pipe", [False, True], ids=["file", "pipe"])
+@pytest.mark.parametrize("ending", ["close", "abort"])
+def test_a_stack_that_ends_in_zeros_gets_its_row_and_its_error(ending, is_pipe):
+    writer = arrays.StackWriter("stack")
+    writer.append(VOLUME[0])
+    getattr(writer, ending)()
+    coded = Path("stack").read_bytes() + bytes(100_000)
+    Path("stack").write_bytes(coded)
+    status, (_, row), error = listing("-lv", "-" if is_pipe else "stack", input=coded * is_pipe)
+    assert row.startswith(f"{len(coded)} ") and " no stack (1, 4, 5) uint16 " in row
+    assert status == 1 and error.count("\n") == 1
+
+
+def test_a_file_in_another_format_gets_no_row():
+    status, rows, error = listing("-l", input=b"this is no frame")
+    assert (status, rows[1:]) == (1, []) and "not an rlestream frame" in error
+
+
 @pytest.mark.parametrize(
     ("flags", "coded", "row"),
     [

@@ -1,10 +1,10 @@
 """Learns what a file of frames holds, and whether it is finished, without decoding it."""
 
-from io import SEEK_CUR, BufferedReader
+from io import SEEK_CUR, SEEK_END, BufferedReader
 from typing import IO, NamedTuple
 
 from ... import _kernels
-from ..._common.errors import TruncatedError
+from ..._common.errors import CorruptError, DecodeError, TruncatedError
 from ..._kernels.layout import (
     BETWEEN_FRAMES,
     CHECK,
@@ -29,7 +29,7 @@ _CHUNK_SIZE = 64 << 10
 
 
 class Summary(NamedTuple):
-    """What a file holds. If it is unfinished, only its whole blocks count as decoded data."""
+    """What a file holds. If it has a fault, only the whole blocks before that count as data."""
 
     coded_size: int
     decoded_size: int
@@ -40,8 +40,8 @@ class Summary(NamedTuple):
     first_frame_size: int
     #: The start of the decoded data, as far as it was asked for and is sound.
     start: bytes
-    #: The error that says that the file is unfinished, if it is.
-    fault: TruncatedError | None
+    #: The error that says that the file is unfinished, or has a damaged header or end mark.
+    fault: DecodeError | None
 
 
 def summarize_frames(file: IO[bytes], start_size: int = 0) -> Summary:
@@ -50,16 +50,21 @@ def summarize_frames(file: IO[bytes], start_size: int = 0) -> Summary:
     Blocks are decoded only until they have given `start_size` bytes.
 
     Raises:
-        CorruptError: A header or an end mark is damaged.
+        CorruptError: The file does not start with a frame.
     """
     without_fingerprint = NOTHING_CHECKED._replace(fingerprint=None)  # which only appending needs
     walker = _HeaderWalker(file, without_fingerprint, start_size)
-    fault = None
+    fault: DecodeError | None = None
     try:
         while walker.step():
             pass
     except TruncatedError as error:
         fault = error
+    except CorruptError as error:  # such as the zeros that a loss of power can leave
+        if not walker.frame_count:
+            raise
+        fault = error
+        walker.pass_the_rest()
     return Summary(
         coded_size=walker.offset,
         decoded_size=walker.decoded_size,
@@ -171,14 +176,24 @@ class _HeaderWalker:
         self.decoded_size += size
         return passed
 
+    def pass_the_rest(self) -> None:
+        """Go to the end of the file, so that `offset` is its size."""
+        if self._file.seekable():
+            position = self._file.tell()
+            self.offset += self._file.seek(0, SEEK_END) - position
+            return
+        while chunk := self._file.read(_CHUNK_SIZE):
+            self.offset += len(chunk)
+
     def _start_frame(self) -> bool:
         """Read and check a frame's header. Return False if the file ends after the last frame."""
         header = self._file.read(HEADER_SIZE)
         if not header and self.offset:
             return False
-        # An empty file or a header that is cut passes this check, and fails at the next read.
-        check_frame_header(header, self.offset)
+        start = self.offset
         self._advance(header)
+        # An empty file or a header that is cut passes this check, and fails at the next read.
+        check_frame_header(header, start)
         self._chain = FIRST_CHAIN
         self.frame_count += 1
         return True
