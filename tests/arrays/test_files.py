@@ -156,6 +156,8 @@ ALL_SLICES = {
     "mask": lambda opened: opened[np.ones(40, bool)],
     "backwards list": lambda opened: opened[list(range(40)), :, ::-1][..., ::-1],
     "loop": list,
+    "loop with an ellipsis": lambda opened: [opened[number, ...] for number in range(40)],
+    "loop with whole axes": lambda opened: [opened[number, :, :] for number in range(40)],
     "backwards loop": lambda opened: [opened[-number] for number in range(1, 41)][::-1],
 }
 
@@ -168,6 +170,13 @@ def test_all_slices_in_fortran_order_take_few_passes(name):
     file.total = 0
     assert np.array_equal(ALL_SLICES[name](opened), volume)
     assert 0.5 < file.total / len(file.getvalue()) < 2.5
+
+
+@pytest.mark.parametrize("rest", [(..., ...), (slice(None),) * 3, (..., *(slice(None),) * 3)])
+def test_a_loop_in_fortran_order_refuses_too_many_whole_axes(rest):
+    opened = arrays.open(io.BytesIO(arrays.encode(np.asfortranarray(VOLUME))))
+    with pytest.raises(IndexError):
+        opened[0, *rest]
 
 
 def test_slices_in_fortran_order_take_bounded_memory(monkeypatch):

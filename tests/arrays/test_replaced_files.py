@@ -156,6 +156,23 @@ def test_no_copy_reads_another_run(path, shape, write):
                 copy[FIRST_DIFFERENT]
 
 
+@pytest.mark.parametrize("ending", ["no end mark", "zeros"])
+def test_no_copy_reads_another_run_of_a_file_with_a_bad_ending(path, ending):
+    def write(values):
+        write_plain_array(path, values, (600, 500))
+        coded = path.read_bytes()
+        path.write_bytes(coded + bytes(512) if ending == "zeros" else coded[:-10])
+
+    write(OLD)
+    with arrays.open(path) as opened:
+        pickled = pickle.dumps(opened)
+    with pickle.loads(pickled) as copy:
+        assert copy[:, 0, 0].tolist() == OLD
+    write(NEW)
+    with pytest.raises(CorruptError, match="no longer holds"):
+        pickle.loads(pickled)[FIRST_DIFFERENT]
+
+
 def test_a_copy_tells_the_same_bytes_in_another_shape(path):
     write_stack(path, OLD, (3, 4))
     with arrays.open(path) as opened:

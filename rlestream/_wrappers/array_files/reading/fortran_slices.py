@@ -10,13 +10,30 @@ from numpy.typing import NDArray
 
 from ...._formats import npy
 from ...._formats.npy.sliceable import size_for_few_passes
-from .slicing import Read, read_index, slices_in_a_group
+from .slicing import Read, is_integer, read_index, slices_in_a_group
 
 
 def slices_in_a_pass(header: npy.Header) -> int:
     """Return how many slices of an array in Fortran order to read at once. It must not be empty."""
     slice_size = header.nbytes // header.shape[0]
     return max(1, min(size_for_few_passes(header.nbytes) // slice_size, slices_in_a_group(header)))
+
+
+def number_of_whole_slice(header: npy.Header, index: Any) -> int | None:
+    """Return the slice that `index` picks if that is valid, and like `i`, `i, ...` or `i, :, :`."""
+    first, *rest = index if isinstance(index, tuple) and index else (index,)
+    length, *slice_shape = header.shape
+    if not is_integer(first) or not -length <= int(first) < length:
+        return None
+    ellipses = sum(part is ... for part in rest)
+    whole_axes = sum(_is_whole_axis(part) for part in rest)
+    if ellipses + whole_axes < len(rest) or ellipses > 1 or whole_axes > len(slice_shape):
+        return None
+    return int(first) % length
+
+
+def _is_whole_axis(part: Any) -> bool:
+    return isinstance(part, slice) and part.start is part.stop is part.step is None
 
 
 class FortranSlices:

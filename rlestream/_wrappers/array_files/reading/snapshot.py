@@ -14,7 +14,7 @@ from ...._formats.base import LARGEST_PIECE, SeekPoint
 from ...._kernels.layout import BETWEEN_FRAMES
 from .block_cursor import BlockCursor
 from .block_index import BlockIndex
-from .fortran_slices import FortranSlices, slices_in_a_pass
+from .fortran_slices import FortranSlices, number_of_whole_slice, slices_in_a_pass
 from .landmarks import Fingerprint, Landmark, another_array, is_still_there
 from .quick_slices import QuickSlices
 from .shared_file import SharedFile
@@ -76,10 +76,10 @@ class Snapshot:
             if result is not None:
                 return result
         self._file.check_open()
-        if self._fortran and is_integer(index):
-            length = self.header.shape[0]
-            if -length <= int(index) < length:
-                return self._fortran.read(int(index) % length, self._read)
+        if self._fortran:
+            number = number_of_whole_slice(self.header, index)
+            if number is not None:
+                return self._fortran.read(number, self._read)
         return read_index(self.header, index, self._read)
 
     def lazy_bytes(self, keep_order: bool) -> tuple[npy.Header, LazyBytes]:
@@ -100,6 +100,15 @@ class Snapshot:
             drop_advice(error, offered=())
             raise
 
+    def check_to_end(self) -> SeekPoint:
+        """Check all of the array's blocks, and return the point after the last."""
+        known = self._known_points()
+        self._check_still_there(known)
+        cursor = self._new_cursor()
+        cursor.go_to(self._data_start + self.header.nbytes)
+        self._check_still_there(known)
+        return cursor.point
+
     def end_of_stack(self) -> SeekPoint:
         """Check all counted slices, and return the point after the last."""
         assert self.layout
@@ -107,12 +116,8 @@ class Snapshot:
             return self.layout.before_first_block
         if self._end:
             return self._end
-        known = self._known_points()
-        self._check_still_there(known)
-        cursor = self._new_cursor()
-        ends_a_block = cursor.go_to(self._data_start + self.header.nbytes)
-        self._check_still_there(known)
-        point = cursor.point
+        point = self.check_to_end()
+        ends_a_block = point.position == self._data_start + self.header.nbytes
         if not ends_a_block or point.chain == BETWEEN_FRAMES:
             raise CorruptError("the last slice of the stack does not end a block", point.offset)
         self._end = point

@@ -73,9 +73,9 @@ class StoredArray:
     def fingerprint(self) -> Fingerprint:
         """Return what identifies all of the array, or as much of it as can be read."""
         snapshot = self.snapshot
-        if snapshot.layout and not snapshot.blocks.landmarks:
+        if not snapshot.blocks.landmarks:  # with no end mark, only a pass finds the last block
             with suppress(ValueError):  # the file is damaged, or has just been closed
-                snapshot.end_of_stack()  # only a pass over an unclosed stack finds its last block
+                snapshot.check_to_end()
         return snapshot.fingerprint()
 
     def expect(self, original: Fingerprint) -> None:
