@@ -112,10 +112,21 @@ def changing(series):
     return table(["feed", *senders], [*rows, ["geometric mean", *means]])
 
 
+def _discs():
+    """Return unrelated masks of one disc each. They are coded almost as fast as they are copied."""
+    rng = np.random.default_rng(0)
+    y, x = np.ogrid[:480, :640]
+    masks = []
+    for label in range(1, 51):
+        is_inside = np.hypot(y - rng.integers(480), x - rng.integers(640)) < 250
+        masks.append(is_inside * np.uint8(label))
+    return masks
+
+
 def unrelated(series):
     """Return a table of what `delta=True` costs beside `stack=True`, whatever the slices are."""
     rows = []
-    for name, feed in series.items():
+    for name, feed in (series | {"generated discs": _discs()}).items():
         ratios = _ratios(feed, _ours(feed, {"delta": True}), _ours(feed, {"stack": True}), 9)
         rows.append([name, _mean_cell([ratios])])
     return table(["feed", "`delta=True`"], rows)
