@@ -36,18 +36,26 @@ def peak_below(size):
         assert peak() < size, f"the peak was {peak()} bytes"
 
 
-@contextmanager
-def keeping_less_than(size):
-    """Check how much of the block's memory is still in use once other threads have caught up.
+def runs_keeping_less_than(size):
+    """Check how much of the memory that a `for` loop's body allocates is still in use after it.
 
-    A thread may outlive the call that it worked for, and holds its own state and its last job until
-    it next runs. On a busy machine that can take any time, so this waits.
+    The first use of anything can import modules, fill caches or grow Python's own tables. So if the
+    body keeps too much, it is run once more, and only that run counts.
     """
     with tracing():
         yield
-        deadline = time.monotonic() + TIMEOUT
-        while in_use() >= size:
-            assert time.monotonic() < deadline, f"{in_use()} bytes are still in use"
-            time.sleep(0.005)
-            if IS_FREE_THREADED:
-                gc.collect()  # only this frees an idle thread's objects, a level at a time
+        if in_use() < size:
+            return
+    with tracing():
+        yield
+        _wait_until_below(size)
+
+
+def _wait_until_below(size):
+    """A thread may outlive the call that it worked for, and holds memory until it next runs."""
+    deadline = time.monotonic() + TIMEOUT
+    while in_use() >= size:
+        assert time.monotonic() < deadline, f"{in_use()} bytes are still in use"
+        time.sleep(0.005)
+        if IS_FREE_THREADED:
+            gc.collect()  # only this frees an idle thread's objects, a level at a time

@@ -426,9 +426,11 @@ def test_it_is_true_whatever_it_holds(array):
 def test_close_lets_go_of_the_file_and_of_all_memory(order):
     file = CountingFile(arrays.encode(np.asarray(VOLUME, order=order)))
     is_alive = weakref.ref(file)
-    with memory.keeping_less_than(50_000), arrays.open(file) as opened:
-        slices = iter(opened)
-        next(slices), next(slices)
+    for _ in memory.runs_keeping_less_than(50_000):
+        file.seek(0)
+        with arrays.open(file) as opened:
+            slices = iter(opened)
+            next(slices), next(slices)
     del file
     assert not is_alive()
     assert (opened.shape, opened.dtype) == (VOLUME.shape, VOLUME.dtype)

@@ -176,10 +176,9 @@ async def test_it_reads_the_file_that_the_system_finds(path, tmp_path):
 @pytest.mark.parametrize("ending", ["aclose", "end", "damage"])
 async def test_a_follower_that_is_over_keeps_no_memory(path, ending):
     arrays.save(path, np.zeros((6, 500, 500), "u1"), method="runs")
-    await gather(path, [])  # which imports what the event loop needs
     if ending == "damage":
         path.write_bytes(path.read_bytes()[:-1])
-    with memory.keeping_less_than(100_000):
+    for _ in memory.runs_keeping_less_than(100_000):
         slices = follow(path)
         await anext(slices)
         if ending == "aclose":

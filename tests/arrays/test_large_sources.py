@@ -11,6 +11,7 @@ from rlestream import arrays
 from rlestream._formats.npy import sliceable
 
 from .. import samples
+from ..support import wine_lacks
 from ..wrappers.transports import Mock
 from .support import decode_all, facts, in_c_order
 
@@ -99,7 +100,12 @@ def in_dask(volume):
 
 @pytest.mark.parametrize(
     "store",
-    [in_hdf5, in_zarr, lambda volume: in_zarr(volume, "F"), in_dask],
+    [
+        pytest.param(in_hdf5, marks=wine_lacks("feholdexcept, which h5py calls")),
+        in_zarr,
+        lambda volume: in_zarr(volume, "F"),
+        in_dask,
+    ],
     ids=["h5py", "Zarr", "Zarr in Fortran order", "Dask"],
 )
 def test_real_libraries_are_never_converted_whole(store):

@@ -420,7 +420,7 @@ def test_a_writer_keeps_nothing_for_each_slice(path):
     array = numbered_slice(0)
     with StackWriter(path) as writer:
         writer.append(array)
-        with memory.keeping_less_than(10_000):
+        for _ in memory.runs_keeping_less_than(10_000):
             for _ in range(3000):
                 writer.append(array)
 
@@ -429,9 +429,9 @@ def test_a_writer_keeps_nothing_for_each_slice(path):
 @pytest.mark.parametrize("failure", [None, OSError], ids=["closed", "after a failed write"])
 def test_a_closed_writer_keeps_no_working_memory(path, failure):
     plane = samples.labels((1500, 1100))
-    writer = StackWriter(path)
-    writer.append(plane)
-    with memory.keeping_less_than(100_000):
+    for _ in memory.runs_keeping_less_than(100_000):
+        writer = StackWriter(path, "w")
+        writer.append(plane)
         with (
             patch.object(storing, "write_at", wraps=storing.write_at, side_effect=failure) as write,
             suppress(OSError),

@@ -80,7 +80,7 @@ print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
 
 def test_idle_machines_keep_little():
     data = samples.masks(5)
-    with memory.keeping_less_than(8 << 10):
+    for _ in memory.runs_keeping_less_than(8 << 10):
         encoder, decoder = Encoder(method="best"), Decoder()
         for chunk in cut(encoder.feed(data) + encoder.flush(final=False), [700]):
             decoder.feed(chunk)

@@ -145,8 +145,7 @@ async def test_open_streams_are_true(family):
 
 async def check_little_is_kept_by(use):
     """Check the memory that stays allocated while the result of `use` is alive."""
-    await use()  # to load what is loaded lazily
-    with memory.keeping_less_than(100_000):
+    for _ in memory.runs_keeping_less_than(100_000):
         stream = await use()
         gc.collect()  # a cancellation leaves cycles, which hold the frames that it went through
     del stream

@@ -341,7 +341,7 @@ async def test_a_huge_send_goes_in_slices(strided):
 )
 async def test_endless_input_without_output_neither_starves_nor_grows(format, nothing):
     stream = RLEReceiveStream(Hasty([nothing * 500]), format)
-    with memory.keeping_less_than(100_000):
+    for _ in memory.runs_keeping_less_than(100_000):
         turns = await turns_during(stream.receive, at_most=30)
     assert turns == 30
 

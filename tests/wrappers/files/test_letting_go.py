@@ -110,7 +110,8 @@ def test_a_closed_file_keeps_no_working_memory(mode, format, can_seek, ending):
 
     data = noise(1_500_000)
     inner, content = Inner(encode(data, format)), content_for(mode, data)
-    with memory.keeping_less_than(60_000):
+    for _ in memory.runs_keeping_less_than(60_000):
+        inner.seek(0)
         file = rlestream.open(inner, mode, format, **options_for(mode))
         file.read(100_001) if "r" in mode else file.write(content)
         getattr(file, ending)()
@@ -126,9 +127,9 @@ async def test_a_closed_async_file_keeps_no_lines():
         return file
 
     coded = encode(LINES * 100)
-    files = [await read_some()]  # which also loads what the event loop loads lazily
-    with memory.keeping_less_than(100_000):
-        files.append(await read_some())
+    for _ in memory.runs_keeping_less_than(100_000):
+        file = await read_some()
+    assert file.closed
 
 
 @pytest.mark.anyio

@@ -97,8 +97,8 @@ def test_a_large_readinto_makes_no_copy():
 
 
 def test_places_take_little_memory_and_stay_even():
-    places = SeekPoints()
-    with memory.keeping_less_than(30_000):
+    for _ in memory.runs_keeping_less_than(30_000):
+        places = SeekPoints()
         for block in range(1, 20_000):
             places.add(SeekPoint(block << 19, block, 7))
     for block in range(0, 20_000, 77):

@@ -68,7 +68,7 @@ def test_memory_stays_flat_and_is_freed():
             return len(data)
 
     chunk = DATA[:100_000]
-    with memory.keeping_less_than(100_000):
+    for _ in memory.runs_keeping_less_than(100_000):
         with rlestream.open(Discard(), "wb", threads=2) as file:
             for _ in range(1000):
                 file.write(chunk)
