@@ -3,6 +3,7 @@
 from ..._common.errors import CorruptError, TruncatedError
 from ..._common.messages import Message, Option
 from ..._kernels.layout import (
+    BETWEEN_FRAMES,
     END,
     END_MARK,
     FRAME_HEADER,
@@ -63,6 +64,15 @@ def check_frame_header(start: bytes, offset: int) -> None:
     )
     advice = Message(" (see ", Option("multi_frame", False), ")")
     raise CorruptError(Message(problem, advice), offset)
+
+
+def check_input_end(rest: bytes, offset: int, chain: int) -> None:
+    """Raise unless the input may end with `rest`, which follows the `chain` at `offset`."""
+    is_between_frames = chain == BETWEEN_FRAMES
+    if is_between_frames:
+        check_frame_header(rest, offset)
+    if rest or not is_between_frames or not offset:
+        raise unfinished(offset + len(rest))
 
 
 def _not_a_frame(start: bytes) -> CorruptError:

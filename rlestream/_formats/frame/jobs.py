@@ -18,7 +18,7 @@ from ..._kernels.layout import (
     BlockOptions,
 )
 from ..base import LARGEST_PIECE, UNLIMITED
-from .headers import check_frame_header, damaged, parse_header, unfinished
+from .headers import check_frame_header, check_input_end, damaged, parse_header
 from .parallel import encode_unchained
 
 
@@ -121,11 +121,7 @@ class DecodingSplitter:
 
     def check_end(self) -> None:
         """Raise if the input may not end here."""
-        is_between_frames = self._chain == BETWEEN_FRAMES
-        if is_between_frames:
-            check_frame_header(bytes(self._pending), self._offset)
-        if self._pending or not is_between_frames or not self._offset:
-            raise unfinished(self._offset + len(self._pending))
+        check_input_end(bytes(self._pending), self._offset, self._chain)
 
     def _cut_job(self) -> DecodingJob | None:
         read, size, chain, _ = _kernels.active.walk_blocks(

@@ -16,7 +16,7 @@ from ..._kernels.layout import (
     Walk,
 )
 from ..base import UNLIMITED, Reader, SeekPoint
-from .headers import check_frame_header, damaged, parse_header, unfinished
+from .headers import check_frame_header, check_input_end, damaged, parse_header
 from .parallel import walk_in_threads
 
 #: The kernel allocates several times its limit as scratch. Beyond this limit that causes page
@@ -161,12 +161,8 @@ class FrameReader(Reader):
         return size, used + self._go_past(walk, rest, goal)
 
     def check_end(self) -> None:
-        gathered_size = self._gathered.tell()
-        is_between_frames = self._chain == BETWEEN_FRAMES
-        if gathered_size and is_between_frames:
-            check_frame_header(bytes(self._gathered.view()), self.offset)
-        if gathered_size or not is_between_frames or not self.offset:
-            raise unfinished(self.offset + gathered_size)
+        rest = bytes(self._gathered.view()) if self._gathered.tell() else b""
+        check_input_end(rest, self.offset, self._chain)
 
     def seek_point(self) -> SeekPoint:
         if self.ended:  # a new reader would not know that the one frame is over
