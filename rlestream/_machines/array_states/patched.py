@@ -180,19 +180,19 @@ class PatchedStackState(StackState):
                 return False
         except ValueError:
             return False
-        if self._postponed:
-            self._catch_up(*self._postponed)
+        self._catch_up()
         _apply(patch, data[patch_size:], self._current, 0)
         return True
 
-    def _catch_up(self, blocks: bytes, chain: int) -> None:
-        """Make `_current` hold the last slice, whose copy was postponed."""
-        decode_again(blocks, chain, self._current)
-        self._postponed = None
+    def _catch_up(self) -> None:
+        """Make `_current` hold the last slice, if its copy was postponed."""
+        if self._postponed:
+            blocks, chain = self._postponed
+            decode_again(blocks, chain, self._current)
+            self._postponed = None
 
     def _advance_slice(self, content: Content, limit: int, input_limit: int) -> Arrived:
-        if self._postponed:
-            self._catch_up(*self._postponed)
+        self._catch_up()
         phase = self._phase
         while not isinstance(phase, _Copying):
             self._phase = phase.advance(content, self._current, limit, input_limit)

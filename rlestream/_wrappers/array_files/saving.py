@@ -114,9 +114,8 @@ def _save_through_draft(
             drafts.sync_file(draft)
             if is_source and _rename_with_rights(draft_path, path):
                 if stored:
-                    stored.reopen(
-                        path
-                    )  # or a pickle of it would take the new file for another array
+                    # Otherwise a pickle of it would take the new file for another array.
+                    stored.reopen(path)
                 return
             if is_source and not stored:
                 message = (
