@@ -49,10 +49,6 @@ def set_mode(path):
     return path.stat().st_mode & 0o777 == 0o640
 
 
-def ignore_case(path):
-    return path.with_name(path.name.upper()).exists()
-
-
 def rename_open_file(path):
     other = path.with_name("other")
     other.touch()

@@ -88,12 +88,10 @@ def wine_lacks(what):
 HAS_SYMLINKS = probes.succeeds(probes.make_symlink)
 HAS_HARD_LINKS = probes.succeeds(probes.make_hard_link)
 HAS_HOLES = probes.succeeds(probes.leave_holes)
-IGNORES_CASE = probes.succeeds(probes.ignore_case)
 IS_ROOT = hasattr(os, "geteuid") and os.geteuid() == 0
 
 needs_symlinks = pytest.mark.skipif(not HAS_SYMLINKS, reason="this user cannot make symbolic links")
 needs_hard_links = pytest.mark.skipif(not HAS_HARD_LINKS, reason="files have no hard links here")
-needs_holes = pytest.mark.skipif(not HAS_HOLES, reason="this file system leaves no small holes")
 needs_root = pytest.mark.skipif(not IS_ROOT, reason="only root can act as another user")
 needs_fork = needs("os.fork")
 needs_proc = needs_path("/proc/self/status")
